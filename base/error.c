@@ -1,0 +1,36 @@
+#include "base/error.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+int gl_fail(gl_error *err, int code, const char *format, ...)
+{
+    if (!err)
+        return code;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(err->text, sizeof err->text, format, arguments);
+    va_end(arguments);
+    err->code = code;
+    return code;
+}
+
+int gl_error_wrap(gl_error *err, const char *format, ...)
+{
+    if (!err)
+        return -1;
+    const gl_error cause = *err;
+    char context[sizeof err->text];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(context, sizeof context, format, arguments);
+    va_end(arguments);
+    return gl_fail(err, cause.code, "%s: %s", context, cause.text);
+}
+
+void *gl_no_memory(gl_error *err, const char *what)
+{
+    gl_fail(err, -ENOMEM, "out of memory for %s", what);
+    return NULL;
+}

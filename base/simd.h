@@ -1,0 +1,206 @@
+/* Float vectors for *_simd.c files, which are compiled once for each instruction set.
+ *
+ * Arithmetic is written with the compiler's vector operators, so one source serves AVX2, AVX-512
+ * and NEON. Complex vectors are interleaved as in memory: GL_PAIRS numbers in GL_LANES floats. */
+#pragma once
+
+#include <complex.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(GL_SIMD_AVX512)
+#ifdef GL_EMULATE_AVX512
+#include <immintrin.h>
+#include <simde/x86/avx512.h>
+#define GL_AVX512(name) simde_mm512_##name
+typedef simde__m512i gl_native_int;
+#else
+#include <immintrin.h>
+#define GL_AVX512(name) _mm512_##name
+typedef __m512i gl_native_int;
+#endif
+#define GL_SIMD(name) name##_avx512
+#define GL_LANES 16
+#define GL_EACH_PAIR(f) f(0), f(1), f(2), f(3), f(4), f(5), f(6), f(7)
+#elif defined(GL_SIMD_AVX2)
+#include <immintrin.h>
+#define GL_SIMD(name) name##_avx2
+#define GL_LANES 8
+#define GL_EACH_PAIR(f) f(0), f(1), f(2), f(3)
+#elif defined(GL_SIMD_NEON)
+#include <arm_neon.h>
+#define GL_SIMD(name) name##_neon
+#define GL_LANES 4
+#define GL_EACH_PAIR(f) f(0), f(1)
+#else
+#error "only *_simd.c files include base/simd.h"
+#endif
+
+#define GL_PAIRS (GL_LANES / 2)
+#define GL_INLINE static inline __attribute__((always_inline))
+
+typedef float gl_vf __attribute__((vector_size(4 * GL_LANES)));
+typedef int32_t gl_vi __attribute__((vector_size(4 * GL_LANES)));
+typedef uint32_t gl_vu __attribute__((vector_size(4 * GL_LANES)));
+
+GL_INLINE gl_vf gl_vf_load(const void *from)
+{
+    gl_vf v;
+    memcpy(&v, from, sizeof v);
+    return v;
+}
+
+GL_INLINE void gl_vf_store(void *to, gl_vf v)
+{
+    memcpy(to, &v, sizeof v);
+}
+
+GL_INLINE gl_vf gl_vf_splat(float x)
+{
+    return x - (gl_vf){0};
+}
+
+GL_INLINE gl_vf gl_vf_abs(gl_vf v)
+{
+    return (gl_vf)((gl_vi)v & INT32_MAX);
+}
+
+/* mask is the result of a vector comparison. */
+GL_INLINE gl_vf gl_vf_select(gl_vi mask, gl_vf if_set, gl_vf if_clear)
+{
+    return (gl_vf)((mask & (gl_vi)if_set) | (~mask & (gl_vi)if_clear));
+}
+
+/* min and max give b where a is NaN. gl_vf_store_int8 rounds to nearest; v must be within 127. */
+#if defined(GL_SIMD_AVX512)
+GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)
+{
+    return GL_AVX512(min_ps)(a, b);
+}
+
+GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
+{
+    return GL_AVX512(max_ps)(a, b);
+}
+#elif defined(GL_SIMD_AVX2)
+GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)
+{
+    return _mm256_min_ps(a, b);
+}
+
+GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
+{
+    return _mm256_max_ps(a, b);
+}
+#else
+GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)
+{
+    return vminnmq_f32(a, b);
+}
+
+GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
+{
+    return vmaxnmq_f32(a, b);
+}
+#endif
+
+GL_INLINE gl_vf gl_vf_clamp(gl_vf v, float low, float high)
+{
+    return gl_vf_min(gl_vf_max(v, gl_vf_splat(low)), gl_vf_splat(high));
+}
+
+/* Adding 1.5 * 2^23 leaves the nearest integer in the low bits. Both need |v| < 2^22. */
+#define GL_ROUNDING_BIAS 12582912.0f
+
+GL_INLINE gl_vf gl_vf_round(gl_vf v)
+{
+    return (v + GL_ROUNDING_BIAS) - GL_ROUNDING_BIAS;
+}
+
+GL_INLINE void gl_vf_store_int8(int8_t *to, gl_vf v)
+{
+    const gl_vi whole = (gl_vi)(v + GL_ROUNDING_BIAS);
+#if defined(GL_SIMD_AVX2)
+    const __m256i low = _mm256_shuffle_epi8((__m256i)whole, _mm256_set1_epi32(0x0c080400));
+    const __m128i bytes =
+        _mm_unpacklo_epi32(_mm256_castsi256_si128(low), _mm256_extracti128_si256(low, 1));
+#else
+    typedef int8_t narrow __attribute__((vector_size(GL_LANES)));
+    const narrow bytes = __builtin_convertvector(whole, narrow);
+#endif
+    memcpy(to, &bytes, GL_LANES);
+}
+
+#define GL_SWAPPED(i) 2 * (i) + 1, 2 * (i)
+#define GL_FIRSTS(i) 2 * (i), 2 * (i)
+#define GL_SECONDS(i) 2 * (i) + 1, 2 * (i) + 1
+#define GL_EVENS(i) 4 * (i), 4 * (i) + 2
+#define GL_ODDS(i) 4 * (i) + 1, 4 * (i) + 3
+#define GL_ZIP_LOW(i) (i), GL_LANES + (i)
+#define GL_ZIP_HIGH(i) GL_PAIRS + (i), GL_LANES + GL_PAIRS + (i)
+#define GL_MINUS_PLUS(i) -1.0f, 1.0f
+#define GL_SHUFFLE(a, b, pattern) __builtin_shufflevector(a, b, GL_EACH_PAIR(pattern))
+
+/* The real or imaginary parts of the GL_LANES complex numbers in two vectors, and the way back. */
+GL_INLINE gl_vf gl_vc_reals(gl_vf low, gl_vf high)
+{
+    return GL_SHUFFLE(low, high, GL_EVENS);
+}
+
+GL_INLINE gl_vf gl_vc_imags(gl_vf low, gl_vf high)
+{
+    return GL_SHUFFLE(low, high, GL_ODDS);
+}
+
+GL_INLINE gl_vf gl_vc_zip_low(gl_vf re, gl_vf im)
+{
+    return GL_SHUFFLE(re, im, GL_ZIP_LOW);
+}
+
+GL_INLINE gl_vf gl_vc_zip_high(gl_vf re, gl_vf im)
+{
+    return GL_SHUFFLE(re, im, GL_ZIP_HIGH);
+}
+
+GL_INLINE gl_vf gl_vc_splat(float complex x)
+{
+    return gl_vc_zip_low(gl_vf_splat(crealf(x)), gl_vf_splat(cimagf(x)));
+}
+
+GL_INLINE gl_vf gl_vc_swap(gl_vf v)
+{
+    return GL_SHUFFLE(v, v, GL_SWAPPED);
+}
+
+GL_INLINE gl_vf gl_vc_times_j(gl_vf v)
+{
+    return gl_vc_swap(v) * (gl_vf){GL_EACH_PAIR(GL_MINUS_PLUS)};
+}
+
+GL_INLINE gl_vf gl_vc_multiply(gl_vf a, gl_vf b)
+{
+    return a * GL_SHUFFLE(b, b, GL_FIRSTS) + gl_vc_times_j(a) * GL_SHUFFLE(b, b, GL_SECONDS);
+}
+
+/* a conj(b) */
+GL_INLINE gl_vf gl_vc_multiply_conj(gl_vf a, gl_vf b)
+{
+    return a * GL_SHUFFLE(b, b, GL_FIRSTS) - gl_vc_times_j(a) * GL_SHUFFLE(b, b, GL_SECONDS);
+}
+
+GL_INLINE float complex gl_vc_sum(gl_vf v)
+{
+    typedef float quad __attribute__((vector_size(16)));
+    quad parts[GL_LANES / 4];
+    memcpy(parts, &v, sizeof v);
+    quad sum = parts[0];
+    for (int i = 1; i < GL_LANES / 4; i++)
+        sum += parts[i];
+    return __builtin_complex(sum[0] + sum[2], sum[1] + sum[3]);
+}
+
+GL_INLINE float gl_vf_sum(gl_vf v)
+{
+    const float complex halves = gl_vc_sum(v);
+    return crealf(halves) + cimagf(halves);
+}

@@ -1,0 +1,56 @@
+/* A frame's fields as cells (constellation points), which is all that a waveform carries.
+ *
+ * The priority field's cells come first and are QPSK; the payload's follow. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/error.h"
+#include "dsp/fec/codec.h"
+#include "dsp/frame/format.h"
+
+typedef struct {
+    size_t priority, total;
+} gl_cell_counts;
+
+/* The fewest cells for a format. A waveform rounds `total` up, and the spare cells carry parity. */
+gl_cell_counts gl_cells_needed(const gl_frame_format *format);
+
+/* The modulation of the cells after the first `priority`. */
+gl_modulation gl_cells_modulation(const gl_frame_format *format);
+
+typedef struct gl_cell_encoder gl_cell_encoder;
+
+gl_cell_encoder *gl_cell_encoder_create(gl_error *err);
+void gl_cell_encoder_destroy(gl_cell_encoder *q);
+void gl_cells_encode(gl_cell_encoder *q, const gl_frame_format *format, gl_cell_counts counts,
+                     const uint8_t *priority, const uint8_t *payload, float complex *cells);
+
+typedef struct gl_cell_decoder gl_cell_decoder;
+
+typedef struct {
+    const uint8_t *priority, *payload; /* NULL unless present and intact */
+    bool combined;                     /* earlier transmissions of the payload took part */
+    bool remembered;                   /* the payload failed, and is kept for combining */
+    unsigned passes, iterations;
+    const float complex *cells; /* of the last pass */
+    const float *precision;
+} gl_decoded_fields;
+
+/* It keeps the soft bits of the last n_memories failed payloads that have tags. */
+gl_cell_decoder *gl_cell_decoder_create(unsigned n_memories, gl_error *err);
+void gl_cell_decoder_destroy(gl_cell_decoder *q);
+void gl_cell_decoder_forget(gl_cell_decoder *q);
+
+/* The receive chain calls begin and end around a waveform's passes. */
+void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl_cell_counts counts,
+                           unsigned max_iterations);
+gl_decoded_fields gl_cell_decoder_end(gl_cell_decoder *q);
+
+/* One pass, on cells and precisions as gl_constellation_demap takes them; they stay untouched until
+ * the frame ends. True once every field holds. A later pass skips what held before. */
+bool gl_cells_decode(gl_cell_decoder *q, const float complex *cells, const float *precision,
+                     bool want_replica);
+
+/* After a failed pass with want_replica: the decoder's belief about every cell. */
+void gl_cells_replica(gl_cell_decoder *q, float complex *mean, float *variance);

@@ -1,0 +1,96 @@
+/* What a frame is: how it is sent (its mode), and what its header says. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "dsp/frame/constellation.h"
+#include "dsp/spectrum/map.h"
+#include "dsp/waveform/fmt/options.h"
+#include "dsp/waveform/sc/options.h"
+#include "dsp/waveform/underlay/options.h"
+#include "dsp/waveform/wavelet/options.h"
+
+enum {
+    GL_AIR_VERSION = 1,
+    GL_MAX_PAYLOAD_BYTES = 16384,
+    GL_MAX_PRIORITY_BYTES = 127,
+    GL_MAX_FRAME_SAMPLES = 1 << 21,
+    GL_MAX_FRAME_CELLS = 1 << 20,
+    GL_MAX_GUARD_BINS = 15,
+    GL_MIN_FRAME_BINS = 14, /* the narrowest frame that can be found */
+    GL_MAX_TAPER_SAMPLES = 32,
+    GL_MAX_FILTER_TAPS = 257,
+};
+
+typedef enum { GL_OFDM, GL_SC, GL_WAVELET, GL_FMT, GL_UNDERLAY, GL_WAVEFORMS } gl_waveform;
+
+typedef enum {
+    GL_RATE_1_5,
+    GL_RATE_1_3,
+    GL_RATE_1_2,
+    GL_RATE_2_3,
+    GL_RATE_3_4,
+    GL_RATE_5_6,
+    GL_CODE_RATES
+} gl_code_rate;
+
+/* 0, 8, 16 and 32 samples. */
+typedef enum {
+    GL_PREFIX_NONE,
+    GL_PREFIX_SHORT,
+    GL_PREFIX_NORMAL,
+    GL_PREFIX_LONG,
+    GL_PREFIXES
+} gl_prefix;
+
+extern const char *const gl_waveform_names[];
+extern const char *const gl_code_rate_names[];
+extern const char *const gl_prefix_names[];
+
+float gl_code_rate_value(gl_code_rate rate);
+unsigned gl_prefix_samples(gl_prefix prefix);
+
+/* How the shared modulator keeps its symbols inside the map. The receiver need not know. */
+typedef struct {
+    unsigned taper_samples; /* raised-cosine overlap of adjacent symbols, taken from the prefix */
+    unsigned filter_taps;   /* odd, or 0 for no filter */
+    gl_map filter_map;      /* the filter's stop band starts at the edges of this map */
+} gl_shaping;
+
+typedef struct {
+    gl_waveform waveform;
+    gl_modulation modulation;
+    gl_code_rate code_rate;
+    gl_map map;
+    unsigned guard_bins; /* left empty at each end of every run of the map */
+    gl_prefix prefix;
+    gl_shaping shaping;
+    gl_sc_options sc;
+    gl_wavelet_options wavelet;
+    gl_fmt_options fmt;
+    gl_underlay_options underlay;
+} gl_mode;
+
+/* ofdm, QPSK 1/2, on all the usable band. */
+gl_mode gl_mode_default(void);
+
+/* A frame has a payload, a priority field, or both. Each has its own code and CRC, and the priority
+ * field is the sturdier. */
+typedef struct {
+    gl_mode mode;
+    size_t payload_bytes, priority_bytes;
+    unsigned redundancy; /* redundancy version, 0 to 3 */
+    uint16_t tag;        /* transmissions with one tag, size and code rate are combined; 0: never */
+} gl_frame_format;
+
+/* What a receiver learnt from a frame. Frequencies are in cycles a sample. */
+typedef struct {
+    float snr_db;       /* signal over noise and interference, in the bands that it fills */
+    float effective_db; /* the flat SNR that would give the equalised cells the same capacity */
+    float level_db;     /* the frame's power; 0 is a sample of magnitude 1 */
+    float carrier_offset;
+    float clock_ppm;
+    float echo_samples;                /* the longest echo worth allowing for */
+    float subband_snr_db[GL_SUBBANDS]; /* inside the map only */
+} gl_frame_quality;

@@ -1,0 +1,31 @@
+/* The underlay: a spread-spectrum waveform below the noise floor, with a framing of its own. The
+ * chains (dsp/transmitter.h, dsp/receiver.h) call these, and their contracts hold here too. */
+#pragma once
+
+#include "dsp/receiver.h"
+
+size_t gl_underlay_frame_samples(const gl_frame_format *format, gl_error *err);
+
+typedef struct gl_underlay_tx gl_underlay_tx;
+
+gl_underlay_tx *gl_underlay_tx_create(gl_error *err);
+void gl_underlay_tx_destroy(gl_underlay_tx *q);
+
+/* The format has passed gl_underlay_frame_samples. */
+void gl_underlay_transmit(gl_underlay_tx *q, const gl_frame_format *format, const uint8_t *priority,
+                          const uint8_t *payload, float complex *out);
+
+typedef struct gl_underlay_rx gl_underlay_rx;
+
+/* It adds to *counts, which outlives it. */
+gl_underlay_rx *gl_underlay_rx_create(const gl_receiver_params *params, gl_frame_handler *handler,
+                                      void *context, gl_receiver_counts *counts, gl_error *err);
+void gl_underlay_rx_destroy(gl_underlay_rx *q);
+void gl_underlay_rx_configure(gl_underlay_rx *q, const gl_receiver_params *params);
+
+/* Samples are finite and free of DC. `time` is that of samples[0]; a jump in it is a gap. */
+void gl_underlay_receive(gl_underlay_rx *q, const float complex *samples, size_t n_samples,
+                         uint64_t time);
+
+/* The stream has stopped: finishes what can be. */
+void gl_underlay_rx_flush(gl_underlay_rx *q);

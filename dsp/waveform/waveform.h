@@ -1,0 +1,80 @@
+/* The interface of a waveform: how a frame's cells become its body, and how they come back.
+ *
+ * The preamble and the header are the chains' work. The underlay, which lies too far below the
+ * noise for them, frames itself (dsp/waveform/underlay/underlay.h). Only create allocates. */
+#pragma once
+
+#include "base/error.h"
+#include "dsp/frame/acquisition.h"
+#include "dsp/frame/cells.h"
+#include "dsp/frame/format.h"
+#include "dsp/frame/modulator.h"
+
+enum {
+    GL_OPTION_BITS = 28,  /* of the header, for the waveform's own use */
+    GL_BODY_MARGIN = 256, /* samples that a receiver may read before and after a body */
+};
+
+typedef struct {
+    gl_frame_format format;
+    gl_cell_counts cells;
+    size_t body_samples;
+} gl_frame_plan;
+
+/* The receiver's own choices. They may change between frames. */
+typedef struct {
+    unsigned max_iterations; /* of the LDPC decoder, each pass */
+    bool hurry;              /* the receiver has fallen behind: leave out optional work */
+    gl_sc_rx_options sc;
+    gl_wavelet_rx_options wavelet;
+    gl_fmt_rx_options fmt;
+    gl_underlay_rx_options underlay;
+} gl_rx_options;
+
+typedef struct {
+    const gl_frame_plan *plan;
+    const gl_acquisition *acquisition;
+    const gl_rx_options *options;
+    const float complex *samples; /* finite and free of DC; the carrier offset is still there */
+    /* Room for GL_MAX_FRAME_CELLS of each, shared by the waveforms. */
+    float complex *cells;
+    float *precision;
+    gl_cell_decoder *decoder;
+} gl_body;
+
+typedef struct {
+    gl_frame_quality quality; /* starts as the head's; a waveform improves what it can */
+    unsigned passes_skipped;  /* because of `hurry` */
+} gl_body_report;
+
+typedef struct {
+    /* True if the body goes through the shared modulator. If not, shaping applies to the head
+     * alone, and the body is added to the head's tail. */
+    bool uses_modulator;
+
+    /* The waveform's options in GL_OPTION_BITS bits. unpack refuses what pack cannot produce. NULL
+     * if there are none. */
+    uint32_t (*pack_options)(const gl_mode *mode);
+    bool (*unpack_options)(gl_mode *mode, uint32_t bits);
+
+    /* Given the format, which may be off the air, and the fewest cells: rounds cells.total up and
+     * sets body_samples, or refuses. It uses only what the header carries. */
+    int (*plan)(gl_frame_plan *plan, gl_error *err);
+
+    void *(*create_transmitter)(gl_error *err);
+    void (*destroy_transmitter)(void *transmitter);
+    /* Sends body_samples samples of mean power 1: as symbols to the modulator, or added to body,
+     * which holds the head's tail and then zeros. */
+    void (*modulate)(void *transmitter, const gl_frame_plan *plan, const float complex *cells,
+                     gl_modulator *modulator, float complex *body);
+
+    void *(*create_receiver)(gl_error *err);
+    void (*destroy_receiver)(void *receiver);
+    /* Equalises the body and calls gl_cells_decode, once or more. */
+    void (*demodulate)(void *receiver, const gl_body *body, gl_body_report *report);
+} gl_waveform_ops;
+
+extern const gl_waveform_ops gl_ofdm_ops, gl_sc_ops, gl_wavelet_ops, gl_fmt_ops;
+
+/* NULL for the underlay. */
+const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform);

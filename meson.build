@@ -1,0 +1,107 @@
+project('gaplink', 'c', 'cpp',
+  version: '0.1.0',
+  license: 'GPL-3.0-or-later',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=c11', 'cpp_std=c++17', 'buildtype=debugoptimized', 'warning_level=2',
+                    'b_staticpic=true'])
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+
+add_project_arguments('-D_GNU_SOURCE', '-DGL_VERSION="@0@"'.format(meson.project_version()),
+                      language: ['c', 'cpp'])
+add_project_arguments(cc.get_supported_arguments(
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla', '-Wformat=2', '-Wundef',
+  '-Wwrite-strings', '-Wpointer-arith', '-Wfloat-conversion', '-Wno-format-truncation',
+  '-fno-math-errno', '-fcx-limited-range', '-fvisibility=hidden'), language: 'c')
+
+# Each *_simd.c file is compiled once for each of these; see base/simd.h.
+simd_levels = {}
+if host_machine.cpu_family() == 'x86_64'
+  avx2_flags = ['-mavx2', '-mfma', '-mbmi2', '-mpclmul']
+  avx512_flags = ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
+  if get_option('emulate_avx512')
+    add_project_arguments('-DGL_EMULATE_AVX512', language: 'c')
+    avx512_flags = ['-Wno-psabi']
+  endif
+  simd_levels = {'avx2': avx2_flags + '-DGL_SIMD_AVX2',
+                 'avx512': avx2_flags + avx512_flags + '-DGL_SIMD_AVX512'}
+elif host_machine.cpu_family() == 'aarch64'
+  simd_levels = {'neon': ['-DGL_SIMD_NEON']}
+endif
+
+root = include_directories('.')
+soapysdr = dependency('SoapySDR')
+jansson = dependency('jansson')
+libconfig = dependency('libconfig')
+externals = {
+  'base': [cc.find_library('m'), dependency('threads')],
+  'dsp': [dependency('fftw3f'), dependency('volk'), cc.find_library('liquid')],
+  'hw': [soapysdr, jansson, libconfig, cc.find_library('dl')],
+  'daemon': [dependency('libzmq'), dependency('libsodium'), dependency('libsystemd')],
+}
+
+list = ['sh', '-c', 'find "$0" -name "$1" 2>/dev/null | sort']
+below = []
+layers = {}
+foreach layer : ['base', 'dsp', 'hw', 'daemon']
+  plain = []
+  vector = []
+  foreach source : run_command(list, layer, '*.c', check: true).stdout().split()
+    if source.endswith('_simd.c')
+      vector += source
+    elif source != 'daemon/main.c'
+      plain += source
+    endif
+  endforeach
+  below += externals[layer]
+  parts = []
+  if vector.length() > 0
+    foreach level, flags : simd_levels
+      parts += static_library(layer + '_' + level, vector, include_directories: root,
+                              c_args: flags + '-ffp-contract=fast', dependencies: below)
+    endforeach
+  endif
+  if plain.length() > 0
+    library = static_library(layer, plain, include_directories: root, link_whole: parts,
+                             dependencies: below)
+    below += declare_dependency(link_whole: library, include_directories: root)
+  endif
+  layers += {layer: declare_dependency(dependencies: below)}
+endforeach
+
+if fs.exists('hw/sim/meson.build')
+  subdir('hw/sim')
+endif
+if fs.exists('daemon/main.c')
+  executable('gaplinkd', 'daemon/main.c', dependencies: layers['daemon'], install: true)
+endif
+if fs.exists('cli/main.c')
+  executable('gaplink', run_command(list, 'cli', '*.c', check: true).stdout().split(),
+             dependencies: [layers['daemon'], dependency('libmicrohttpd')], install: true)
+endif
+if fs.exists('conf/meson.build')
+  subdir('conf')
+endif
+
+if get_option('tests')
+  cmocka = dependency('cmocka')
+  support = static_library('support',
+    run_command(list, 'tests/support', '*.c', check: true).stdout().split(),
+    include_directories: root, dependencies: [cmocka] + externals['dsp'])
+  foreach source : run_command(list, 'tests/unit', 'test_*.c', check: true).stdout().split()
+    layer = source.split('/')[2]
+    test(fs.stem(source), executable(fs.stem(source), source, link_with: support,
+                                     dependencies: [layers[layer], cmocka]),
+         suite: layer, workdir: meson.project_source_root(), timeout: 120)
+  endforeach
+  foreach source : run_command(list, 'tests/figures', '*.c', check: true).stdout().split()
+    executable('figure_' + fs.stem(source), source, link_with: support,
+               dependencies: [layers['daemon'], cmocka], build_by_default: false)
+  endforeach
+  foreach folder : ['tests/radios', 'tests/fuzz']
+    if fs.exists(folder / 'meson.build')
+      subdir(folder)
+    endif
+  endforeach
+endif
