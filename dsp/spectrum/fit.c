@@ -1,0 +1,262 @@
+#include "dsp/spectrum/fit.h"
+
+#include <errno.h>
+
+#include "base/maths.h"
+
+enum { POINTS_PER_BIN = 2, POINTS = GL_BINS * POINTS_PER_BIN };
+
+#define FILTER_STOP_DB (-55.0) /* what is relied on of the shaping filter's 60 dB */
+#define AVOIDED_DB (-30.0)     /* the mean level of an avoided band, at most */
+
+gl_limit_params gl_limit_defaults(double sample_rate_hz)
+{
+    return (gl_limit_params){.sample_rate_hz = sample_rate_hz,
+                             .filter_taps = GL_FIT_AUTO,
+                             .guard_bins = GL_FIT_AUTO,
+                             .taper_samples = gl_mode_default().shaping.taper_samples};
+}
+
+gl_limits gl_limits_none(void)
+{
+    const gl_mode mode = gl_mode_default();
+    return (gl_limits){.allowed = mode.map,
+                       .unfiltered = mode.map,
+                       .guard_bins = mode.guard_bins,
+                       .shaping = mode.shaping};
+}
+
+/* The bins inside the edges of a filter's map over which it rises to its pass band. */
+static unsigned transition_bins(unsigned taps)
+{
+    return taps ? (4 * GL_MAX_FILTER_TAPS + taps / 2) / taps : 0;
+}
+
+static gl_map narrow(gl_map map, unsigned subbands)
+{
+    while (subbands--)
+        map &= map << 1 & map >> 1;
+    return map;
+}
+
+static gl_map without_empty_runs(gl_map map, unsigned guard_bins)
+{
+    gl_run runs[GL_SUBBANDS / 2];
+    for (size_t i = gl_map_runs(map, runs); i--;)
+        if (runs[i].count * GL_BINS_PER_SUBBAND <= 2 * guard_bins)
+            map &= ~gl_map_of_run(runs[i]);
+    return map;
+}
+
+static unsigned count_bins(gl_map map, unsigned guard_bins)
+{
+    gl_bins bins;
+    gl_map_bins(map, guard_bins, &bins);
+    return bins.count;
+}
+
+/* The spectrum is judged at points half a bin apart, the first a quarter above the band's edge. */
+static double point_bin(unsigned point)
+{
+    return (point + 0.5) / POINTS_PER_BIN - 0.5;
+}
+
+static unsigned point_subband(unsigned point)
+{
+    return point / (POINTS_PER_BIN * GL_BINS_PER_SUBBAND);
+}
+
+typedef struct {
+    const gl_limit_params *params;
+    double offset_hz[POINTS];
+    float ceiling[POINTS]; /* the mask, as a power ratio */
+    float skirt[POINTS];   /* what bin 0 leaks to each point */
+    gl_map avoided, open;  /* open: where the mask allows full power */
+} survey;
+
+/* The envelope of a tapered symbol's sidelobes, over the level of a band full of such symbols. */
+static double sidelobe_envelope(double distance_bins, unsigned taper_samples)
+{
+    const double angle = sin(GL_PI * distance_bins / GL_BINS);
+    const double x = 2 * distance_bins * taper_samples / GL_BINS;
+    const double taper = x < 1.6 ? 1 - x * x * 0.14 : 1 / (x * x - 1);
+    return taper * taper / (GL_BINS * GL_BINS * angle * angle);
+}
+
+static void make_survey(survey *s, const gl_limit_params *params)
+{
+    s->params = params;
+    s->avoided = gl_map_touching(params->avoid, params->n_avoid, params->sample_rate_hz);
+    s->open = GL_MAP_ALL;
+    for (unsigned p = 0; p < POINTS; p++) {
+        const double bin = point_bin(p);
+        s->offset_hz[p] = (bin - GL_CARRIER_BIN) / GL_BINS * params->sample_rate_hz;
+        s->ceiling[p] = (float)gl_from_db(gl_mask_level_dbr(&params->mask, s->offset_hz[p]));
+        s->skirt[p] =
+            (float)sidelobe_envelope(fmin(fabs(bin), GL_BINS - bin), params->taper_samples);
+        if (s->ceiling[p] < 1)
+            s->open &= ~((gl_map)1 << point_subband(p));
+    }
+}
+
+/* An upper bound on the power density of ofdm or sc, where 1 is that of the bins in use. */
+static void predict(const survey *s, const gl_limits *limits, float density[POINTS])
+{
+    gl_bins bins;
+    gl_map_bins(limits->allowed, limits->guard_bins, &bins);
+    const gl_shaping *shaping = &limits->shaping;
+    for (unsigned p = 0; p < POINTS; p++) {
+        float sum = 0;
+        for (unsigned i = 0; i < bins.count; i++)
+            sum += s->skirt[(p - bins.bin[i] * POINTS_PER_BIN) % POINTS];
+        density[p] = fminf(sum, 1);
+        if (shaping->filter_taps && !gl_map_has(shaping->filter_map, point_subband(p)))
+            density[p] *= (float)gl_from_db(FILTER_STOP_DB);
+    }
+}
+
+static int check_emission(const survey *s, const gl_limits *limits, gl_error *err)
+{
+    float density[POINTS];
+    predict(s, limits, density);
+    for (unsigned p = 0; p < POINTS; p++)
+        if (density[p] > s->ceiling[p])
+            return gl_fail(err, -ERANGE,
+                           "at %.0f Hz the mask allows %.1f dBr and the signal is %.1f",
+                           s->offset_hz[p], gl_to_db(s->ceiling[p]), gl_to_db(density[p]));
+    for (size_t i = 0; i < s->params->n_avoid; i++) {
+        const gl_band band = s->params->avoid[i];
+        const gl_map touched = gl_map_touching(&band, 1, s->params->sample_rate_hz);
+        double sum = 0;
+        for (unsigned p = 0; p < POINTS; p++)
+            sum += gl_map_has(touched, point_subband(p)) ? density[p] : 0;
+        const unsigned n_points = gl_map_count(touched) * (POINTS / GL_SUBBANDS);
+        if (sum > n_points * gl_from_db(AVOIDED_DB))
+            return gl_fail(err, -ERANGE,
+                           "the avoided band from %.0f to %.0f Hz is %.1f dB down, short of %.0f",
+                           band.low_hz, band.high_hz, -gl_to_db(sum / n_points), -AVOIDED_DB);
+    }
+    return 0;
+}
+
+/* The fewest guard bins that leave every bin in the filter's pass band. */
+static unsigned guard_for_filter(gl_map map, const gl_shaping *shaping)
+{
+    unsigned guard = transition_bins(shaping->filter_taps);
+    while (guard && !(gl_map_widen(map, 1) & ~shaping->filter_map)) {
+        map = gl_map_widen(map, 1);
+        guard -= GL_MIN(guard, GL_BINS_PER_SUBBAND);
+    }
+    return guard;
+}
+
+/* Widens the guard until the signal keeps to the limits. Returns its bins, or 0 and the reason. */
+static unsigned fit_guard(const survey *s, gl_shaping shaping, gl_limits *limits, gl_error *err)
+{
+    const gl_limit_params *params = s->params;
+    const gl_map room = GL_MAP_USABLE & s->open & ~s->avoided;
+    *limits = (gl_limits){.shaping = shaping,
+                          .filter_held = params->filter_taps != GL_FIT_AUTO,
+                          .guard_held = params->guard_bins != GL_FIT_AUTO};
+    gl_fail(err, -ERANGE, "fewer than the %d bins that a frame needs are left", GL_MIN_FRAME_BINS);
+    unsigned guard =
+        limits->guard_held ? (unsigned)params->guard_bins : guard_for_filter(room, &shaping);
+    for (;; guard++) {
+        /* A guard wider than the header can name goes into the map. */
+        const unsigned excess = guard - GL_MIN(guard, GL_MAX_GUARD_BINS);
+        const unsigned subbands = (unsigned)gl_divide_up(excess, GL_BINS_PER_SUBBAND);
+        limits->guard_bins = guard - subbands * GL_BINS_PER_SUBBAND;
+        limits->allowed = without_empty_runs(narrow(room, subbands), limits->guard_bins);
+        const unsigned n_bins = count_bins(limits->allowed, limits->guard_bins);
+        if (n_bins < GL_MIN_FRAME_BINS)
+            return 0;
+        if (check_emission(s, limits, err) == 0)
+            return n_bins;
+        if (limits->guard_held)
+            return 0;
+    }
+}
+
+static int check_params(const gl_limit_params *params, gl_error *err)
+{
+    const int taps = params->filter_taps;
+    if (taps != GL_FIT_AUTO && taps != 0 &&
+        (taps < 3 || taps > GL_MAX_FILTER_TAPS || taps % 2 == 0))
+        return gl_fail(err, -EINVAL, "a filter has 0 taps or an odd number from 3 to %d, not %d",
+                       GL_MAX_FILTER_TAPS, taps);
+    if (params->guard_bins < GL_FIT_AUTO || params->taper_samples > GL_MAX_TAPER_SAMPLES)
+        return gl_fail(err, -EINVAL, "a guard is 0 bins or more, and a taper at most %d samples",
+                       GL_MAX_TAPER_SAMPLES);
+    if (params->n_avoid > GL_MAX_AVOIDED_BANDS)
+        return gl_fail(err, -EINVAL, "at most %d bands can be avoided", GL_MAX_AVOIDED_BANDS);
+    return gl_mask_check(&params->mask, err);
+}
+
+int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err)
+{
+    const int invalid = check_params(params, err);
+    if (invalid)
+        return invalid;
+    survey s;
+    make_survey(&s, params);
+
+    /* In order of preference: no filter, then filters that close in on the mask. */
+    const unsigned taper = params->taper_samples;
+    const gl_map open = GL_MAP_USABLE & s.open;
+    gl_shaping choices[] = {
+        {taper, 0, 0},
+        {taper, GL_MAX_FILTER_TAPS, gl_map_widen(open, 2) & ~s.avoided},
+        {taper, GL_MAX_FILTER_TAPS, gl_map_widen(open, 1) & ~s.avoided},
+        {taper, GL_MAX_FILTER_TAPS, open & ~s.avoided},
+    };
+    const bool held = params->filter_taps != GL_FIT_AUTO;
+    if (params->filter_taps > 0)
+        choices[0] = (gl_shaping){taper, (unsigned)params->filter_taps, GL_MAP_USABLE & ~s.avoided};
+
+    unsigned most = 0;
+    for (size_t i = 0; i < (held ? 1 : GL_COUNT(choices)); i++) {
+        gl_limits candidate;
+        const unsigned n_bins = fit_guard(&s, choices[i], &candidate, err);
+        if (n_bins > most) {
+            most = n_bins;
+            *limits = candidate;
+        }
+    }
+    if (!most) {
+        gl_error_wrap(err, "no signal keeps to the spectrum limits%s",
+                      held || params->guard_bins != GL_FIT_AUTO ? " with this filter and guard"
+                                                                : "");
+        return -ERANGE;
+    }
+    limits->unfiltered = limits->allowed;
+    return 0;
+}
+
+bool gl_fit_mode(gl_mode *mode, const gl_limits *limits, gl_map free)
+{
+    const bool filtered_body = mode->waveform == GL_OFDM || mode->waveform == GL_SC;
+    gl_map map = (filtered_body ? limits->allowed : limits->unfiltered) & free;
+    unsigned guard = limits->guard_bins;
+    gl_shaping shaping = limits->shaping;
+
+    if (!filtered_body) {
+        /* These keep inside the map by themselves. The filter is for their heads. */
+        guard = 0;
+        if (map != GL_MAP_USABLE || limits->guard_bins || shaping.filter_taps)
+            shaping = (gl_shaping){shaping.taper_samples, GL_MAX_FILTER_TAPS, map};
+    } else if (map != limits->allowed && (shaping.filter_taps || !limits->filter_held)) {
+        /* Other users have cut the map: the filter keeps our sidelobes off them. */
+        shaping.filter_map = (shaping.filter_taps ? shaping.filter_map : GL_MAP_ALL) & free;
+        if (!limits->filter_held)
+            shaping.filter_taps = GL_MAX_FILTER_TAPS;
+        if (!limits->guard_held)
+            guard = GL_CLAMP(transition_bins(shaping.filter_taps), guard, GL_MAX_GUARD_BINS);
+    }
+    map = without_empty_runs(map, guard);
+    if (mode->waveform == GL_UNDERLAY ? !map : count_bins(map, guard) < GL_MIN_FRAME_BINS)
+        return false;
+    mode->map = map;
+    mode->guard_bins = guard;
+    mode->shaping = shaping;
+    return true;
+}

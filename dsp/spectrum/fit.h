@@ -1,0 +1,40 @@
+/* Fitting a signal to the user's limits (a mask, bands to avoid) and to the free sub-bands. */
+#pragma once
+
+#include "dsp/frame/format.h"
+#include "dsp/spectrum/mask.h"
+
+enum { GL_FIT_AUTO = -1 };
+
+/* Holding the filter leaves the guard to meet the mask, and the other way round. */
+typedef struct {
+    double sample_rate_hz;
+    gl_band avoid[GL_MAX_AVOIDED_BANDS];
+    size_t n_avoid;
+    gl_mask mask;
+    int filter_taps; /* GL_FIT_AUTO, 0, or odd: a filter that the mask has no part in */
+    int guard_bins;  /* GL_FIT_AUTO, or held at this */
+    unsigned taper_samples;
+} gl_limit_params;
+
+/* No mask and nothing avoided. */
+gl_limit_params gl_limit_defaults(double sample_rate_hz);
+
+typedef struct {
+    gl_map allowed;      /* no frame's map goes beyond it */
+    gl_map unfiltered;   /* the part of it for the waveforms whose bodies are not filtered */
+    unsigned guard_bins; /* of ofdm and sc on all of `allowed` */
+    gl_shaping shaping;  /* likewise */
+    bool filter_held, guard_held;
+} gl_limits;
+
+/* Finds the widest signal that keeps to the limits, or refuses and says why. Not for real time. */
+int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err);
+
+/* The limits of gl_limit_defaults. */
+gl_limits gl_limits_none(void);
+
+/* Sets the mode's map, guard_bins and shaping for its waveform, inside both the limits and `free`
+ * (GL_MAP_ALL if nothing is known). Gaps too narrow for the waveform are left out. False, with the
+ * mode untouched, if too little is left for a frame. Cheap and real-time safe. */
+bool gl_fit_mode(gl_mode *mode, const gl_limits *limits, gl_map free);
