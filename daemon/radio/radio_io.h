@@ -1,0 +1,106 @@
+/* The radio threads. They move samples between a radio and the one DSP thread, keep the gain right,
+ * count and log the radio's faults, and reopen it when it dies.
+ *
+ * Time is counted in samples from 0 at the start. It never runs backwards, and it runs on while
+ * nothing is heard: samples lost, a half-duplex radio sending, a radio unplugged. */
+#pragma once
+
+#include <complex.h>
+
+#include "base/error.h"
+#include "hw/radio/config.h"
+
+typedef struct gl_radio_io gl_radio_io;
+
+/* ---- For the control thread ---- */
+
+/* Opens the radio and starts its threads. A radio that cannot be opened now is an error, with code
+ * -EINVAL if the settings are at fault. The threads inherit the caller's signal mask. */
+gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_error *err);
+
+/* Turns the transmitter off, closes the radio and frees q. The DSP thread must have stopped. Takes
+ * 2 s at most: false means that the driver hangs, and the process must leave by _exit. */
+bool gl_radio_io_stop(gl_radio_io *q);
+
+/* Constant; any thread may read it. */
+const gl_radio_facts *gl_radio_io_facts(const gl_radio_io *q);
+
+/* Checks the live settings against the radio's ranges, changing nothing. */
+int gl_radio_io_check(const gl_radio_io *q, const gl_radio_config *config, gl_error *err);
+
+/* Has the live settings applied soon, without waiting for the driver. */
+void gl_radio_io_configure(gl_radio_io *q, const gl_radio_config *config);
+
+typedef enum {
+    GL_RADIO_OVERFLOWS,   /* the driver said that it lost received samples */
+    GL_RADIO_SILENT_GAPS, /* it lost some and only the timestamps showed it */
+    GL_RADIO_BACKLOGS,    /* the DSP thread fell so far behind that samples were dropped */
+    GL_RADIO_UNDERFLOWS,
+    GL_RADIO_LATE_BURSTS,
+    GL_RADIO_TIMEOUTS,
+    GL_RADIO_STREAM_ERRORS,
+    GL_RADIO_BAD_COUNTS, /* the driver claimed more samples than were asked for */
+    GL_RADIO_OVERLOADS,  /* the receiver's converter clipped */
+    GL_RADIO_LOSSES,     /* the radio was given up for dead */
+    GL_RADIO_REOPENINGS,
+    GL_RADIO_EVENTS
+} gl_radio_event;
+
+/* Keys for statistics, such as "late_bursts"; ended by NULL. */
+extern const char *const gl_radio_event_names[];
+
+typedef struct {
+    bool present;      /* false while it is being reopened */
+    uint64_t overruns; /* overflows, silent gaps and backlogs together */
+    uint64_t events[GL_RADIO_EVENTS];
+    uint64_t rx_samples, tx_samples; /* read from and written to the driver */
+    uint64_t lost_samples;
+    double rx_gain_db, tx_gain_db;           /* read back */
+    double rx_frequency_hz, tx_frequency_hz; /* read back */
+    double rx_level_db, rx_peak_db;          /* 0 is full scale */
+    double image_rejection_db;               /* the radio's own, before our correction */
+} gl_radio_status;
+
+void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status);
+
+/* ---- For the DSP thread. All of it is real-time safe, and none of it waits. ---- */
+
+/* Readable when blocks have come since gl_radio_io_receive last returned false. Poll it with a
+ * timeout, for no blocks come while a half-duplex radio sends or a radio is away. Never read it. */
+int gl_radio_io_fd(const gl_radio_io *q);
+
+typedef struct {
+    const float complex *samples; /* IQ-corrected; a change of gain is divided out */
+    size_t n_samples;
+    uint64_t time;    /* of samples[0] */
+    uint64_t missing; /* samples between the last block and this one: see gl_receiver_gap */
+} gl_rx_block;
+
+/* The next block, which lasts until the next call; false if there is none. */
+bool gl_radio_io_receive(gl_radio_io *q, gl_rx_block *block);
+
+/* Samples that wait to be received: how far the DSP thread is behind. */
+uint64_t gl_radio_io_backlog(const gl_radio_io *q);
+
+/* The present at the antenna, as well as it is known. Never less than at the last call. */
+uint64_t gl_radio_io_now(gl_radio_io *q);
+
+#define GL_AT_ONCE ((uint64_t)0)
+
+typedef struct {
+    const float complex *samples; /* of mean power 1 or less; copied, backed off and clipped */
+    size_t n_samples;
+    uint64_t time; /* of samples[0], at least facts.lead ahead; GL_AT_ONCE: after what is queued */
+    bool more;     /* more follows at once, so a half-duplex radio must not turn round yet */
+} gl_tx_burst;
+
+/* Queues a burst; those that are queued in time go out back to back. False if it was dropped: there
+ * is no room, the radio is away, or radio.transmit is not set. */
+bool gl_radio_io_send(gl_radio_io *q, const gl_tx_burst *burst);
+
+/* The longest burst that there is room for. With nothing queued, at least GL_MAX_FRAME_SAMPLES. */
+size_t gl_radio_io_room(gl_radio_io *q);
+
+/* Samples from now until all that was sent has left the antenna, counting the driver's buffers.
+ * To keep the air full with little delay, send whenever this is below facts.lead plus a margin. */
+uint64_t gl_radio_io_queued(gl_radio_io *q);

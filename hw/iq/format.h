@@ -1,0 +1,35 @@
+/* How complex samples are stored as bytes. */
+#pragma once
+
+#include <complex.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* One of SigMF's complex types. Integers are scaled so that full scale is 1. */
+typedef struct {
+    enum { GL_IQ_FLOAT, GL_IQ_SIGNED, GL_IQ_UNSIGNED } kind;
+    unsigned bits; /* of I alone; 0: the format is not known */
+    bool big_endian;
+} gl_iq_format;
+
+#define GL_IQ_CF32 ((gl_iq_format){GL_IQ_FLOAT, 32, false})
+
+enum { GL_IQ_NAME_BYTES = 16 };
+
+/* Takes SigMF's names ("ci16_be") and the short ones ("cf32", "cs16", "cs8", "cu8"). */
+bool gl_iq_format_parse(const char *name, gl_iq_format *format);
+
+/* SigMF's name. Returns `name`. */
+const char *gl_iq_format_name(gl_iq_format format, char name[GL_IQ_NAME_BYTES]);
+
+static inline size_t gl_iq_sample_bytes(gl_iq_format format)
+{
+    return format.bits / 4;
+}
+
+void gl_iq_decode(gl_iq_format format, const uint8_t *bytes, size_t n_samples, float complex *out);
+
+/* Integers are rounded and clipped. */
+void gl_iq_encode(gl_iq_format format, const float complex *samples, size_t n_samples, float scale,
+                  uint8_t *out);
