@@ -68,7 +68,10 @@ void gl_sensor_gain_changed(gl_sensor *q, float change_db);
 /* Forgets everything, as after retuning. */
 void gl_sensor_reset(gl_sensor *q);
 
-/* The report's `busy`, for a few nanoseconds. */
+/* Forgets all but the noise floor. Time may start anew. */
+void gl_sensor_forget_users(gl_sensor *q);
+
+/* The report's `busy` alone, which is cheaper. */
 gl_map gl_sensor_busy(const gl_sensor *q);
 
 void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report);

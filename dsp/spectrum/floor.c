@@ -1,0 +1,143 @@
+#include "dsp/spectrum/floor.h"
+
+#include "base/maths.h"
+
+enum {
+    FEWEST_FREE = 4,     /* sub-bands that make a plateau */
+    MOST_ROLLED_OFF = 5, /* usable sub-bands at each edge */
+    NEIGHBOURS = 4,      /* on each side, that vouch for a sub-band's floor */
+    HOLD_PER_SAMPLE = 1000,
+    PAUSE_HOLD_SAMPLES = 1 << 20,
+};
+
+static const float PLATEAU = 1.35f; /* levels within this factor belong together */
+static const float FREE = 1.55f;    /* a sub-band further above the floor teaches nothing of it */
+static const float PAUSE_DEPTH = 16;
+
+static void sort(float *values, size_t n)
+{
+    for (size_t i = 1; i < n; i++) {
+        const float value = values[i];
+        size_t at = i;
+        for (; at > 0 && values[at - 1] > value; at--)
+            values[at] = values[at - 1];
+        values[at] = value;
+    }
+}
+
+/* From an edge of the usable band inward, to where the level stops rising. */
+static int past_roll_off(const float *levels, int edge, int inward)
+{
+    int s = edge;
+    while (s != edge + MOST_ROLLED_OFF * inward && levels[s + 2 * inward] > 1.2f * levels[s])
+        s += inward;
+    return s;
+}
+
+static float lowest_plateau(const float *levels)
+{
+    const int first = past_roll_off(levels, __builtin_ctzll(GL_MAP_USABLE), 1);
+    const int last = past_roll_off(levels, GL_SUBBANDS - 1 - __builtin_clzll(GL_MAP_USABLE), -1);
+    float sorted[GL_SUBBANDS] = {0};
+    size_t n = 0;
+    for (int s = first; s <= last; s++)
+        sorted[n++] = levels[s];
+    sort(sorted, n);
+
+    size_t middle = FEWEST_FREE - 1;
+    for (int pass = 0; pass < 4; pass++) {
+        size_t low = middle, high = middle;
+        while (low > 0 && sorted[low - 1] * PLATEAU > sorted[middle])
+            low--;
+        while (high + 1 < n && sorted[high + 1] < sorted[middle] * PLATEAU)
+            high++;
+        middle = (low + high + 1) / 2;
+    }
+    return sorted[middle];
+}
+
+/* The median over free neighbours, taken in pairs so that a slope does not pull it. It passes over
+ * a narrow user, however weak. */
+static float local_floor(const float *levels, int s, float limit)
+{
+    float near[2 * NEIGHBOURS + 1] = {levels[s]};
+    size_t n = 1;
+    for (int d = 1; d <= NEIGHBOURS && s - d >= 0 && s + d < GL_SUBBANDS; d++)
+        if (levels[s - d] < limit && levels[s + d] < limit) {
+            near[n++] = levels[s - d];
+            near[n++] = levels[s + d];
+        }
+    sort(near, n);
+    /* A median runs low on a crest and where the roll-off starts. */
+    return GL_CLAMP(levels[s], near[n / 2], 1.06f * near[n / 2]);
+}
+
+static void learn_shape(gl_floor *noise, const float *levels)
+{
+    const float limit = FREE * noise->level;
+    for (int s = 0; s < GL_SUBBANDS; s++) {
+        float *own = &noise->subband[s];
+        const bool seen = gl_map_has(noise->seen, (unsigned)s);
+        if (!seen)
+            *own = noise->level;
+        if (levels[s] >= limit)
+            continue;
+        /* Deep in the roll-off there is more of other sub-bands' leakage than of noise. */
+        const float target = GL_MAX(local_floor(levels, s, limit), noise->level / 4);
+        *own += (target - *own) * (!seen && target > *own ? 1 : 0.125f);
+        noise->seen |= (gl_map)1 << s;
+    }
+}
+
+static void restart(gl_floor *noise, float level)
+{
+    *noise = (gl_floor){.level = level, .most_hold = noise->most_hold};
+    for (int s = 0; s < GL_SUBBANDS; s++)
+        noise->subband[s] = level;
+}
+
+/* True if the few sub-bands that were free still read the same: a higher plateau beside them is
+ * then the rest of a tilted floor, which has come free. */
+static bool still_seen(const gl_floor *noise, const float *levels)
+{
+    unsigned same = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++)
+        same +=
+            gl_map_has(noise->seen & GL_MAP_USABLE, s) && levels[s] < PLATEAU * noise->subband[s];
+    return same >= FEWEST_FREE;
+}
+
+void gl_floor_update(gl_floor *noise, const float levels[GL_SUBBANDS], uint64_t n_samples)
+{
+    const float plateau = lowest_plateau(levels);
+    if (!(plateau > 0))
+        return;
+    const float most = noise->level * (still_seen(noise, levels) ? 2.5f : FREE);
+    if (plateau > most * GL_MAX(noise->leeway, 1) && noise->hold > n_samples) {
+        noise->hold -= n_samples;
+        return;
+    }
+    if (plateau > most || plateau < noise->level / 2)
+        restart(noise, plateau);
+    noise->level += (plateau - noise->level) / 4;
+    noise->leeway = 1;
+    noise->n_pauses -= noise->n_pauses > 0;
+    noise->hold = GL_MIN(noise->hold + HOLD_PER_SAMPLE * n_samples, noise->most_hold);
+    learn_shape(noise, levels);
+}
+
+void gl_floor_note_moment(gl_floor *noise, float power)
+{
+    if (power * PAUSE_DEPTH >= noise->level) {
+        if (power < noise->level && noise->hold < PAUSE_HOLD_SAMPLES)
+            noise->hold = GL_MIN((uint64_t)PAUSE_HOLD_SAMPLES, noise->most_hold);
+        return;
+    }
+    /* One or two may be a filter's transient or a switch's. */
+    noise->pauses[noise->n_pauses++] = power;
+    if (noise->n_pauses < GL_FLOOR_PAUSES)
+        return;
+    sort(noise->pauses, GL_FLOOR_PAUSES);
+    restart(noise, 2 * noise->pauses[GL_FLOOR_PAUSES - 1]);
+    noise->hold = GL_MIN((uint64_t)PAUSE_HOLD_SAMPLES, noise->most_hold);
+}

@@ -1,0 +1,27 @@
+/* The noise floor under a band that other users fill in part or in whole.
+ *
+ * The floor is the lowest plateau among the sub-bands' levels. It falls at once, follows small
+ * rises, and is held through large ones for a time that grows with how long it had been seen. */
+#pragma once
+
+#include "dsp/spectrum/map.h"
+
+enum { GL_FLOOR_PAUSES = 4 };
+
+/* All zeros but for most_hold is the state in which nothing is known. Levels are linear. */
+typedef struct {
+    float level;                   /* in the middle of the band; 0 until known */
+    float subband[GL_SUBBANDS];    /* follows the radio's tilt and roll-off */
+    gl_map seen;                   /* sub-bands whose own floor has been measured */
+    float leeway;                  /* the next update may rise by this factor more than usual */
+    uint64_t hold, most_hold;      /* samples for which a covered band is still not believed */
+    float pauses[GL_FLOOR_PAUSES]; /* recent moments far below the floor */
+    unsigned n_pauses;
+} gl_floor;
+
+/* Takes the mean levels over n_samples that were free of our own signal. */
+void gl_floor_update(gl_floor *noise, const float levels[GL_SUBBANDS], uint64_t n_samples);
+
+/* Takes the power of a moment too short for the bank. Pauses between frames that fill the band are
+ * the only sign that those frames are not the noise. */
+void gl_floor_note_moment(gl_floor *noise, float power);

@@ -1,0 +1,370 @@
+#include "dsp/spectrum/sensor.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/spectrum/bank.h"
+#include "dsp/spectrum/floor.h"
+
+enum {
+    HOP = GL_BINS,
+    SPARSE_STRIDE = 4, /* one look in this many is taken beside our own signal */
+    FLOOR_LOOKS = 48,  /* averaged for each update of the floor */
+    MAX_MARKS = 256,
+};
+
+/* Evidence is a cumulative sum of log-likelihood ratios (Page's test). A look at level x, in units
+ * of the floor, adds GAIN (x - BREAK_EVEN): the ratio for four bins and a user that lifts them to
+ * 1.7. Noise alone reaches CERTAIN in some sub-band about once an hour at 10 MS/s. */
+static const float GAIN = 1.6f, BREAK_EVEN = 1.3f, CERTAIN = 24;
+/* The bursts of a user this far above the floor are timed look by look. */
+static const float STRONG = 8, STRONG_USER_OFF = 2.5f;
+/* Of our own level, d sub-bands away from our map, divided by d: plain OFDM's side lobes. */
+static const float LEAKAGE = 0.06f;
+
+typedef struct {
+    float power[GL_SUBBANDS];
+    float least; /* the power of its quietest moment */
+    uint64_t start;
+} look;
+
+typedef struct {
+    uint64_t start, end;
+    gl_map map;
+} mark;
+
+/* What is known of each sub-band. */
+typedef struct {
+    float evidence[GL_SUBBANDS];
+    int active[GL_SUBBANDS];
+    float level[GL_SUBBANDS], total[GL_SUBBANDS], user[GL_SUBBANDS], duty[GL_SUBBANDS];
+    float weight[GL_SUBBANDS], total_weight; /* rise to 1; they unbias the young averages */
+} tally;
+
+/* Where our own signal is during a look. */
+typedef struct {
+    gl_map map;
+    float clear[GL_SUBBANDS];   /* 1 outside the map, 0 inside */
+    float leakage[GL_SUBBANDS]; /* as a share of our level */
+} own_signal;
+
+typedef struct {
+    float complex staged[2 * GL_BANK_TAPS];
+    size_t n_staged;
+    uint64_t next_time;  /* of the next sample to be fed */
+    float undo_gain;     /* powers are kept at the gain that the radio began with */
+    size_t head, queued; /* looks that wait to be judged */
+    mark marks[MAX_MARKS];
+    size_t n_marks;
+    own_signal own;
+    tally tally;
+    gl_floor noise;
+    float floor_sum[GL_SUBBANDS];
+    unsigned floor_looks;
+    bool was_pause;
+    uint64_t judged_to, last_active[GL_SUBBANDS];
+} memory;
+
+struct gl_sensor {
+    gl_sensor_params params;
+    gl_bank *bank;
+    look *queue;
+    size_t capacity;
+    memory m;
+};
+
+gl_sensor_params gl_sensor_defaults(double sample_rate_hz)
+{
+    return (gl_sensor_params){
+        .hold_samples = (uint64_t)(0.1 * sample_rate_hz),
+        .average_samples = (uint64_t)(0.02 * sample_rate_hz),
+        .floor_hold_samples = (uint64_t)(60 * sample_rate_hz),
+    };
+}
+
+gl_sensor *gl_sensor_create(const gl_sensor_params *params, gl_error *err)
+{
+    if (params->delay_samples > GL_SENSOR_MAX_DELAY_SAMPLES) {
+        gl_fail(err, -EINVAL, "the sensor's delay, %llu samples, must be at most %d",
+                (unsigned long long)params->delay_samples, GL_SENSOR_MAX_DELAY_SAMPLES);
+        return NULL;
+    }
+    gl_sensor *q = GL_NEW(gl_sensor, 1);
+    if (!q)
+        return gl_no_memory(err, "the sensor");
+    q->params = *params;
+    q->capacity = gl_divide_up(params->delay_samples, HOP) + 1;
+    q->queue = GL_NEW(look, q->capacity);
+    q->bank = gl_bank_create();
+    if (!q->queue || !q->bank) {
+        gl_sensor_destroy(q);
+        return gl_no_memory(err, "the sensor");
+    }
+    gl_sensor_reset(q);
+    return q;
+}
+
+void gl_sensor_destroy(gl_sensor *q)
+{
+    if (!q)
+        return;
+    gl_bank_destroy(q->bank);
+    gl_free(q->queue);
+    gl_free(q);
+}
+
+static void place_own_signal(own_signal *own, gl_map map)
+{
+    *own = (own_signal){.map = map};
+    for (unsigned s = 0; s < GL_SUBBANDS; s++)
+        own->clear[s] = !gl_map_has(map, s);
+    gl_map reached = map;
+    for (unsigned distance = 1; reached && reached != GL_MAP_ALL; distance++) {
+        const gl_map wider = gl_map_widen(reached, 1);
+        for (gl_map rim = wider & ~reached; rim; rim &= rim - 1)
+            own->leakage[__builtin_ctzll(rim)] = (distance == 1 ? 3 : 1) * LEAKAGE / distance;
+        reached = wider;
+    }
+}
+
+void gl_sensor_reset(gl_sensor *q)
+{
+    q->m = (memory){.undo_gain = 1, .noise.most_hold = q->params.floor_hold_samples};
+    place_own_signal(&q->m.own, 0);
+}
+
+void gl_sensor_forget_users(gl_sensor *q)
+{
+    const gl_floor noise = q->m.noise;
+    const float undo_gain = q->m.undo_gain;
+    gl_sensor_reset(q);
+    q->m.noise = noise;
+    q->m.undo_gain = undo_gain;
+}
+
+void gl_sensor_gain_changed(gl_sensor *q, float change_db)
+{
+    q->m.undo_gain *= (float)gl_from_db(-change_db);
+    q->m.n_staged = 0;
+    /* Noise that enters after the amplifier does not fall with its gain. */
+    q->m.noise.leeway = GL_MAX(q->m.noise.leeway, 1) * (float)gl_from_db(GL_MAX(-change_db, 0));
+}
+
+void gl_sensor_mark(gl_sensor *q, uint64_t start, uint64_t end, gl_map map)
+{
+    memory *m = &q->m;
+    const uint64_t oldest = m->judged_to - GL_MIN(m->judged_to, (uint64_t)GL_BANK_TAPS);
+    size_t kept = 0;
+    for (size_t i = 0; i < m->n_marks; i++) {
+        mark old = m->marks[i];
+        if (end >= old.end)
+            old.end = GL_MIN(old.end, start);
+        if (old.end > GL_MAX(old.start, oldest))
+            m->marks[kept++] = old;
+    }
+    m->n_marks = kept;
+    if (kept < MAX_MARKS) {
+        m->marks[m->n_marks++] = (mark){start, end, map};
+    } else if (map) { /* With no room, err towards taking too much for our own. */
+        mark *last = &m->marks[kept - 1];
+        *last = (mark){GL_MIN(last->start, start), GL_MAX(last->end, end), last->map | map};
+    }
+}
+
+static gl_map own_map_during(const memory *m, uint64_t start, uint64_t end)
+{
+    gl_map map = 0;
+    for (size_t i = m->n_marks; i-- > 0 && start < end;) {
+        const mark *it = &m->marks[i];
+        if (it->start >= end || it->end <= start)
+            continue;
+        map |= it->map;
+        if (it->start <= start)
+            start = it->end;
+        else if (it->end >= end)
+            end = it->start;
+    }
+    return map;
+}
+
+static float own_level(const own_signal *own, const float *power)
+{
+    float sum = 0;
+    for (gl_map rest = own->map; rest; rest &= rest - 1)
+        sum += power[__builtin_ctzll(rest)];
+    return own->map ? sum / (float)gl_map_count(own->map) : 0;
+}
+
+/* Kept free of branches, so that the compiler vectorises it. */
+static void weigh(tally *restrict t, const float *restrict power, const float *restrict noise,
+                  const own_signal *restrict own, float ours, float rate)
+{
+    float x[GL_SUBBANDS], on[GL_SUBBANDS];
+    /* Leakage may explain a high level, but it takes a level at the floor to show a gap. */
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        x[s] = GL_MIN(power[s] / noise[s], BREAK_EVEN);
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const float despite_leakage = power[s] / (noise[s] + ours * own->leakage[s]);
+        x[s] = GL_MAX(x[s], despite_leakage);
+    }
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const float sum = t->evidence[s] + own->clear[s] * GAIN * (x[s] - BREAK_EVEN);
+        t->evidence[s] = GL_CLAMP(sum, 0.f, CERTAIN);
+        t->active[s] = (sum >= CERTAIN) | (t->active[s] & (sum > 0));
+        /* A weak user cannot be told from noise in one look, so it counts as on while active. */
+        const int weak = t->user[s] < STRONG * noise[s];
+        on[s] = (float)(t->active[s] & (weak | (x[s] > STRONG_USER_OFF)));
+    }
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const float step = rate * own->clear[s];
+        t->user[s] += on[s] * own->clear[s] * (power[s] - t->user[s]) / 16;
+        /* The tiny term keeps a fading average from becoming subnormal, which is slow. */
+        t->duty[s] += step * (on[s] + 1e-20f - t->duty[s]);
+        t->level[s] += step * (x[s] * noise[s] - t->level[s]);
+        t->weight[s] += step * (1 - t->weight[s]);
+        t->total[s] += rate * (power[s] - t->total[s]);
+    }
+    t->total_weight += rate * (1 - t->total_weight);
+}
+
+static void learn_floor(memory *m, const look *it)
+{
+    const bool pause = it->least < m->noise.level / 4;
+    if (!(pause && m->was_pause))
+        gl_floor_note_moment(&m->noise, it->least);
+    m->was_pause = pause;
+
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        m->floor_sum[s] += it->power[s] / FLOOR_LOOKS;
+    if (++m->floor_looks < FLOOR_LOOKS)
+        return;
+    gl_floor_update(&m->noise, m->floor_sum, FLOOR_LOOKS * HOP);
+    memset(m->floor_sum, 0, sizeof m->floor_sum);
+    m->floor_looks = 0;
+}
+
+static void judge(gl_sensor *q, const look *it)
+{
+    memory *m = &q->m;
+    const uint64_t elapsed = GL_MAX(it->start + GL_BANK_TAPS - m->judged_to, (uint64_t)HOP);
+    m->judged_to = it->start + GL_BANK_TAPS;
+    const gl_map own_map = own_map_during(m, it->start, m->judged_to);
+    if (own_map != m->own.map)
+        place_own_signal(&m->own, own_map);
+    if (!own_map)
+        learn_floor(m, it);
+    if (!(m->noise.level > 0))
+        return;
+
+    const float span = (float)GL_MIN(elapsed, (uint64_t)SPARSE_STRIDE * HOP);
+    const float rate = span / GL_MAX((float)q->params.average_samples, 2 * span);
+    weigh(&m->tally, it->power, m->noise.subband, &m->own, own_level(&m->own, it->power), rate);
+    const uint64_t now = m->judged_to;
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        m->last_active[s] += (now - m->last_active[s]) & -(uint64_t)m->tally.active[s];
+}
+
+static void judge_due(gl_sensor *q, uint64_t now)
+{
+    memory *m = &q->m;
+    while (m->queued && (m->queued == q->capacity ||
+                         q->queue[m->head].start + GL_BANK_TAPS + q->params.delay_samples <= now)) {
+        judge(q, &q->queue[m->head]);
+        m->head = (m->head + 1) % q->capacity;
+        m->queued--;
+    }
+}
+
+/* False if the samples hold silence or numbers out of all range. */
+static bool measure(gl_sensor *q, const float complex *samples, look *it)
+{
+    const float scale = q->m.undo_gain, least = gl_bank_look(q->bank, samples, it->power);
+    it->least = least * scale;
+    int sane = 1;
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        sane &= it->power[s] < 1e25f;
+        it->power[s] = it->power[s] * scale + 1e-30f;
+    }
+    return sane && least > 1e-28f;
+}
+
+/* While our own frames fill the band there is little to see and the receiver needs the CPU. */
+static bool worth_taking(const memory *m, uint64_t start)
+{
+    return start / HOP % SPARSE_STRIDE == 0 || !own_map_during(m, start, start + GL_BANK_TAPS);
+}
+
+/* Takes every whole look among the samples, and returns how many samples are done with. */
+static size_t take_looks(gl_sensor *q, const float complex *samples, size_t n, uint64_t time)
+{
+    memory *m = &q->m;
+    size_t at = 0;
+    for (; at + GL_BANK_TAPS <= n; at += HOP) {
+        look *it = &q->queue[(m->head + m->queued) % q->capacity];
+        it->start = time + at;
+        m->queued += worth_taking(m, it->start) && measure(q, samples + at, it);
+        judge_due(q, it->start + GL_BANK_TAPS);
+    }
+    return at;
+}
+
+void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples, uint64_t time)
+{
+    memory *m = &q->m;
+    if (time != m->next_time)
+        m->n_staged = 0;
+    m->next_time = time + n_samples;
+
+    /* Looks that begin in the last block are finished in a copy; the rest are taken in place. */
+    const size_t old = m->n_staged, copied = GL_MIN(n_samples, (size_t)GL_BANK_TAPS - 1);
+    memcpy(m->staged + old, samples, copied * sizeof *samples);
+    const size_t done = take_looks(q, m->staged, old + copied, time - old);
+    if (done < old) {
+        m->n_staged = old + copied - done;
+        memmove(m->staged, m->staged + done, m->n_staged * sizeof *samples);
+        return;
+    }
+    size_t at = done - old;
+    at += take_looks(q, samples + at, n_samples - at, time + at);
+    m->n_staged = n_samples - at;
+    memcpy(m->staged, samples + at, m->n_staged * sizeof *samples);
+}
+
+gl_map gl_sensor_busy(const gl_sensor *q)
+{
+    gl_map busy = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        const uint64_t last = q->m.last_active[s];
+        busy |= (gl_map)(last && q->m.judged_to - last <= q->params.hold_samples) << s;
+    }
+    return busy;
+}
+
+static float in_db(const memory *m, float level)
+{
+    return 10 * log10f(GL_MAX(level / m->undo_gain, 1e-30f));
+}
+
+void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
+{
+    const memory *m = &q->m;
+    const tally *t = &m->tally;
+    *report = (gl_sensor_report){
+        .time = m->judged_to,
+        .ready = m->noise.level > 0,
+        .busy = gl_sensor_busy(q),
+        .floor_db = in_db(m, m->noise.level),
+    };
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const bool judged = t->weight[s] > 0;
+        report->subband_floor_db[s] = in_db(m, m->noise.subband[s]);
+        report->level_db[s] = in_db(m, judged ? t->level[s] / t->weight[s] : m->noise.subband[s]);
+        report->total_db[s] = in_db(m, t->total_weight > 0 ? t->total[s] / t->total_weight : 0);
+        report->user_db[s] = in_db(m, GL_MAX(t->user[s], m->noise.subband[s]));
+        report->duty[s] = judged ? t->duty[s] / t->weight[s] : 0;
+        report->active |= (gl_map)t->active[s] << s;
+        report->last_active[s] = m->last_active[s];
+    }
+}

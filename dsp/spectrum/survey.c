@@ -1,0 +1,153 @@
+#include "dsp/spectrum/survey.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+
+enum {
+    STEP_SAMPLES = 2048,       /* between readings of the sensor */
+    OPENING_SAMPLES = 1 << 21, /* heard twice, first for the floor, so that no user is missed */
+    LEAST_LEARNING_SAMPLES = 1 << 17,
+};
+
+/* A skirt is this far below a source that varies by a share of its mean, and follows it. */
+static const double SKIRT_DB = 30, SKIRT_SOURCE_VARIATION = 0.3, SKIRT_CORRELATION = 0.4;
+
+struct gl_survey {
+    gl_sensor *sensor;
+    float complex *opening;
+    size_t n_opening;
+    bool learnt;
+    uint64_t time, readings;
+    gl_map ever;
+    double level[GL_SUBBANDS], duty[GL_SUBBANDS]; /* summed over readings */
+    double product[GL_SUBBANDS][GL_SUBBANDS];     /* of two levels, likewise */
+    float peak_db[GL_SUBBANDS];
+    gl_sensor_report report;
+};
+
+gl_survey *gl_survey_create(gl_error *err)
+{
+    gl_survey *q = GL_NEW(gl_survey, 1);
+    if (!q)
+        return gl_no_memory(err, "the survey");
+    const gl_sensor_params params = {.hold_samples = STEP_SAMPLES,
+                                     .average_samples = STEP_SAMPLES,
+                                     .floor_hold_samples = UINT64_MAX / 2};
+    q->sensor = gl_sensor_create(&params, err);
+    q->opening = GL_NEW(float complex, OPENING_SAMPLES);
+    if (!q->sensor || !q->opening) {
+        gl_survey_destroy(q);
+        return gl_no_memory(err, "the survey");
+    }
+    return q;
+}
+
+void gl_survey_destroy(gl_survey *q)
+{
+    if (!q)
+        return;
+    gl_sensor_destroy(q->sensor);
+    gl_free(q->opening);
+    gl_free(q);
+}
+
+static void take_reading(gl_survey *q)
+{
+    gl_sensor_read(q->sensor, &q->report);
+    if (!q->report.ready || !q->report.time)
+        return;
+    q->ever |= q->report.busy;
+    double level[GL_SUBBANDS];
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        const float level_db = q->report.total_db[s];
+        level[s] = gl_from_db(level_db);
+        q->level[s] += level[s];
+        q->duty[s] += q->report.duty[s];
+        q->peak_db[s] = q->readings ? GL_MAX(q->peak_db[s], level_db) : level_db;
+    }
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        for (size_t other = 0; other < GL_SUBBANDS; other++)
+            q->product[s][other] += level[s] * level[other];
+    q->readings++;
+}
+
+static void listen(gl_survey *q, const float complex *samples, size_t n_samples)
+{
+    while (n_samples) {
+        const size_t n = GL_MIN(n_samples, STEP_SAMPLES - (size_t)(q->time % STEP_SAMPLES));
+        gl_sensor_feed(q->sensor, samples, n, q->time);
+        q->time += n;
+        samples += n;
+        n_samples -= n;
+        if (q->time % STEP_SAMPLES == 0)
+            take_reading(q);
+    }
+}
+
+static void learn_and_listen(gl_survey *q)
+{
+    for (size_t heard = 0; heard < LEAST_LEARNING_SAMPLES; heard += q->n_opening)
+        gl_sensor_feed(q->sensor, q->opening, q->n_opening, 0);
+    gl_sensor_forget_users(q->sensor);
+    q->learnt = true;
+    listen(q, q->opening, q->n_opening);
+}
+
+void gl_survey_feed(gl_survey *q, const float complex *samples, size_t n_samples)
+{
+    const size_t kept = GL_MIN(n_samples, OPENING_SAMPLES - q->n_opening);
+    memcpy(q->opening + q->n_opening, samples, kept * sizeof *samples);
+    q->n_opening += kept;
+    if (kept == n_samples)
+        return;
+    if (!q->learnt)
+        learn_and_listen(q);
+    listen(q, samples + kept, n_samples - kept);
+}
+
+static double covariance(const gl_survey *q, unsigned a, unsigned b)
+{
+    const double n = (double)q->readings;
+    return q->product[a][b] / n - q->level[a] / n * q->level[b] / n;
+}
+
+static bool is_skirt(const gl_survey *q, unsigned s)
+{
+    const double n = (double)q->readings;
+    const double excess = q->level[s] / n - gl_from_db(q->report.subband_floor_db[s]);
+    for (unsigned source = 0; source < GL_SUBBANDS; source++) {
+        const double mean = q->level[source] / n, spread = sqrt(covariance(q, source, source));
+        if (mean > GL_MAX(excess, q->level[s] / n / 10) * gl_from_db(SKIRT_DB) &&
+            spread > SKIRT_SOURCE_VARIATION * mean &&
+            covariance(q, s, source) > SKIRT_CORRELATION * spread * sqrt(covariance(q, s, s)))
+            return true;
+    }
+    return false;
+}
+
+int gl_survey_finish(gl_survey *q, gl_survey_result *result, gl_error *err)
+{
+    if (q->n_opening < STEP_SAMPLES)
+        return gl_fail(err, -EINVAL, "%zu samples are too few to sense: it takes at least %d",
+                       q->n_opening, STEP_SAMPLES);
+    if (!q->learnt)
+        learn_and_listen(q);
+    if (q->time % STEP_SAMPLES)
+        take_reading(q);
+
+    const double readings = (double)GL_MAX(q->readings, 1U);
+    *result = (gl_survey_result){.samples = q->time, .floor_db = q->report.floor_db};
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        result->skirts |= (gl_map)(gl_map_has(q->ever, s) && is_skirt(q, s)) << s;
+        result->subband_floor_db[s] = q->report.subband_floor_db[s];
+        result->level_db[s] =
+            q->readings ? (float)gl_to_db(q->level[s] / readings) : result->floor_db;
+        result->peak_db[s] = q->readings ? q->peak_db[s] : result->floor_db;
+        result->duty[s] = (float)(q->duty[s] / readings);
+    }
+    result->busy = q->ever & ~result->skirts;
+    return 0;
+}
