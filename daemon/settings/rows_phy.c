@@ -1,0 +1,66 @@
+/* The settings that every waveform shares. */
+#include "base/maths.h"
+#include "daemon/settings/config.h"
+
+#pragma weak gl_modulation_names
+
+static const gl_setting rows[] = {
+    {.key = "phy.waveform",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.mode.waveform),
+     GL_OR_AUTO(gl_config, link.auto_waveform, GL_OFDM),
+     .names = gl_waveform_names,
+     .initial = "auto",
+     .live = true,
+     .help = "The waveform that this end sends. A receiver follows by itself. With auto the link "
+             "chooses, and commands that work on files use ofdm."},
+    {.key = "phy.modulation",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.mode.modulation),
+     GL_OR_AUTO(gl_config, link.auto_modulation, GL_QPSK),
+     .names = gl_modulation_names,
+     .initial = "auto",
+     .live = true,
+     .help = "The constellation that this end sends. With auto the link chooses, and commands that "
+             "work on files use qpsk."},
+    {.key = "phy.code_rate",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.mode.code_rate),
+     GL_OR_AUTO(gl_config, link.auto_code_rate, GL_RATE_1_2),
+     .names = gl_code_rate_names,
+     .initial = "auto",
+     .live = true,
+     .help = "The rate of the LDPC code. With auto the link chooses, and commands that work on "
+             "files use 1/2."},
+    {.key = "phy.prefix",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.mode.prefix),
+     .names = gl_prefix_names,
+     .initial = "normal",
+     .live = true,
+     .help = "The cyclic prefix: 0, 8, 16 or 32 samples. It should outlast the echoes."},
+    {.key = "phy.max_iterations",
+     .type = GL_SETTING_INTEGER,
+     GL_CONFIG_AT(link.rx.max_iterations),
+     .min = 1,
+     .max = 100,
+     .initial = "20",
+     .live = true,
+     .help = "The most iterations that the LDPC decoder spends on a block."},
+};
+
+static void prepare(gl_config *config)
+{
+    config->link.mode = gl_mode_default();
+    config->radio.sample_rate_hz = 10e6;
+    config->spectrum = gl_limit_defaults(config->radio.sample_rate_hz);
+    config->link.limits = gl_limits_none();
+}
+
+static int check(gl_config *config, gl_error *err)
+{
+    config->link.shared_frequency = config->radio.rx_frequency_hz == config->radio.tx_frequency_hz;
+    return gl_limits_resolve(&config->link.limits, &config->spectrum, err);
+}
+
+const gl_section gl_phy_section = {rows, GL_COUNT(rows), prepare, check};
