@@ -55,8 +55,8 @@ typedef struct {
 
 typedef struct {
     bool ok;
-    unsigned iterations; /* summed over blocks */
-    unsigned blocks, blocks_failed;
+    unsigned iterations;            /* summed over blocks */
+    unsigned blocks, blocks_failed; /* those not tried count as failed */
 } gl_fec_result;
 
 typedef struct gl_fec_decoder gl_fec_decoder;

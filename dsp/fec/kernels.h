@@ -1,0 +1,54 @@
+/* The inner loops of the codec. Every level gives exactly the results of the plain one.
+ *
+ * Bits are held one to a byte, as 0 or -1, so that a soft bit's sign is its hard bit. Any kernel
+ * may read one vector past its input. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/cpu.h"
+#include "dsp/fec/crc.h"
+#include "dsp/fec/schedule.h"
+
+/* The most that the channel or one check may say about a bit. Beliefs reach 127, so checks can
+ * outvote a soft bit that is confidently wrong. */
+enum { GL_LDPC_MAX_MESSAGE = 40 };
+
+/* What min-sum overstates, by the gap between a check's two weakest inputs. */
+extern const uint8_t gl_ldpc_correction[16];
+
+typedef struct {
+    const gl_ldpc_schedule *schedule;
+    const int8_t *channel; /* the codeword's soft bits */
+    int8_t *beliefs;       /* aligned, GL_LDPC_BELIEF_BYTES */
+    int8_t *messages;      /* aligned; from checks to bits, in the order of the schedule's reads */
+    int8_t *parity_messages; /* NULL, or laid out as channel: those to the extension parity */
+    bool first;              /* there are no messages yet */
+} gl_ldpc_pass;
+
+/* Checks whose inputs did not add up when they were updated. */
+typedef struct {
+    unsigned core, extension;
+} gl_ldpc_unsatisfied;
+
+typedef struct {
+    unsigned lanes; /* for schedules */
+    gl_ldpc_unsatisfied (*iterate)(const gl_ldpc_pass *pass);
+    uint32_t (*crc)(const gl_crc *crc, const uint8_t *bytes, size_t n_bytes);
+
+    /* These may write one vector past their output. Bytes hold their first bit at the top. */
+    void (*unpack)(int8_t *bits, const uint8_t *bytes, size_t n_bytes);
+    void (*pack)(uint8_t *bytes, const int8_t *soft, size_t n_bytes);
+    void (*xor_rows)(int8_t *out, const int8_t *const *rows, size_t n_rows, size_t n);
+    /* out[k] = in[(k + shift) mod n], kept within +-limit. */
+    void (*rotate)(int8_t *out, const int8_t *in, size_t n, size_t shift, int8_t limit);
+
+    /* These may rewrite one vector past their output, unchanged. */
+    void (*accumulate)(int8_t *sum, const int8_t *soft, size_t n); /* saturates */
+    void (*set_plane)(uint8_t *labels, const int8_t *bits, size_t n, unsigned plane);
+} gl_fec_kernels;
+
+GL_DECLARE_KERNELS(gl_fec_kernels);
+
+const gl_fec_kernels *gl_fec_kernels_best(void);
