@@ -7,6 +7,7 @@
 
 #include <complex.h>
 
+#include "base/bell.h"
 #include "base/error.h"
 #include "hw/radio/config.h"
 
@@ -15,8 +16,10 @@ typedef struct gl_radio_io gl_radio_io;
 /* ---- For the control thread ---- */
 
 /* Opens the radio and starts its threads. A radio that cannot be opened now is an error, with code
- * -EINVAL if the settings are at fault. The threads inherit the caller's signal mask. */
-gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_error *err);
+ * -EINVAL if the settings are at fault. The threads inherit the caller's signal mask and
+ * scheduling. on_samples is rung for each block; none comes while a radio is away or, if it is half
+ * duplex, sending. */
+gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err);
 
 /* Turns the transmitter off, closes the radio and frees q. The DSP thread must have stopped. Takes
  * 2 s at most: false means that the driver hangs, and the process must leave by _exit. */
@@ -64,10 +67,6 @@ typedef struct {
 void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status);
 
 /* ---- For the DSP thread. All of it is real-time safe, and none of it waits. ---- */
-
-/* Readable when blocks have come since gl_radio_io_receive last returned false. Poll it with a
- * timeout, for no blocks come while a half-duplex radio sends or a radio is away. Never read it. */
-int gl_radio_io_fd(const gl_radio_io *q);
 
 typedef struct {
     const float complex *samples; /* IQ-corrected; a change of gain is divided out */

@@ -1,0 +1,40 @@
+/* The inside of a gl_radio_io, shared by the files that implement it. */
+#pragma once
+
+#include "daemon/radio/streams.h"
+
+struct gl_radio_io {
+    gl_streams streams;
+    atomic_bool present, stopping;
+    _Atomic float tx_scale;
+
+    /* Between the control thread and the keeper. */
+    pthread_mutex_t lock;
+    gl_radio_config wanted;
+    gl_radio_state state;
+    double peak_db;
+
+    /* The keeper's: the thread that sets, watches and reopens the radio. */
+    pthread_t keeper;
+    gl_bell *wake;
+    gl_radio *radio;
+    gl_radio_config applied;
+    gl_agc agc;
+    double rx_gain_db;        /* as last asked of the radio */
+    double reference_gain_db; /* samples are scaled as if the gain were still this */
+    gl_throttle loss_throttle, open_throttle, set_throttle;
+
+    /* The DSP thread's. */
+    gl_tx_front_end tx_front_end;
+    bool holds_block;
+    uint64_t expected, now, queued_until;
+};
+
+/* Takes over a radio that has just been opened with q->applied, and starts its streams. */
+int gl_keeper_attach(gl_radio_io *q, gl_radio *radio, gl_error *err);
+
+/* Stops the streams and closes the radio. False if the driver holds on to a thread. */
+bool gl_keeper_detach(gl_radio_io *q);
+
+/* The keeper's thread. It returns q once it has closed the radio, or NULL if it could not. */
+void *gl_keeper_run(void *q);

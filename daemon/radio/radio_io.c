@@ -1,0 +1,134 @@
+/* The control thread's side. */
+#include "daemon/radio/inside.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+#include "base/memory.h"
+#include "base/quantity.h"
+
+#define STOP_DEADLINE_S 2.0
+#define SILENCE_DB (-200.0)
+
+static void destroy(gl_radio_io *q)
+{
+    gl_streams_free(&q->streams);
+    gl_bell_destroy(q->wake);
+    pthread_mutex_destroy(&q->lock);
+    gl_free(q);
+}
+
+static void log_opening(const gl_radio_info *info, const gl_radio_state *state)
+{
+    const gl_radio_facts *facts = &info->facts;
+    gl_log(GL_LOG_INFO, "radio: %s (%s) at %s, %s duplex, %s timestamps, lead %.1f ms",
+           facts->hardware, facts->driver, gl_quantity_format(facts->sample_rate_hz, "S/s").text,
+           facts->full_duplex ? "full" : "half", facts->timestamps ? "with" : "no",
+           1e3 * (double)facts->lead / facts->sample_rate_hz);
+    gl_log(GL_LOG_INFO, "radio: receiving on %.6f MHz, gain %g dB", state->frequency_hz[GL_RX] / 1e6,
+           state->gain_db[GL_RX]);
+    if (facts->transmits)
+        gl_log(GL_LOG_INFO, "radio: transmitting on %.6f MHz, gain %g dB",
+               state->frequency_hz[GL_TX] / 1e6, state->gain_db[GL_TX]);
+    else
+        gl_log(GL_LOG_WARNING, "radio: only listening, because radio.transmit is not set");
+}
+
+static int start_keeper(gl_radio_io *q, gl_error *err)
+{
+    const int code = pthread_create(&q->keeper, NULL, gl_keeper_run, q);
+    if (code != 0)
+        return gl_fail(err, -code, "cannot start the radio's thread: %s", strerror(code));
+    pthread_setname_np(q->keeper, "radio-keeper");
+    return 0;
+}
+
+gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err)
+{
+    gl_radio_io *q = GL_NEW(gl_radio_io, 1);
+    if (!q)
+        return gl_no_memory(err, "the radio threads");
+    pthread_mutex_init(&q->lock, NULL);
+    q->wake = gl_bell_create(err);
+    q->radio = q->wake ? gl_radio_open(config, err) : NULL;
+    if (q->radio) {
+        const gl_radio_info *info = gl_radio_info_of(q->radio);
+        const gl_radio_state state = *gl_radio_state_of(q->radio);
+        gl_radio_io_configure(q, config);
+        q->applied = *config;
+        q->rx_gain_db = config->rx_gain_db;
+        q->reference_gain_db = state.gain_db[GL_RX];
+        q->peak_db = SILENCE_DB;
+        gl_tx_front_end_init(&q->tx_front_end, config->shift_hz / info->facts.sample_rate_hz);
+        if (gl_streams_init(&q->streams, info, config, on_samples, err) == 0 &&
+            gl_keeper_attach(q, q->radio, err) == 0 && start_keeper(q, err) == 0) {
+            log_opening(&q->streams.info, &state);
+            return q;
+        }
+    }
+    if (gl_keeper_detach(q))
+        destroy(q);
+    return NULL;
+}
+
+bool gl_radio_io_stop(gl_radio_io *q)
+{
+    if (!q)
+        return true;
+    /* The keeper may be held in the driver, so the streams are told directly. */
+    q->stopping = true;
+    gl_streams_halt(&q->streams);
+    gl_bell_ring(q->wake);
+    const struct timespec deadline = gl_timespec(gl_clock_s(CLOCK_REALTIME) + STOP_DEADLINE_S);
+    void *closed = NULL;
+    if (pthread_timedjoin_np(q->keeper, &closed, &deadline) != 0 || !closed) {
+        gl_log(GL_LOG_ERROR, "radio: the driver hangs; leaving without closing it");
+        return false;
+    }
+    destroy(q);
+    return true;
+}
+
+const gl_radio_facts *gl_radio_io_facts(const gl_radio_io *q)
+{
+    return &q->streams.info.facts;
+}
+
+int gl_radio_io_check(const gl_radio_io *q, const gl_radio_config *config, gl_error *err)
+{
+    return gl_radio_check(&q->streams.info, config, err);
+}
+
+void gl_radio_io_configure(gl_radio_io *q, const gl_radio_config *config)
+{
+    q->tx_scale = (float)sqrt(gl_from_db(-config->backoff_db));
+    pthread_mutex_lock(&q->lock);
+    q->wanted = *config;
+    pthread_mutex_unlock(&q->lock);
+    gl_bell_ring(q->wake);
+}
+
+void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status)
+{
+    const gl_streams *streams = &q->streams;
+    *status = (gl_radio_status){
+        .present = q->present,
+        .rx_samples = streams->rx.n_samples,
+        .tx_samples = streams->tx.n_samples,
+        .lost_samples = streams->rx.n_lost,
+        .rx_level_db = fmax(gl_to_db(streams->rx.power), SILENCE_DB),
+        .image_rejection_db = streams->rx.image_rejection_db,
+    };
+    for (gl_radio_event event = 0; event < GL_RADIO_EVENTS; event++)
+        status->events[event] = streams->events.counts[event];
+    status->overruns = status->events[GL_RADIO_OVERFLOWS] + status->events[GL_RADIO_SILENT_GAPS] +
+                       status->events[GL_RADIO_BACKLOGS];
+    pthread_mutex_lock(&q->lock);
+    status->rx_gain_db = q->state.gain_db[GL_RX];
+    status->tx_gain_db = q->state.gain_db[GL_TX];
+    status->rx_frequency_hz = q->state.frequency_hz[GL_RX];
+    status->tx_frequency_hz = q->state.frequency_hz[GL_TX];
+    status->rx_peak_db = GL_CLAMP(q->peak_db, SILENCE_DB, -SILENCE_DB);
+    pthread_mutex_unlock(&q->lock);
+}

@@ -1,0 +1,146 @@
+/* From the driver to the DSP thread's queue. */
+#include "daemon/radio/streams.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+
+#define REST_S 5e-3 /* after reads that fail at once, lest the thread spin */
+#define POWER_MEMORY_S 0.2
+
+enum { FRUITLESS_READS_BEFORE_REST = 2, MAX_REPORTS = 8 };
+
+/* Once the queue is full it is left to half empty: one long gap costs fewer frames than many. */
+static gl_block *block_to_fill(gl_streams *q)
+{
+    gl_receiving *rx = &q->rx;
+    if (rx->block)
+        return rx->block;
+    const size_t room = gl_block_queue_room(rx->queue);
+    if (room == 0 && !rx->spilling)
+        gl_radio_events_count(&q->events, GL_RADIO_BACKLOGS);
+    rx->spilling = room == 0 || (rx->spilling && room < rx->queue_blocks / 2);
+    rx->block = rx->spilling ? &rx->spill : gl_block_queue_take(rx->queue);
+    rx->block->n_samples = 0;
+    return rx->block;
+}
+
+static void note_level(gl_streams *q, gl_block_level level, size_t n_samples)
+{
+    gl_receiving *rx = &q->rx;
+    if (level.peak > rx->peak)
+        rx->peak = level.peak;
+    if (level.power < rx->floor)
+        rx->floor = level.power;
+    const double weight = (double)n_samples / (POWER_MEMORY_S * q->info.facts.sample_rate_hz);
+    if (isfinite(level.power))
+        rx->power = rx->power + (float)fmin(weight, 1) * (level.power - rx->power);
+    rx->image_rejection_db = (float)gl_rx_front_end_image_rejection_db(&rx->front_end);
+
+    const bool overloaded = level.peak > GL_OVERLOAD_LEVEL;
+    if (overloaded && !rx->overloaded)
+        gl_radio_events_count(&q->events, GL_RADIO_OVERLOADS);
+    rx->overloaded = overloaded;
+}
+
+static void hand_over(gl_streams *q)
+{
+    gl_receiving *rx = &q->rx;
+    gl_block *block = rx->block;
+    rx->block = NULL;
+    if (rx->spilling) {
+        rx->n_lost += block->n_samples;
+        return;
+    }
+    note_level(q, gl_rx_front_end_run(&rx->front_end, block->samples, block->n_samples, rx->scale),
+               block->n_samples);
+    gl_block_queue_publish(rx->queue);
+    gl_bell_ring(rx->on_samples);
+}
+
+/* A LimeSDR tells of an overflow only when asked. */
+static bool driver_admits_overflow(gl_streams *q)
+{
+    bool admits = false;
+    for (int i = 0; i < MAX_REPORTS; i++) {
+        const gl_stream_result report = gl_radio_report(q->radio, GL_RX);
+        if (report == GL_STREAM_NOTHING)
+            break;
+        admits = admits || report == GL_STREAM_OVERFLOW;
+    }
+    return admits;
+}
+
+static void note_alive(gl_streams *q, double when_s)
+{
+    q->rx.alive_s = when_s;
+    q->rx.timeout_due_s = when_s + gl_streams_patience_s(q);
+}
+
+static void accept_samples(gl_streams *q, gl_block *block, const gl_stream_piece *piece)
+{
+    gl_receiving *rx = &q->rx;
+    const double now_s = gl_now_s();
+    const gl_placement place = gl_timeline_place(&q->timeline, piece, now_s);
+    if (place.lost > 0 && !rx->gap_explained)
+        gl_radio_events_count(&q->events, driver_admits_overflow(q) ? GL_RADIO_OVERFLOWS
+                                                                    : GL_RADIO_SILENT_GAPS);
+    rx->n_lost += place.lost;
+    rx->n_samples += piece->n_samples;
+    rx->gap_explained = false;
+    rx->fruitless_reads = 0;
+    note_alive(q, now_s);
+
+    /* A block has no gap inside it: what came before one is given up. */
+    if (block->n_samples > 0 && place.time != block->time + block->n_samples) {
+        memmove(block->samples, block->samples + block->n_samples,
+                piece->n_samples * sizeof *block->samples);
+        rx->n_lost += block->n_samples;
+        block->n_samples = 0;
+    }
+    if (block->n_samples == 0)
+        block->time = place.time;
+    block->n_samples += piece->n_samples;
+    if (block->n_samples == q->info.block_samples)
+        hand_over(q);
+}
+
+static void accept_failure(gl_streams *q, const gl_block *block, gl_stream_result result)
+{
+    gl_receiving *rx = &q->rx;
+    if (result != GL_STREAM_NOTHING) {
+        gl_radio_events_note(&q->events, result, gl_radio_fault_text(q->radio, GL_RX));
+        gl_timeline_skip(&q->timeline, result == GL_STREAM_FAULT ? 1 : q->info.block_samples);
+        rx->gap_explained = true;
+    } else if (gl_now_s() > rx->timeout_due_s) {
+        gl_radio_events_count(&q->events, GL_RADIO_TIMEOUTS);
+        rx->timeout_due_s = gl_now_s() + gl_streams_patience_s(q);
+        rx->gap_explained = true;
+    }
+    if (block->n_samples > 0)
+        hand_over(q);
+    /* A switched radio turns round inside a read, so while it sends the rest is short. */
+    if (++rx->fruitless_reads > FRUITLESS_READS_BEFORE_REST)
+        gl_sleep_s(gl_now_s() < rx->alive_s ? REST_S / 10 : REST_S);
+}
+
+void gl_receiving_step(gl_streams *q)
+{
+    gl_block *block = block_to_fill(q);
+    gl_stream_piece piece;
+    const gl_stream_result result =
+        gl_radio_read(q->radio, block->samples + block->n_samples,
+                      q->info.block_samples - block->n_samples, &piece);
+    if (result == GL_STREAM_OK)
+        accept_samples(q, block, &piece);
+    else
+        accept_failure(q, block, result);
+}
+
+void gl_receiving_pause(gl_streams *q, double until_s)
+{
+    gl_timeline_break(&q->timeline);
+    q->rx.fruitless_reads = 0;
+    note_alive(q, until_s);
+}

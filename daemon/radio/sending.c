@@ -1,0 +1,231 @@
+/* From the DSP thread's queue to the driver.
+ *
+ * A burst is zeros while the transmitter settles, then blocks for as long as they keep coming, then
+ * zeros again. It is ended as soon as the queue is empty, so nothing ever waits in the driver. */
+#include "daemon/radio/streams.h"
+
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+
+/* A stamped burst may wait this long in the radio, so that the thread need not wake on time. */
+#define EARLY_S 20e-3
+#define REST_S 5e-3
+
+enum { MAX_REPORTS = 64 };
+
+static uint64_t present(const gl_streams *q)
+{
+    return gl_timeline_now(&q->timeline, gl_now_s());
+}
+
+static double seconds_until(const gl_streams *q, uint64_t time, uint64_t advance)
+{
+    return fmax((double)time - (double)(present(q) + advance), 0) / q->info.facts.sample_rate_hz;
+}
+
+/* A driver may report every packet of a late burst, and we may notice it too. */
+static void note_result(gl_streams *q, gl_stream_result result)
+{
+    if (result == GL_STREAM_LATE && q->tx.burst.late)
+        return;
+    q->tx.burst.late = q->tx.burst.late || result == GL_STREAM_LATE;
+    gl_radio_events_note(&q->events, result, gl_radio_fault_text(q->radio, GL_TX));
+}
+
+static void collect_reports(gl_streams *q, bool in_burst)
+{
+    for (int i = 0; i < MAX_REPORTS; i++) {
+        const gl_stream_result report = gl_radio_report(q->radio, GL_TX);
+        if (report != GL_STREAM_UNDERFLOW || in_burst || !q->info.traits->idle_underflows)
+            note_result(q, report);
+        if (report == GL_STREAM_NOTHING || report == GL_STREAM_FAULT)
+            return;
+    }
+}
+
+void gl_sending_idle(gl_streams *q)
+{
+    collect_reports(q, false);
+}
+
+/* Some drivers drop late samples without a word. With no stamp they are sent late instead. */
+static void advance_cursor(gl_streams *q, size_t n_taken)
+{
+    gl_sending *tx = &q->tx;
+    const uint64_t now = present(q);
+    if (tx->burst.timed && now > tx->cursor)
+        note_result(q, GL_STREAM_LATE);
+    if (!tx->burst.timed && tx->burst.n_written == 0)
+        tx->cursor = GL_MAX(tx->cursor, now + (q->info.traits->switched ? q->info.write_lead : 0));
+    else if (!tx->burst.timed)
+        tx->cursor = GL_MAX(tx->cursor, now);
+    /* Starting a switched radio always reports an underflow. */
+    if (tx->burst.n_written == 0 && q->info.traits->switched)
+        collect_reports(q, false);
+    tx->cursor += n_taken;
+    tx->burst.n_written += n_taken;
+    tx->n_samples += n_taken;
+    tx->stuck_since_s = 0;
+}
+
+/* Returns whether to try again. A timeout is how a full driver pushes back, unless it lasts. */
+static bool bear_failure(gl_streams *q, gl_stream_result result, double since_s)
+{
+    const bool pushed_back =
+        result == GL_STREAM_NOTHING && gl_now_s() < since_s + gl_streams_patience_s(q);
+    if (result == GL_STREAM_NOTHING && !pushed_back)
+        gl_radio_events_count(&q->events, GL_RADIO_TIMEOUTS);
+    note_result(q, result);
+    if (!pushed_back && result != GL_STREAM_LATE && q->tx.stuck_since_s == 0)
+        q->tx.stuck_since_s = since_s;
+    gl_sleep_s(pushed_back ? REST_S / 10 : REST_S);
+    return pushed_back && q->running;
+}
+
+static void write_all(gl_streams *q, const float complex *samples, size_t n_samples, bool ends)
+{
+    gl_sending *tx = &q->tx;
+    double since_s = gl_now_s();
+    while (n_samples > 0 && !tx->burst.broken) {
+        gl_stream_piece piece = {.n_samples = n_samples, .ends_burst = ends};
+        piece.timed = tx->burst.timed && gl_timeline_tick(&q->timeline, tx->cursor, &piece.tick);
+        size_t n_taken;
+        const gl_stream_result result = gl_radio_write(q->radio, samples, &piece, &n_taken);
+        if (result != GL_STREAM_OK) {
+            tx->burst.broken = !bear_failure(q, result, since_s);
+            continue;
+        }
+        advance_cursor(q, n_taken);
+        samples += n_taken;
+        n_samples -= n_taken;
+        since_s = gl_now_s();
+    }
+}
+
+static void put(gl_streams *q, const float complex *samples, size_t n_samples, bool ends)
+{
+    gl_sending *tx = &q->tx;
+    if (!q->info.traits->switched) {
+        write_all(q, samples, n_samples, ends);
+        return;
+    }
+    while (n_samples > 0) {
+        const size_t n = GL_MIN(n_samples, q->info.block_samples - tx->n_staged);
+        memcpy(tx->stage + tx->n_staged, samples, n * sizeof *samples);
+        samples += n;
+        n_samples -= n;
+        tx->n_staged = (tx->n_staged + n) % q->info.block_samples;
+        if (tx->n_staged == 0)
+            write_all(q, tx->stage, q->info.block_samples, false);
+    }
+}
+
+static void put_zeros(gl_streams *q, uint64_t n_samples, bool ends)
+{
+    while (n_samples > 0) {
+        const size_t n = GL_MIN(n_samples, GL_TX_BLOCK_SAMPLES);
+        n_samples -= n;
+        put(q, q->tx.zeros, n, ends && n_samples == 0);
+    }
+}
+
+/* When the next sample to be put will be on the air. */
+static uint64_t position(const gl_streams *q)
+{
+    return q->tx.cursor + q->tx.n_staged;
+}
+
+double gl_sending_wait_s(gl_streams *q)
+{
+    const gl_block *first = gl_block_queue_peek(q->tx.queue);
+    if (!first)
+        return INFINITY;
+    uint64_t advance = q->info.write_lead + q->info.pad_samples;
+    if (q->timeline.stamped && q->info.facts.timestamps)
+        advance += (uint64_t)(EARLY_S * q->info.facts.sample_rate_hz);
+    else if (q->info.traits->switched)
+        advance += q->info.block_samples; /* another read would take too long */
+    return seconds_until(q, first->time, advance);
+}
+
+static void begin_burst(gl_streams *q, uint64_t wanted)
+{
+    gl_sending *tx = &q->tx;
+    const gl_radio_info *info = &q->info;
+    const uint64_t now = present(q);
+    const uint64_t start = GL_MAX(wanted, info->pad_samples) - info->pad_samples;
+    const bool stamped = q->timeline.stamped && info->facts.timestamps;
+
+    /* Half of the lead is a margin, which is spent before a gap is left or a time is missed. */
+    const uint64_t soonest = now + info->write_lead / (info->traits->switched ? 1 : 2);
+    const bool on_time = stamped && wanted != GL_AT_ONCE && start >= soonest;
+    if (on_time)
+        tx->cursor = GL_MAX(tx->cursor, start);
+    else if (tx->cursor < soonest)
+        tx->cursor = now + info->write_lead;
+
+    memset(&tx->burst, 0, sizeof tx->burst);
+    tx->burst.timed = on_time || (stamped && info->traits->timed);
+    if (wanted != GL_AT_ONCE && now + info->write_lead > start + info->facts.lead)
+        note_result(q, GL_STREAM_LATE);
+    put_zeros(q, info->pad_samples, false);
+}
+
+/* The block that carries the burst on, or NULL if it should end. */
+static const gl_block *next_block(gl_streams *q, bool promised)
+{
+    const gl_radio_info *info = &q->info;
+    const gl_block *block;
+    while (!(block = gl_block_queue_peek(q->tx.queue)) && promised && q->running) {
+        const double wait_s = seconds_until(q, q->tx.cursor, info->write_lead * 4 / 5);
+        if (wait_s == 0)
+            return NULL;
+        gl_bell_wait(q->tx.wake, wait_s);
+    }
+    /* Zeros bridge a pause that is too short to stop and start again. */
+    const uint64_t bridged =
+        info->facts.full_duplex ? 2 * info->pad_samples + info->facts.granularity : info->facts.lead;
+    if (!block || !q->running)
+        return NULL;
+    /* After a mishap the next frame starts afresh, in its own good time. */
+    const bool healthy = !q->tx.burst.broken && !q->tx.burst.late;
+    return block->continues || (healthy && block->time <= position(q) + bridged) ? block : NULL;
+}
+
+static void end_burst(gl_streams *q)
+{
+    gl_sending *tx = &q->tx;
+    const gl_radio_info *info = &q->info;
+    const uint64_t length = tx->burst.n_written + tx->n_staged;
+    const size_t guard = GL_MAX(info->pad_samples, info->traits->held_samples);
+
+    /* Even a broken burst should be ended, or the transmitter may stay on. */
+    const bool was_broken = tx->burst.broken;
+    tx->burst.broken = was_broken && (tx->burst.n_written == 0 || info->traits->switched);
+    put_zeros(q, gl_round_up(length + guard, info->facts.granularity) - length, true);
+    tx->on_air_until = tx->cursor;
+    collect_reports(q, !was_broken);
+    if (q->running)
+        put_zeros(q, info->traits->blocks_in_flight * info->block_samples, false);
+    tx->n_staged = 0;
+}
+
+void gl_sending_burst(gl_streams *q)
+{
+    gl_sending *tx = &q->tx;
+    const gl_block *block = gl_block_queue_peek(tx->queue);
+    collect_reports(q, false);
+    begin_burst(q, block->time);
+    while (block) {
+        if (block->time > position(q))
+            put_zeros(q, block->time - position(q), false);
+        put(q, block->samples, block->n_samples, false);
+        const bool more = block->more;
+        tx->on_air_until = position(q);
+        gl_block_queue_pop(tx->queue);
+        block = next_block(q, more);
+    }
+    end_burst(q);
+}

@@ -1,0 +1,161 @@
+#include "daemon/radio/streams.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/frame/format.h"
+
+/* How far the DSP thread may fall behind. */
+#define RX_QUEUE_S 0.25
+#define IDLE_S 0.1
+#define PATIENCE_S 0.2
+
+enum {
+    MAX_RX_QUEUE_SAMPLES = 1 << 21,
+    MIN_RX_QUEUE_BLOCKS = 8,
+    /* Every burst begins a new block, and a half-duplex turn may hold many short ones. */
+    TX_QUEUE_BLOCKS = 4 * GL_MAX_FRAME_SAMPLES / GL_TX_BLOCK_SAMPLES,
+};
+
+static int init_receiving(gl_receiving *rx, const gl_radio_info *info, gl_error *err)
+{
+    const double depth = fmin(RX_QUEUE_S * info->facts.sample_rate_hz, MAX_RX_QUEUE_SAMPLES);
+    rx->queue_blocks = GL_MAX((size_t)depth / info->block_samples, MIN_RX_QUEUE_BLOCKS);
+    rx->queue = gl_block_queue_create(rx->queue_blocks, info->block_samples, err);
+    rx->spill.samples = GL_NEW(float complex, info->block_samples);
+    rx->scale = 1;
+    rx->floor = INFINITY;
+    return rx->queue && rx->spill.samples ? 0 : -ENOMEM;
+}
+
+static int init_sending(gl_sending *tx, const gl_radio_info *info, gl_error *err)
+{
+    tx->queue = gl_block_queue_create(TX_QUEUE_BLOCKS, GL_TX_BLOCK_SAMPLES, err);
+    tx->zeros = GL_NEW(float complex, GL_TX_BLOCK_SAMPLES);
+    tx->stage = GL_NEW(float complex, info->block_samples);
+    return tx->queue && tx->zeros && tx->stage ? 0 : -ENOMEM;
+}
+
+int gl_streams_init(gl_streams *q, const gl_radio_info *info, const gl_radio_config *config,
+                    gl_bell *on_samples, gl_error *err)
+{
+    const double rate_hz = info->facts.sample_rate_hz;
+    q->info = *info;
+    gl_timeline_init(&q->timeline, rate_hz, gl_now_s());
+    gl_rx_front_end_init(&q->rx.front_end, config->iq_correction, config->shift_hz / rate_hz);
+    q->rx.on_samples = on_samples;
+    if (init_receiving(&q->rx, info, err) < 0 || init_sending(&q->tx, info, err) < 0)
+        return gl_fail(err, -ENOMEM, "out of memory for the radio's queues");
+    q->tx.wake = gl_bell_create(err);
+    return q->tx.wake ? 0 : -1;
+}
+
+void gl_streams_free(gl_streams *q)
+{
+    gl_block_queue_destroy(q->rx.queue);
+    gl_free(q->rx.spill.samples);
+    gl_block_queue_destroy(q->tx.queue);
+    gl_bell_destroy(q->tx.wake);
+    gl_free(q->tx.zeros);
+    gl_free(q->tx.stage);
+}
+
+static void *run_receiving(void *context)
+{
+    gl_streams *q = context;
+    while (q->running)
+        gl_receiving_step(q);
+    return NULL;
+}
+
+static void *run_sending(void *context)
+{
+    gl_streams *q = context;
+    while (q->running) {
+        const double wait_s = gl_sending_wait_s(q);
+        if (wait_s == 0)
+            gl_sending_burst(q);
+        else if (!gl_bell_wait(q->tx.wake, fmin(wait_s, IDLE_S)))
+            gl_sending_idle(q);
+    }
+    gl_radio_silence(q->radio);
+    return NULL;
+}
+
+/* The first read after a burst waits for the driver to empty, and then turns the radio round. */
+static void *run_switched(void *context)
+{
+    gl_streams *q = context;
+    const gl_radio_facts *facts = &q->info.facts;
+    while (q->running) {
+        if (gl_sending_wait_s(q) > 0) {
+            gl_receiving_step(q);
+            continue;
+        }
+        gl_sending_burst(q);
+        const double now_s = gl_now_s();
+        const double ahead = (double)(q->tx.on_air_until + facts->turnaround) -
+                             (double)gl_timeline_now(&q->timeline, now_s);
+        if (q->tx.stuck_since_s == 0)
+            gl_receiving_pause(q, now_s + ahead / facts->sample_rate_hz);
+    }
+    gl_radio_silence(q->radio);
+    return NULL;
+}
+
+static int start_thread(gl_streams *q, void *(*run)(void *), const char *name, gl_error *err)
+{
+    const int code = pthread_create(&q->threads[q->n_threads], NULL, run, q);
+    if (code != 0)
+        return gl_fail(err, -code, "cannot start the thread %s: %s", name, strerror(code));
+    pthread_setname_np(q->threads[q->n_threads++], name);
+    return 0;
+}
+
+int gl_streams_start(gl_streams *q, gl_radio *radio, gl_error *err)
+{
+    q->radio = radio;
+    gl_receiving_pause(q, gl_now_s());
+    while (gl_block_queue_peek(q->tx.queue))
+        gl_block_queue_pop(q->tx.queue);
+    q->tx.stuck_since_s = 0;
+    q->running = true;
+    if (q->info.traits->switched)
+        return start_thread(q, run_switched, "radio-rxtx", err);
+    if (q->info.facts.transmits && start_thread(q, run_sending, "radio-tx", err) < 0)
+        return -1;
+    return start_thread(q, run_receiving, "radio-rx", err);
+}
+
+void gl_streams_halt(gl_streams *q)
+{
+    q->running = false;
+    gl_bell_ring(q->tx.wake);
+}
+
+bool gl_streams_join(gl_streams *q, double timeout_s)
+{
+    const struct timespec deadline = gl_timespec(gl_clock_s(CLOCK_REALTIME) + timeout_s);
+    while (q->n_threads > 0 &&
+           pthread_timedjoin_np(q->threads[q->n_threads - 1], NULL, &deadline) == 0)
+        q->n_threads--;
+    return q->n_threads == 0;
+}
+
+double gl_streams_patience_s(const gl_streams *q)
+{
+    return PATIENCE_S + 2 * (double)q->info.facts.rx_delay / q->info.facts.sample_rate_hz;
+}
+
+bool gl_streams_take_levels(gl_streams *q, gl_agc_levels *levels)
+{
+    const float floor = atomic_exchange(&q->rx.floor, INFINITY);
+    if (isinf(floor))
+        return false;
+    levels->floor_db = gl_to_db(floor);
+    levels->peak_db = 2 * gl_to_db(atomic_exchange(&q->rx.peak, 0));
+    return true;
+}

@@ -1,0 +1,38 @@
+/* The inside of a gl_radio, shared by the files that implement it. */
+#pragma once
+
+#include <SoapySDR/Device.h>
+#include <stdatomic.h>
+
+#include "hw/radio/drivers.h"
+#include "hw/radio/radio.h"
+
+typedef struct {
+    SoapySDRStream *stream;
+    bool reports;               /* until the driver says that it has no status */
+    _Atomic double amplifier_db; /* of a switched radio, which forgets it at every turn */
+    char fault[GL_DRIVER_MESSAGE_BYTES];
+} gl_radio_side;
+
+struct gl_radio {
+    SoapySDRDevice *device;
+    size_t channel;
+    gl_radio_info info;
+    gl_radio_state state;
+    gl_radio_side side[2];
+    gl_direction facing; /* of a switched radio */
+    atomic_bool silenced;
+};
+
+extern const char *const gl_direction_names[2];
+
+/* Fails with the driver's own words for the call that has just failed. */
+int gl_radio_fail(gl_error *err, int code, const char *action, gl_direction direction);
+
+/* Copies a string that SoapySDR returned, which may be NULL, and frees it. */
+void gl_radio_take_name(char name[GL_RADIO_NAME_BYTES], char *returned);
+
+void gl_radio_probe_ranges(gl_radio *q, gl_direction direction);
+
+/* Rate, frequency, antenna, bandwidth and gain, each read back. */
+int gl_radio_configure(gl_radio *q, const gl_radio_config *config, gl_error *err);

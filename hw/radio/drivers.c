@@ -1,0 +1,209 @@
+#include "hw/radio/drivers.h"
+
+#include <SoapySDR/Logger.h>
+#include <SoapySDR/Modules.h>
+#include <errno.h>
+#include <glob.h>
+#include <limits.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/maths.h"
+
+enum { MESSAGES_KEPT = 16 };
+
+/* SoapySDR's logger is global, so this is too. Whoever finds it busy gives up rather than wait. */
+static struct {
+    atomic_flag busy;
+    unsigned kept, taken;
+    gl_driver_message lines[MESSAGES_KEPT];
+} messages = {.busy = ATOMIC_FLAG_INIT};
+
+static void keep_message(const SoapySDRLogLevel level, const char *text)
+{
+    /* The single letters of level SSI repeat what the stream calls return. */
+    if (level == SOAPY_SDR_SSI || atomic_flag_test_and_set(&messages.busy))
+        return;
+    if (messages.kept - messages.taken == MESSAGES_KEPT)
+        messages.taken++;
+    gl_driver_message *line = &messages.lines[messages.kept++ % MESSAGES_KEPT];
+    line->is_fault = level <= SOAPY_SDR_WARNING;
+    snprintf(line->text, sizeof line->text, "%s", text);
+    atomic_flag_clear(&messages.busy);
+}
+
+bool gl_driver_message_take(gl_driver_message *message)
+{
+    if (atomic_flag_test_and_set(&messages.busy))
+        return false;
+    const bool found = messages.taken != messages.kept;
+    if (found)
+        *message = messages.lines[messages.taken++ % MESSAGES_KEPT];
+    atomic_flag_clear(&messages.busy);
+    return found;
+}
+
+typedef struct {
+    const char *driver, *file, *package; /* `file` is a part of the module's name */
+} known_module;
+
+static const known_module known_modules[] = {
+    {"uhd", "uhdSupport", "soapysdr-module-uhd"},
+    {"hackrf", "HackRFSupport", "soapysdr-module-hackrf"},
+    {"lime", "LMS7Support", "soapysdr-module-lms7"},
+    {"remote", "remoteSupport", "soapysdr-module-remote"},
+    {"bladerf", "bladeRFSupport", "soapysdr-module-bladerf"},
+    {"plutosdr", "PlutoSDRSupport", "SoapyPlutoSDR"},
+};
+
+static const known_module *known_module_of(const char *driver)
+{
+    for (size_t i = 0; i < GL_COUNT(known_modules); i++)
+        if (strcmp(known_modules[i].driver, driver) == 0)
+            return &known_modules[i];
+    return NULL;
+}
+
+/* Loading a module twice is harmless. What went wrong, if anything did, is left in *why. */
+static bool module_provides(const char *path, const char *driver, gl_error *why)
+{
+    char *load_fault = SoapySDR_loadModule(path);
+    SoapySDRKwargs drivers = SoapySDR_getLoaderResult(path);
+    const char *fault = SoapySDRKwargs_get(&drivers, driver);
+    const bool provides = fault && !*fault;
+    if (fault && *fault)
+        gl_fail(why, -ENODEV, "%s: %s", path, fault);
+    else if (drivers.size == 0 && load_fault && *load_fault)
+        gl_fail(why, -ENODEV, "%s", load_fault);
+    SoapySDRKwargs_clear(&drivers);
+    SoapySDR_free(load_fault);
+    return provides;
+}
+
+/* Modules of our own lie beside the program: in the build tree, or under the same prefix. */
+static bool load_own_module(const char *driver, gl_error *why)
+{
+    static const char *const folders[] = {"hw/sim", "../../hw/sim", "../lib*/gaplink",
+                                          "../lib/*/gaplink"};
+    char program[PATH_MAX] = "";
+    if (readlink("/proc/self/exe", program, sizeof program - 1) <= 0)
+        return false;
+    *strrchr(program, '/') = '\0';
+
+    char escaped[2 * PATH_MAX], *end = escaped;
+    for (const char *c = program; *c; c++) {
+        if (strchr("*?[\\", *c))
+            *end++ = '\\';
+        *end++ = *c;
+    }
+    *end = '\0';
+
+    bool loaded = false;
+    for (size_t i = 0; i < GL_COUNT(folders) && !loaded; i++) {
+        char pattern[sizeof escaped + 128];
+        snprintf(pattern, sizeof pattern, "%s/%s/lib%s.so", escaped, folders[i], driver);
+        glob_t found;
+        loaded = glob(pattern, 0, NULL, &found) == 0 && module_provides(found.gl_pathv[0], driver, why);
+        globfree(&found);
+    }
+    return loaded;
+}
+
+/* Tries the modules whose file names contain `part`, until one provides the driver. */
+static bool load_installed_module(const char *driver, const char *part, gl_error *why)
+{
+    size_t n_paths = 0;
+    char **paths = SoapySDR_listModules(&n_paths);
+    bool loaded = false;
+    for (size_t i = 0; i < n_paths && !loaded; i++)
+        loaded = strcasestr(basename(paths[i]), part) && module_provides(paths[i], driver, why);
+    SoapySDRStrings_clear(&paths, n_paths);
+    return loaded;
+}
+
+static int load_module(const char *driver, gl_error *err)
+{
+    const known_module *known = known_module_of(driver);
+    gl_error why = {0};
+    if (load_own_module(driver, &why) ||
+        load_installed_module(driver, known ? known->file : driver, &why) ||
+        (!known && load_installed_module(driver, "", NULL)))
+        return 0;
+    if (why.code)
+        return gl_fail(err, -ENODEV, "the driver \"%s\" cannot be loaded: %s", driver, why.text);
+    if (known)
+        return gl_fail(err, -ENODEV, "the driver \"%s\" is not installed: install %s", driver,
+                       known->package);
+    return gl_fail(err, -ENODEV, "no installed SoapySDR module has a driver \"%s\"", driver);
+}
+
+static bool is_plain_word(const char *text)
+{
+    static const char letters[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-";
+    return *text && strlen(text) < 64 && text[strspn(text, letters)] == '\0';
+}
+
+static void set_default(SoapySDRKwargs *arguments, const char *key, const char *value)
+{
+    if (!SoapySDRKwargs_get(arguments, key))
+        SoapySDRKwargs_set(arguments, key, value);
+}
+
+/* UHD broadcasts in search of network radios unless it is told the type. Its 16 packets of buffer
+ * last only 3 ms at 10 MS/s. */
+static void complete_uhd_arguments(SoapySDRKwargs *arguments)
+{
+    if (!SoapySDRKwargs_get(arguments, "addr") && !SoapySDRKwargs_get(arguments, "resource"))
+        set_default(arguments, "type", "b200");
+    const char *type = SoapySDRKwargs_get(arguments, "type");
+    if (type && strcmp(type, "b200") == 0) {
+        set_default(arguments, "num_recv_frames", "256");
+        set_default(arguments, "num_send_frames", "128");
+    }
+}
+
+static int check_and_load(SoapySDRKwargs *arguments, gl_error *err)
+{
+    const char *driver = SoapySDRKwargs_get(arguments, "driver");
+    if (!driver || !is_plain_word(driver))
+        return gl_fail(err, -EINVAL,
+                       "it must name a driver, as in \"driver=uhd\" (gaplink doctor lists radios)");
+    if (strcmp(driver, "remote") == 0 && (!SoapySDRKwargs_get(arguments, "remote") ||
+                                          !SoapySDRKwargs_get(arguments, "remote:driver")))
+        return gl_fail(err, -EINVAL,
+                       "it must name the server and its driver, as in "
+                       "\"driver=remote,remote=HOST,remote:driver=uhd\"");
+    const int result = load_module(driver, err);
+    if (strcmp(driver, "uhd") == 0)
+        complete_uhd_arguments(arguments);
+    return result;
+}
+
+int gl_driver_prepare(const char *device, SoapySDRKwargs *arguments, gl_error *err)
+{
+    SoapySDR_registerLogHandler(keep_message);
+    *arguments = SoapySDRKwargs_fromString(device);
+    const int result = check_and_load(arguments, err);
+    if (result < 0)
+        SoapySDRKwargs_clear(arguments);
+    return result;
+}
+
+void gl_drivers_visit(gl_driver_visitor *visit, void *context)
+{
+    SoapySDR_registerLogHandler(keep_message);
+    size_t n_paths = 0;
+    char **paths = SoapySDR_listModules(&n_paths);
+    for (size_t i = 0; i < n_paths; i++) {
+        SoapySDR_free(SoapySDR_loadModule(paths[i]));
+        SoapySDRKwargs drivers = SoapySDR_getLoaderResult(paths[i]);
+        for (size_t j = 0; j < drivers.size; j++)
+            if (!*drivers.vals[j])
+                visit(context, drivers.keys[j]);
+        SoapySDRKwargs_clear(&drivers);
+    }
+    SoapySDRStrings_clear(&paths, n_paths);
+}

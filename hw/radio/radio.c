@@ -1,0 +1,195 @@
+#include "hw/radio/device.h"
+
+#include <SoapySDR/Formats.h>
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+
+/* A longer block delays every packet, and a shorter one wakes two threads more often. */
+#define BLOCK_S 400e-6
+#define HANDOVER_S 100e-6 /* from the DSP thread to the one that writes */
+#define NETWORK_S 5e-3    /* each way through SoapyRemote, jitter included */
+#define SETTLING_S 5e-6
+
+enum { MAX_MTU = 1 << 22, MIN_BLOCK = 256, MIN_PAD = 16 };
+
+const char *const gl_direction_names[2] = {[GL_TX] = "transmit", [GL_RX] = "receive"};
+
+int gl_radio_fail(gl_error *err, int code, const char *action, gl_direction direction)
+{
+    const char *words = SoapySDRDevice_lastError();
+    return gl_fail(err, code, "cannot %s to %s: %s", action, gl_direction_names[direction],
+                   *words ? words : "the driver gives no reason");
+}
+
+void gl_radio_take_name(char name[GL_RADIO_NAME_BYTES], char *returned)
+{
+    snprintf(name, GL_RADIO_NAME_BYTES, "%s", returned ? returned : "");
+    SoapySDR_free(returned);
+}
+
+static int make_device(gl_radio *q, const char *device, gl_error *err)
+{
+    SoapySDRKwargs arguments;
+    if (gl_driver_prepare(device, &arguments, err) < 0)
+        return -1;
+    q->info.remote = strcmp(SoapySDRKwargs_get(&arguments, "driver"), "remote") == 0;
+    q->device = SoapySDRDevice_make(&arguments);
+    if (!q->device) {
+        const char *words = SoapySDRDevice_lastError();
+        gl_fail(err, -ENODEV, "%s",
+                strstr(words, "no match") ? "no such radio was found; is it plugged in and free?"
+                                          : words);
+    }
+    SoapySDRKwargs_clear(&arguments);
+    return q->device ? 0 : -1;
+}
+
+static bool has_channel(const gl_radio *q, gl_direction direction)
+{
+    const size_t n_channels = SoapySDRDevice_getNumChannels(q->device, direction);
+    return SoapySDRDevice_lastStatus() == 0 && q->channel < n_channels;
+}
+
+static int probe(gl_radio *q, const gl_radio_config *config, gl_error *err)
+{
+    gl_radio_info *info = &q->info;
+    gl_radio_facts *facts = &info->facts;
+    gl_radio_take_name(facts->driver, SoapySDRDevice_getDriverKey(q->device));
+    gl_radio_take_name(facts->hardware, SoapySDRDevice_getHardwareKey(q->device));
+    info->traits = gl_radio_traits_of(facts->driver, facts->hardware);
+    if (!has_channel(q, GL_RX))
+        return gl_fail(err, -EINVAL, "radio.channel: the radio has no receive channel %zu",
+                       q->channel);
+    gl_radio_probe_ranges(q, GL_RX);
+    info->has_transmitter = has_channel(q, GL_TX);
+    if (info->has_transmitter)
+        gl_radio_probe_ranges(q, GL_TX);
+
+    facts->transmits = config->transmit;
+    /* A call that throws answers true. */
+    facts->timestamps =
+        SoapySDRDevice_hasHardwareTime(q->device, "") && SoapySDRDevice_lastStatus() == 0;
+    facts->full_duplex = SoapySDRDevice_getFullDuplex(q->device, GL_RX, q->channel) &&
+                         SoapySDRDevice_lastStatus() == 0 && !info->traits->switched;
+    return gl_radio_check(info, config, err);
+}
+
+static int set_up_stream(gl_radio *q, gl_direction direction, const char *text, gl_error *err)
+{
+    SoapySDRKwargs arguments = SoapySDRKwargs_fromString(text);
+    gl_radio_side *side = &q->side[direction];
+    side->stream =
+        SoapySDRDevice_setupStream(q->device, direction, SOAPY_SDR_CF32, &q->channel, 1, &arguments);
+    side->reports = direction == GL_TX || q->info.traits->rx_status;
+    const int result = side->stream ? 0 : gl_radio_fail(err, -EIO, "open a stream", direction);
+    SoapySDRKwargs_clear(&arguments);
+    return result;
+}
+
+static int activate(gl_radio *q, gl_direction direction, gl_error *err)
+{
+    if (SoapySDRDevice_activateStream(q->device, q->side[direction].stream, 0, 0, 0) != 0)
+        return gl_radio_fail(err, -EIO, "start", direction);
+    return 0;
+}
+
+static uint64_t samples_in(const gl_radio_info *info, double seconds)
+{
+    return (uint64_t)ceil(seconds * info->facts.sample_rate_hz);
+}
+
+static void work_out_timing(gl_radio_info *info, size_t mtu, double lead_ms)
+{
+    const gl_radio_traits *traits = info->traits;
+    gl_radio_facts *facts = &info->facts;
+    const double network_s = info->remote ? NETWORK_S : 0;
+    const size_t wanted = GL_MAX(samples_in(info, BLOCK_S), MIN_BLOCK);
+    if (traits->switched)
+        info->block_samples = mtu;
+    else
+        info->block_samples = mtu > wanted ? wanted : (wanted + mtu / 2) / mtu * mtu;
+    info->pad_samples = GL_MAX(samples_in(info, SETTLING_S), MIN_PAD);
+    facts->rx_delay = GL_MAX(info->block_samples, mtu) + samples_in(info, network_s + HANDOVER_S);
+
+    const double lead_s = lead_ms > 0 ? lead_ms / 1e3 : traits->lead_s + network_s;
+    if (traits->switched) {
+        /* The one thread may be in a read when a burst comes, and the guard may cost a block. */
+        info->write_lead = traits->blocks_in_flight * mtu;
+        facts->lead = info->write_lead + mtu + samples_in(info, GL_MAX(traits->turn_s, lead_s));
+        facts->turnaround = mtu + samples_in(info, traits->turn_s);
+        facts->granularity = mtu;
+    } else {
+        info->write_lead = samples_in(info, lead_s);
+        facts->lead = info->write_lead + info->pad_samples + samples_in(info, HANDOVER_S);
+        facts->turnaround = facts->full_duplex ? 0 : facts->lead;
+        facts->granularity = GL_MAX(traits->packet, 1);
+    }
+}
+
+static int start_streams(gl_radio *q, const gl_radio_config *config, gl_error *err)
+{
+    if (set_up_stream(q, GL_RX, config->stream_args, err) < 0 ||
+        (config->transmit && set_up_stream(q, GL_TX, config->stream_args, err) < 0))
+        return -1;
+    const size_t mtu = SoapySDRDevice_getStreamMTU(q->device, q->side[GL_RX].stream);
+    if (mtu == 0 || mtu > MAX_MTU)
+        return gl_radio_fail(err, -EIO, "learn the size of the blocks", GL_RX);
+    work_out_timing(&q->info, mtu, config->lead_ms);
+
+    /* Activating a switched radio's transmit stream would put it on the air. */
+    q->facing = GL_TX;
+    if (config->transmit && !q->info.traits->switched && activate(q, GL_TX, err) < 0)
+        return -1;
+    return activate(q, GL_RX, err);
+}
+
+gl_radio *gl_radio_open(const gl_radio_config *config, gl_error *err)
+{
+    gl_radio *q = GL_NEW(gl_radio, 1);
+    if (!q)
+        return gl_no_memory(err, "a radio");
+    q->channel = config->channel;
+    if (make_device(q, config->device, err) < 0) {
+        gl_error_wrap(err, "radio.device \"%s\"", config->device);
+    } else if (probe(q, config, err) == 0 && gl_radio_configure(q, config, err) == 0 &&
+               start_streams(q, config, err) == 0) {
+        return q;
+    }
+    gl_radio_close(q);
+    return NULL;
+}
+
+void gl_radio_silence(gl_radio *q)
+{
+    if (q->side[GL_TX].stream && !atomic_exchange(&q->silenced, true))
+        SoapySDRDevice_deactivateStream(q->device, q->side[GL_TX].stream, 0, 0);
+}
+
+void gl_radio_close(gl_radio *q)
+{
+    if (!q)
+        return;
+    gl_radio_silence(q);
+    if (q->side[GL_RX].stream)
+        SoapySDRDevice_deactivateStream(q->device, q->side[GL_RX].stream, 0, 0);
+    for (size_t i = 0; i < GL_COUNT(q->side); i++)
+        if (q->side[i].stream)
+            SoapySDRDevice_closeStream(q->device, q->side[i].stream);
+    if (q->device)
+        SoapySDRDevice_unmake(q->device);
+    gl_free(q);
+}
+
+const gl_radio_info *gl_radio_info_of(const gl_radio *q)
+{
+    return &q->info;
+}
+
+const gl_radio_state *gl_radio_state_of(const gl_radio *q)
+{
+    return &q->state;
+}

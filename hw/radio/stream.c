@@ -1,0 +1,110 @@
+/* Single calls on a radio's streams. Drivers rewrite, zero or ignore the flags, so they are set
+ * afresh each time, and nothing that comes back is trusted unchecked. */
+#include "hw/radio/device.h"
+
+#include <SoapySDR/Errors.h>
+#include <SoapySDR/Time.h>
+#include <stdio.h>
+
+enum { TIMEOUT_US = 100000, MAX_REPORTS_SKIPPED = 64 };
+
+static gl_stream_result result_of_code(gl_radio *q, gl_direction direction, int code)
+{
+    switch (code) {
+    case 0:
+    case SOAPY_SDR_TIMEOUT:
+        return GL_STREAM_NOTHING;
+    case SOAPY_SDR_OVERFLOW:
+        return GL_STREAM_OVERFLOW;
+    case SOAPY_SDR_UNDERFLOW:
+        return GL_STREAM_UNDERFLOW;
+    case SOAPY_SDR_TIME_ERROR:
+        return GL_STREAM_LATE;
+    default:
+        break;
+    }
+    const char *words = SoapySDRDevice_lastError();
+    snprintf(q->side[direction].fault, sizeof q->side[direction].fault, "%s",
+             *words ? words : SoapySDR_errToStr(code));
+    return GL_STREAM_FAULT;
+}
+
+/* A switched radio's firmware turns its amplifier off at every turn, and the driver passes the
+ * setting on only while that direction runs. */
+static void note_facing(gl_radio *q, gl_direction direction)
+{
+    if (!q->info.traits->switched || q->facing == direction)
+        return;
+    q->facing = direction;
+    SoapySDRDevice_setGainElement(q->device, direction, q->channel, "AMP",
+                                  q->side[direction].amplifier_db);
+}
+
+static gl_stream_result result_of_count(gl_radio *q, gl_direction direction, int count, size_t most)
+{
+    if (count <= 0)
+        return result_of_code(q, direction, count);
+    if ((size_t)count > most)
+        return GL_STREAM_BAD_COUNT;
+    note_facing(q, direction);
+    return GL_STREAM_OK;
+}
+
+gl_stream_result gl_radio_read(gl_radio *q, float complex *out, size_t max_samples,
+                               gl_stream_piece *got)
+{
+    void *const buffers[] = {out};
+    int flags = 0;
+    long long time_ns = 0;
+    const int count = SoapySDRDevice_readStream(q->device, q->side[GL_RX].stream, buffers,
+                                                max_samples, &flags, &time_ns, TIMEOUT_US);
+    const gl_stream_result result = result_of_count(q, GL_RX, count, max_samples);
+    *got = (gl_stream_piece){0};
+    if (result != GL_STREAM_OK)
+        return result;
+    got->n_samples = (size_t)count;
+    got->timed = flags & SOAPY_SDR_HAS_TIME;
+    if (got->timed)
+        got->tick = SoapySDR_timeNsToTicks(time_ns, q->info.facts.sample_rate_hz);
+    return result;
+}
+
+gl_stream_result gl_radio_write(gl_radio *q, const float complex *samples,
+                                const gl_stream_piece *piece, size_t *n_taken)
+{
+    *n_taken = 0;
+    if (!q->side[GL_TX].stream || q->silenced || piece->n_samples == 0)
+        return GL_STREAM_NOTHING;
+    const void *const buffers[] = {samples};
+    int flags = (piece->timed ? SOAPY_SDR_HAS_TIME : 0) | (piece->ends_burst ? SOAPY_SDR_END_BURST : 0);
+    const long long time_ns =
+        piece->timed ? SoapySDR_ticksToTimeNs(piece->tick, q->info.facts.sample_rate_hz) : 0;
+    const int count = SoapySDRDevice_writeStream(q->device, q->side[GL_TX].stream, buffers,
+                                                 piece->n_samples, &flags, time_ns, TIMEOUT_US);
+    const gl_stream_result result = result_of_count(q, GL_TX, count, piece->n_samples);
+    if (result == GL_STREAM_OK)
+        *n_taken = (size_t)count;
+    return result;
+}
+
+gl_stream_result gl_radio_report(gl_radio *q, gl_direction direction)
+{
+    gl_radio_side *side = &q->side[direction];
+    for (int i = 0; i < MAX_REPORTS_SKIPPED && side->reports; i++) {
+        size_t channels = 0;
+        int flags = 0;
+        long long time_ns = 0;
+        const int code =
+            SoapySDRDevice_readStreamStatus(q->device, side->stream, &channels, &flags, &time_ns, 0);
+        if (code == SOAPY_SDR_NOT_SUPPORTED)
+            side->reports = false;
+        else if (code < 0) /* 0 only says that a burst is done */
+            return result_of_code(q, direction, code);
+    }
+    return GL_STREAM_NOTHING;
+}
+
+const char *gl_radio_fault_text(const gl_radio *q, gl_direction direction)
+{
+    return q->side[direction].fault;
+}

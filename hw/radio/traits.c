@@ -1,0 +1,50 @@
+#include "hw/radio/traits.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "base/maths.h"
+
+static const gl_radio_traits known[] = {
+    {.key = "b200", .name = "USRP B2xx", .converter_bits = 12, .lead_s = 2e-3, .timed = true},
+    {.key = "Lime",
+     .name = "LimeSDR",
+     .converter_bits = 12,
+     .lead_s = 3e-3,
+     .timed = true,
+     .packet = 1020,
+     .idle_underflows = true,
+     .rx_status = true,
+     .least_tx_bandwidth_hz = 5e6},
+    {.key = "HackRF",
+     .name = "HackRF",
+     .converter_bits = 8,
+     .idle_underflows = true,
+     .switched = true,
+     .blocks_in_flight = 4,
+     .held_samples = 16384,
+     .turn_s = 10e-3},
+    {.key = "PlutoSDR", .name = "PlutoSDR", .converter_bits = 12, .lead_s = 3e-3, .packet = 4096},
+    {.key = "bladeRF",
+     .name = "bladeRF",
+     .converter_bits = 12,
+     .lead_s = 5e-3,
+     .timed = true,
+     .packet = 4096},
+};
+
+static const gl_radio_traits unknown = {
+    .name = "radio", .converter_bits = 12, .lead_s = 0.5e-3, .idle_underflows = true};
+
+static bool begins_with(const char *text, const char *start)
+{
+    return strncasecmp(text, start, strlen(start)) == 0;
+}
+
+const gl_radio_traits *gl_radio_traits_of(const char *driver_key, const char *hardware_key)
+{
+    for (size_t i = 0; i < GL_COUNT(known); i++)
+        if (begins_with(driver_key, known[i].key) || begins_with(hardware_key, known[i].key))
+            return &known[i];
+    return &unknown;
+}

@@ -1,0 +1,27 @@
+/* What each driver needs that SoapySDR cannot be asked. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+typedef struct {
+    const char *key; /* how the driver's key or the hardware's key begins */
+    const char *name;
+    unsigned converter_bits;
+    double lead_s;      /* from a write until the air, besides any blocks in flight */
+    bool timed;         /* every burst is given a time, so that it waits whole in the radio */
+    size_t packet;      /* the driver pads a burst to a multiple of this; 0: it does not */
+    bool idle_underflows; /* it reports underflows between bursts too */
+    bool rx_status;     /* overflows show in the receive stream's status, and not in reads */
+    double least_tx_bandwidth_hz;
+
+    /* A switched radio moves whole blocks of its MTU, one way at a time: a write turns it to
+     * sending, and a read turns it back. Its gains are set by name. */
+    bool switched;
+    unsigned blocks_in_flight; /* sent as zeros at a turn to sending, and lost at the turn back */
+    size_t held_samples;       /* inside the radio, and lost at the turn back too */
+    double turn_s;
+} gl_radio_traits;
+
+/* Never NULL: an unknown radio gets cautious defaults. */
+const gl_radio_traits *gl_radio_traits_of(const char *driver_key, const char *hardware_key);
