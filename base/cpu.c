@@ -7,7 +7,7 @@
 
 const char *const gl_cpu_names[] = {"c", "neon", "avx2", "avx512", NULL};
 
-static atomic_int limit = GL_CPU_LEVELS - 1;
+static atomic_int chosen = -1;
 
 #if defined(__x86_64__)
 static bool has_avx2(void)
@@ -41,9 +41,8 @@ bool gl_cpu_supports(gl_cpu_level level)
     return level == GL_CPU_C;
 }
 
-gl_cpu_level gl_cpu_best(void)
+static gl_cpu_level best_up_to(int level)
 {
-    int level = limit;
     const char *wanted = getenv("GAPLINK_CPU");
     const int named = wanted ? gl_name_find(gl_cpu_names, wanted) : -1;
     if (named >= 0 && named < level)
@@ -53,7 +52,14 @@ gl_cpu_level gl_cpu_best(void)
     return (gl_cpu_level)level;
 }
 
+gl_cpu_level gl_cpu_best(void)
+{
+    if (chosen < 0)
+        gl_cpu_limit(GL_CPU_LEVELS - 1);
+    return (gl_cpu_level)chosen;
+}
+
 void gl_cpu_limit(gl_cpu_level most)
 {
-    limit = (int)most;
+    chosen = (int)best_up_to((int)most);
 }

@@ -131,6 +131,22 @@ GL_INLINE void gl_vf_store_int8(int8_t *to, gl_vf v)
     memcpy(to, &bytes, GL_LANES);
 }
 
+/* Four vectors at once, each within 2^31, rounded and then saturated to +-127. */
+GL_INLINE void gl_vf_store_4_int8(int8_t *to, const gl_vf v[4])
+{
+#if defined(GL_SIMD_AVX2)
+    const __m256i low = _mm256_packs_epi32(_mm256_cvtps_epi32(v[0]), _mm256_cvtps_epi32(v[1]));
+    const __m256i high = _mm256_packs_epi32(_mm256_cvtps_epi32(v[2]), _mm256_cvtps_epi32(v[3]));
+    const __m256i bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high),
+                                                      _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    _mm256_storeu_si256((__m256i *)to, _mm256_max_epi8(bytes, _mm256_set1_epi8(-127)));
+#else
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; i++)
+        gl_vf_store_int8(to + i * GL_LANES, gl_vf_clamp(v[i], -127, 127));
+#endif
+}
+
 #define GL_SWAPPED(i) 2 * (i) + 1, 2 * (i)
 #define GL_FIRSTS(i) 2 * (i), 2 * (i)
 #define GL_SECONDS(i) 2 * (i) + 1, 2 * (i) + 1
@@ -142,6 +158,22 @@ GL_INLINE void gl_vf_store_int8(int8_t *to, gl_vf v)
 #define GL_SHUFFLE(a, b, pattern) __builtin_shufflevector(a, b, GL_EACH_PAIR(pattern))
 
 /* The real or imaginary parts of the GL_LANES complex numbers in two vectors, and the way back. */
+#if defined(GL_SIMD_AVX2) /* the compiler's own choice crosses the halves twice as often */
+GL_INLINE gl_vf gl_vf_join_halves(gl_vf v)
+{
+    return (gl_vf)_mm256_permute4x64_pd((__m256d)v, 0xd8);
+}
+
+GL_INLINE gl_vf gl_vc_reals(gl_vf low, gl_vf high)
+{
+    return gl_vf_join_halves(_mm256_shuffle_ps(low, high, 0x88));
+}
+
+GL_INLINE gl_vf gl_vc_imags(gl_vf low, gl_vf high)
+{
+    return gl_vf_join_halves(_mm256_shuffle_ps(low, high, 0xdd));
+}
+#else
 GL_INLINE gl_vf gl_vc_reals(gl_vf low, gl_vf high)
 {
     return GL_SHUFFLE(low, high, GL_EVENS);
@@ -151,6 +183,7 @@ GL_INLINE gl_vf gl_vc_imags(gl_vf low, gl_vf high)
 {
     return GL_SHUFFLE(low, high, GL_ODDS);
 }
+#endif
 
 GL_INLINE gl_vf gl_vc_zip_low(gl_vf re, gl_vf im)
 {
@@ -172,6 +205,14 @@ GL_INLINE gl_vf gl_vc_swap(gl_vf v)
     return GL_SHUFFLE(v, v, GL_SWAPPED);
 }
 
+/* The GL_LANES squared magnitudes of the complex numbers in two vectors. */
+GL_INLINE gl_vf gl_vc_powers(gl_vf low, gl_vf high)
+{
+    low *= low;
+    high *= high;
+    return gl_vc_reals(low + gl_vc_swap(low), high + gl_vc_swap(high));
+}
+
 GL_INLINE gl_vf gl_vc_times_j(gl_vf v)
 {
     return gl_vc_swap(v) * (gl_vf){GL_EACH_PAIR(GL_MINUS_PLUS)};
@@ -179,13 +220,21 @@ GL_INLINE gl_vf gl_vc_times_j(gl_vf v)
 
 GL_INLINE gl_vf gl_vc_multiply(gl_vf a, gl_vf b)
 {
+#if defined(GL_SIMD_AVX2)
+    return _mm256_fmaddsub_ps(a, _mm256_moveldup_ps(b), gl_vc_swap(a) * _mm256_movehdup_ps(b));
+#else
     return a * GL_SHUFFLE(b, b, GL_FIRSTS) + gl_vc_times_j(a) * GL_SHUFFLE(b, b, GL_SECONDS);
+#endif
 }
 
 /* a conj(b) */
 GL_INLINE gl_vf gl_vc_multiply_conj(gl_vf a, gl_vf b)
 {
+#if defined(GL_SIMD_AVX2)
+    return _mm256_fmsubadd_ps(a, _mm256_moveldup_ps(b), gl_vc_swap(a) * _mm256_movehdup_ps(b));
+#else
     return a * GL_SHUFFLE(b, b, GL_FIRSTS) - gl_vc_times_j(a) * GL_SHUFFLE(b, b, GL_SECONDS);
+#endif
 }
 
 GL_INLINE float complex gl_vc_sum(gl_vf v)

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 /* QAM is labelled as in TS 38.211: even bits on I, odd bits on Q, bits 0 and 1 the signs. BPSK lies
- * on the I axis. */
+ * on the I axis. The third bit of 8-PSK is set on the points nearer the Q axis. */
 typedef enum {
     GL_BPSK,
     GL_QPSK,

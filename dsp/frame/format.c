@@ -27,3 +27,8 @@ gl_mode gl_mode_default(void)
         .shaping = {.taper_samples = 4},
     };
 }
+
+float gl_mode_bits_per_cell(const gl_mode *mode)
+{
+    return (float)gl_modulation_bits(mode->modulation) * gl_code_rate_value(mode->code_rate);
+}

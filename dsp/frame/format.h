@@ -75,6 +75,9 @@ typedef struct {
 /* ofdm, QPSK 1/2, on all the usable band. */
 gl_mode gl_mode_default(void);
 
+/* Payload bits in each cell: the modulation's bits times the code rate. */
+float gl_mode_bits_per_cell(const gl_mode *mode);
+
 /* A frame has a payload, a priority field, or both. Each has its own code and CRC, and the priority
  * field is the sturdier. */
 typedef struct {

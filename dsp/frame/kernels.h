@@ -1,0 +1,69 @@
+/* The vector kernels of the frame layer. Each takes any length and alignment, and touches nothing
+ * beyond that length. kernels.c defines what they do. */
+#pragma once
+
+#include <complex.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/cpu.h"
+
+/* A sample with a part beyond this is a fault, and its square would soon overflow. */
+#define GL_LARGEST_SAMPLE 1e12f
+
+/* Square QAM of 2 to 16 levels an axis, at odd multiples of `unit`. */
+typedef struct {
+    unsigned axis_bits;
+    float unit;
+} gl_qam_grid;
+
+typedef struct {
+    /* Copies, with 0 for each part that is NaN or too large. Gives the sum and the energy. */
+    float complex (*admit)(float complex *out, const float complex *in, size_t n, float *energy);
+
+    /* x += offset */
+    void (*shift)(float complex *x, float complex offset, size_t n);
+
+    /* out = gain * a * b */
+    void (*multiply)(float complex *out, const float complex *a, const float complex *b,
+                     float complex gain, size_t n);
+
+    /* out += gain * a * b */
+    void (*multiply_add)(float complex *out, const float complex *a, const float complex *b,
+                         float complex gain, size_t n);
+
+    /* out = gain * a * conj(b). Gives its sum. */
+    float complex (*multiply_conj)(float complex *out, const float complex *a,
+                                   const float complex *b, float complex gain, size_t n);
+
+    /* out += gain * x */
+    void (*add_scaled)(float complex *out, const float complex *x, float complex gain, size_t n);
+
+    /* out = x * weight */
+    void (*weigh)(float complex *out, const float complex *x, const float *weight, size_t n);
+
+    /* power += |x|^2 */
+    void (*add_power)(float *power, const float complex *x, size_t n);
+
+    /* out = exp(j 2 pi (start + step * position)), to 1e-5 while the turns stay below 10. */
+    void (*phasors)(float complex *out, const float *position, float start, float step, size_t n);
+
+    /* Max-log soft bits, with each bit's slope at its decision boundary kept beyond it. */
+    void (*demap_qam)(int8_t *llr, size_t stride, const float complex *cells,
+                      const float *precision, gl_qam_grid grid, size_t n);
+
+    void (*slice_qam)(float complex *nearest, const float complex *cells, gl_qam_grid grid,
+                      size_t n);
+} gl_frame_kernels;
+
+GL_DECLARE_KERNELS(gl_frame_kernels);
+
+static inline const gl_frame_kernels *gl_frame_kernels_best(void)
+{
+    const gl_cpu_level level = gl_cpu_best();
+    return GL_PICK_KERNELS(gl_frame_kernels, level);
+}
+
+/* Soft bits grow with precision only until a cell that lies on its point gives this many nats, so
+ * that on a clean channel the rare bad cell can still be outvoted. */
+#define GL_SUREST_NATS 12.0f
