@@ -114,17 +114,24 @@ static double covariance(const gl_survey *q, unsigned a, unsigned b)
     return q->product[a][b] / n - q->level[a] / n * q->level[b] / n;
 }
 
+static bool is_skirt_of(const gl_survey *q, unsigned s, unsigned source)
+{
+    const double noise = gl_from_db(q->report.subband_floor_db[s]);
+    const double excess = GL_MAX(q->level[s] / (double)q->readings - noise, noise / 10);
+    const double mean = q->level[source] / (double)q->readings;
+    const double spread = sqrt(covariance(q, source, source)), shared = covariance(q, s, source);
+    if (!(mean > excess * gl_from_db(SKIRT_DB) && spread > SKIRT_SOURCE_VARIATION * mean))
+        return false;
+    const double unexplained = excess - mean * shared / (spread * spread);
+    return shared > SKIRT_CORRELATION * spread * sqrt(covariance(q, s, s)) &&
+           unexplained < GL_MAX(noise, excess) / 2;
+}
+
 static bool is_skirt(const gl_survey *q, unsigned s)
 {
-    const double n = (double)q->readings;
-    const double excess = q->level[s] / n - gl_from_db(q->report.subband_floor_db[s]);
-    for (unsigned source = 0; source < GL_SUBBANDS; source++) {
-        const double mean = q->level[source] / n, spread = sqrt(covariance(q, source, source));
-        if (mean > GL_MAX(excess, q->level[s] / n / 10) * gl_from_db(SKIRT_DB) &&
-            spread > SKIRT_SOURCE_VARIATION * mean &&
-            covariance(q, s, source) > SKIRT_CORRELATION * spread * sqrt(covariance(q, s, s)))
+    for (unsigned source = 0; source < GL_SUBBANDS; source++)
+        if (is_skirt_of(q, s, source))
             return true;
-    }
     return false;
 }
 

@@ -1,0 +1,12 @@
+/* A ladder of underlay modes, from fast to strong. One receiver finds them all. */
+#pragma once
+
+#include "dsp/frame/format.h"
+
+enum { GL_UNDERLAY_RUNGS = 7 };
+
+/* Rung 0 is the fastest. The mode is on all the usable band; any other map may be put in. */
+gl_mode gl_underlay_rung(unsigned rung);
+
+/* The SNR at which under 10% of 64-byte frames are lost, to set beside a frame's effective_db. */
+float gl_underlay_rung_snr_db(unsigned rung);
