@@ -56,15 +56,16 @@ foreach layer : ['base', 'dsp', 'hw', 'daemon']
   endforeach
   below += externals[layer]
   parts = []
+  headers = declare_dependency(dependencies: below).partial_dependency(compile_args: true, includes: true)
   if vector.length() > 0
     foreach level, flags : simd_levels
       parts += static_library(layer + '_' + level, vector, include_directories: root,
-                              c_args: flags + '-ffp-contract=fast', dependencies: below)
+                              c_args: flags + '-ffp-contract=fast', dependencies: headers)
     endforeach
   endif
   if plain.length() > 0
     library = static_library(layer, plain, include_directories: root, link_whole: parts,
-                             dependencies: below)
+                             dependencies: headers)
     below += declare_dependency(link_whole: library, include_directories: root)
   endif
   layers += {layer: declare_dependency(dependencies: below)}

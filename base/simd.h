@@ -104,6 +104,17 @@ GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
 }
 #endif
 
+GL_INLINE gl_vf gl_vf_square_root(gl_vf v)
+{
+#if defined(GL_SIMD_AVX512)
+    return GL_AVX512(sqrt_ps)(v);
+#elif defined(GL_SIMD_AVX2)
+    return _mm256_sqrt_ps(v);
+#else
+    return vsqrtq_f32(v);
+#endif
+}
+
 GL_INLINE gl_vf gl_vf_clamp(gl_vf v, float low, float high)
 {
     return gl_vf_min(gl_vf_max(v, gl_vf_splat(low)), gl_vf_splat(high));

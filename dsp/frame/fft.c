@@ -18,11 +18,19 @@ void gl_fft_unlock_planner(void)
 
 fftwf_plan gl_fft_plan(size_t size, gl_fft_direction direction)
 {
-    float complex *in = GL_NEW(float complex, size), *out = GL_NEW(float complex, size);
+    return gl_fft_plan_interleaved(size, 1, direction);
+}
+
+fftwf_plan gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction direction)
+{
+    const int length = (int)size, stride = (int)count;
+    float complex *in = GL_NEW(float complex, size *count),
+                  *out = GL_NEW(float complex, size *count);
     fftwf_plan plan = NULL;
     if (in && out) {
         gl_fft_lock_planner();
-        plan = fftwf_plan_dft_1d((int)size, in, out, direction, FFTW_ESTIMATE);
+        plan = fftwf_plan_many_dft(1, &length, stride, in, NULL, stride, 1, out, NULL, stride, 1,
+                                   direction, FFTW_ESTIMATE);
         gl_fft_unlock_planner();
     }
     gl_free(in);

@@ -75,6 +75,17 @@ static void phasors(float complex *out, const float *position, float start, floa
         out[i] = gl_phasor(start + step * position[i]);
 }
 
+static int8_t saturate(float x)
+{
+    return (int8_t)rintf(fminf(fmaxf(x, -127), 127));
+}
+
+static void quantise(int8_t *out, const float *x, float scale, size_t n)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] = saturate(scale * x[i]);
+}
+
 static void demap_qam(int8_t *llr, size_t stride, const float complex *cells,
                       const float *precision, gl_qam_grid grid, size_t n)
 {
@@ -84,7 +95,7 @@ static void demap_qam(int8_t *llr, size_t stride, const float complex *cells,
         float axis[2] = {crealf(cells[i]), cimagf(cells[i])};
         for (unsigned bit = 0; bit < 2 * grid.axis_bits; bit++) {
             float *distance = &axis[bit % 2];
-            llr[bit * stride + i] = (int8_t)rintf(fminf(fmaxf(slope * *distance, -127), 127));
+            llr[bit * stride + i] = saturate(slope * *distance);
             *distance = grid.unit * (float)(1 << (grid.axis_bits - 1 - bit / 2)) - fabsf(*distance);
         }
     }
@@ -115,6 +126,7 @@ const gl_frame_kernels gl_frame_kernels_c = {
     .weigh = weigh,
     .add_power = add_power,
     .phasors = phasors,
+    .quantise = quantise,
     .demap_qam = demap_qam,
     .slice_qam = slice_qam,
 };

@@ -48,6 +48,9 @@ typedef struct {
     /* out = exp(j 2 pi (start + step * position)), to 1e-5 while the turns stay below 10. */
     void (*phasors)(float complex *out, const float *position, float start, float step, size_t n);
 
+    /* out = scale * x, rounded and held within 127 */
+    void (*quantise)(int8_t *out, const float *x, float scale, size_t n);
+
     /* Max-log soft bits, with each bit's slope at its decision boundary kept beyond it. */
     void (*demap_qam)(int8_t *llr, size_t stride, const float complex *cells,
                       const float *precision, gl_qam_grid grid, size_t n);

@@ -136,6 +136,15 @@ static void phasors(float complex *out, const float *position, float start, floa
         plain->phasors(out + i, position + i, start, step, n - i);
 }
 
+static void quantise(int8_t *out, const float *x, float scale, size_t n)
+{
+    size_t i = 0;
+    for (; i + GL_LANES <= n; i += GL_LANES)
+        gl_vf_store_int8(out + i, gl_vf_clamp(scale * gl_vf_load(x + i), -127, 127));
+    if (i < n)
+        plain->quantise(out + i, x + i, scale, n - i);
+}
+
 /* Scaling the distances first leaves a subtraction and an absolute value for each further bit. */
 GL_INLINE size_t demap_levels(int8_t *llr, size_t stride, const float complex *cells,
                               const float *precision, float unit, unsigned axis_bits, size_t n)
@@ -221,6 +230,7 @@ const gl_frame_kernels GL_SIMD(gl_frame_kernels) = {
     .weigh = weigh,
     .add_power = add_power,
     .phasors = phasors,
+    .quantise = quantise,
     .demap_qam = demap_qam,
     .slice_qam = slice_qam,
 };

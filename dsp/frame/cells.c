@@ -1,0 +1,289 @@
+#include "dsp/frame/cells.h"
+
+#include "base/maths.h"
+#include "base/memory.h"
+
+enum { PRIORITY, PAYLOAD, N_FIELDS };
+
+/* The soft bits of a frame: at most two planes of all its cells, or eight of the far fewer cells
+ * that a dense constellation needs. Rows are padded for the decoder's reads. */
+enum { ROW_PADDING = 64, LLR_BYTES = 3 * GL_MAX_FRAME_CELLS };
+
+typedef struct {
+    gl_fec_format code; /* no payload bytes: the field is absent */
+    gl_modulation modulation;
+    size_t first_cell;
+} field_layout;
+
+/* The priority field carries half the payload's bits in each cell, and one at most. */
+static float priority_rate(const gl_mode *mode)
+{
+    return fminf(gl_mode_bits_per_cell(mode) / 4, 0.5f);
+}
+
+gl_cell_counts gl_cells_needed(const gl_frame_format *format)
+{
+    const gl_mode *mode = &format->mode;
+    gl_cell_counts counts = {0};
+    if (format->priority_bytes)
+        counts.priority = gl_fec_cells_needed(format->priority_bytes, priority_rate(mode), 2);
+    counts.total = counts.priority;
+    if (format->payload_bytes)
+        counts.total +=
+            gl_fec_cells_needed(format->payload_bytes, gl_code_rate_value(mode->code_rate),
+                                gl_modulation_bits(mode->modulation));
+    return counts;
+}
+
+gl_modulation gl_cells_modulation(const gl_frame_format *format)
+{
+    return format->payload_bytes ? format->mode.modulation : GL_QPSK;
+}
+
+static void lay_out(field_layout fields[N_FIELDS], const gl_frame_format *format,
+                    gl_cell_counts counts)
+{
+    const gl_mode *mode = &format->mode;
+    const size_t split = format->payload_bytes ? counts.priority : counts.total;
+    fields[PRIORITY] = (field_layout){
+        {format->priority_bytes, priority_rate(mode), split, 2, 0},
+        GL_QPSK,
+        0,
+    };
+    fields[PAYLOAD] = (field_layout){
+        {format->payload_bytes, gl_code_rate_value(mode->code_rate), counts.total - split,
+         gl_modulation_bits(mode->modulation), format->redundancy},
+        mode->modulation,
+        split,
+    };
+}
+
+struct gl_cell_encoder {
+    gl_fec_encoder *fec;
+    uint8_t *labels;
+};
+
+gl_cell_encoder *gl_cell_encoder_create(gl_error *err)
+{
+    gl_cell_encoder *q = GL_NEW(gl_cell_encoder, 1);
+    if (q) {
+        q->fec = gl_fec_encoder_create(GL_MAX_PAYLOAD_BYTES, err);
+        q->labels = GL_NEW(uint8_t, GL_MAX_FRAME_CELLS);
+        if (q->fec && q->labels)
+            return q;
+    }
+    gl_cell_encoder_destroy(q);
+    return gl_no_memory(err, "the cell encoder");
+}
+
+void gl_cell_encoder_destroy(gl_cell_encoder *q)
+{
+    if (!q)
+        return;
+    gl_fec_encoder_destroy(q->fec);
+    gl_free(q->labels);
+    gl_free(q);
+}
+
+void gl_cells_encode(gl_cell_encoder *q, const gl_frame_format *format, gl_cell_counts counts,
+                     const uint8_t *priority, const uint8_t *payload, float complex *cells)
+{
+    const uint8_t *bytes[N_FIELDS] = {priority, payload};
+    field_layout fields[N_FIELDS];
+    lay_out(fields, format, counts);
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        if (fields[i].code.payload_bytes == 0)
+            continue;
+        gl_fec_encode(q->fec, &fields[i].code, bytes[i], q->labels);
+        gl_constellation_map(fields[i].modulation, cells + fields[i].first_cell, q->labels,
+                             fields[i].code.n_cells);
+    }
+}
+
+typedef struct {
+    gl_fec_decoder *fec;
+    uint8_t *bytes;
+    size_t llr_offset, stride;
+    bool held;
+} field_decoder;
+
+/* What is kept of one failed payload. */
+typedef struct {
+    gl_fec_memory *soft_bits;
+    uint64_t key; /* 0: free */
+    uint64_t last_used;
+} memory_slot;
+
+struct gl_cell_decoder {
+    field_layout layouts[N_FIELDS];
+    field_decoder fields[N_FIELDS];
+    int8_t *llr, *posterior;
+    uint8_t *labels;
+    gl_fec_encoder *encoder; /* for the replica of a field that holds */
+    memory_slot *slots, *slot;
+    unsigned n_slots, max_iterations;
+    uint64_t key, frames;
+    gl_decoded_fields result;
+};
+
+gl_cell_decoder *gl_cell_decoder_create(unsigned n_memories, gl_error *err)
+{
+    static const size_t most_bytes[N_FIELDS] = {GL_MAX_PRIORITY_BYTES, GL_MAX_PAYLOAD_BYTES};
+    gl_cell_decoder *q = GL_NEW(gl_cell_decoder, 1);
+    if (!q)
+        return gl_no_memory(err, "the cell decoder");
+    q->llr = GL_NEW(int8_t, LLR_BYTES);
+    q->posterior = GL_NEW(int8_t, LLR_BYTES);
+    q->labels = GL_NEW(uint8_t, GL_MAX_FRAME_CELLS);
+    q->encoder = gl_fec_encoder_create(GL_MAX_PAYLOAD_BYTES, err);
+    q->slots = GL_NEW(memory_slot, n_memories);
+    bool whole = q->llr && q->posterior && q->labels && q->encoder && q->slots;
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        q->fields[i].fec = gl_fec_decoder_create(most_bytes[i], err);
+        q->fields[i].bytes = GL_NEW(uint8_t, most_bytes[i]);
+        whole = whole && q->fields[i].fec && q->fields[i].bytes;
+    }
+    while (whole && q->n_slots < n_memories) {
+        q->slots[q->n_slots].soft_bits = gl_fec_memory_create(GL_MAX_PAYLOAD_BYTES, err);
+        whole = q->slots[q->n_slots++].soft_bits != NULL;
+    }
+    if (whole)
+        return q;
+    gl_cell_decoder_destroy(q);
+    return gl_no_memory(err, "the cell decoder");
+}
+
+void gl_cell_decoder_destroy(gl_cell_decoder *q)
+{
+    if (!q)
+        return;
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        gl_fec_decoder_destroy(q->fields[i].fec);
+        gl_free(q->fields[i].bytes);
+    }
+    for (unsigned i = 0; i < q->n_slots; i++)
+        gl_fec_memory_destroy(q->slots[i].soft_bits);
+    gl_fec_encoder_destroy(q->encoder);
+    gl_free(q->slots);
+    gl_free(q->labels);
+    gl_free(q->posterior);
+    gl_free(q->llr);
+    gl_free(q);
+}
+
+void gl_cell_decoder_forget(gl_cell_decoder *q)
+{
+    for (unsigned i = 0; i < q->n_slots; i++)
+        q->slots[i].key = 0;
+}
+
+static memory_slot *find_slot(const gl_cell_decoder *q, uint64_t key)
+{
+    for (unsigned i = 0; i < q->n_slots; i++)
+        if (q->slots[i].key == key)
+            return &q->slots[i];
+    return NULL;
+}
+
+/* The first free slot, so that few are ever touched; failing that, the stalest. */
+static memory_slot *claim_slot(gl_cell_decoder *q)
+{
+    memory_slot *slot = find_slot(q, 0);
+    if (!slot) {
+        slot = q->slots;
+        for (unsigned i = 1; i < q->n_slots; i++)
+            if (q->slots[i].last_used < slot->last_used)
+                slot = &q->slots[i];
+    }
+    gl_fec_memory_clear(slot->soft_bits);
+    slot->key = q->key;
+    return slot;
+}
+
+void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl_cell_counts counts,
+                           unsigned max_iterations)
+{
+    lay_out(q->layouts, format, counts);
+    size_t offset = 0;
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        field_decoder *field = &q->fields[i];
+        field->held = q->layouts[i].code.payload_bytes == 0;
+        field->llr_offset = offset;
+        field->stride = gl_round_up(q->layouts[i].code.n_cells, ROW_PADDING);
+        offset += field->stride * q->layouts[i].code.bits_per_cell;
+    }
+    q->key = 0;
+    if (format->tag && format->payload_bytes && q->n_slots)
+        q->key = (uint64_t)format->tag << 32 | format->payload_bytes << 8 | format->mode.code_rate;
+    q->slot = q->key ? find_slot(q, q->key) : NULL;
+    q->max_iterations = max_iterations;
+    q->result = (gl_decoded_fields){.combined = q->slot != NULL};
+    q->frames++;
+}
+
+bool gl_cells_decode(gl_cell_decoder *q, const float complex *cells, const float *precision,
+                     bool want_replica)
+{
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        field_decoder *field = &q->fields[i];
+        const field_layout *layout = &q->layouts[i];
+        if (field->held)
+            continue;
+        gl_constellation_demap(layout->modulation, q->llr + field->llr_offset, field->stride,
+                               cells + layout->first_cell, precision + layout->first_cell,
+                               layout->code.n_cells);
+        const gl_fec_input input = {
+            .llr = q->llr + field->llr_offset,
+            .stride = field->stride,
+            .max_iterations = q->max_iterations,
+            .resume = q->result.passes > 0,
+            .memory = i == PAYLOAD && q->slot ? q->slot->soft_bits : NULL,
+            .posterior = want_replica ? q->posterior + field->llr_offset : NULL,
+        };
+        const gl_fec_result result = gl_fec_decode(field->fec, &layout->code, &input, field->bytes);
+        field->held = result.ok;
+        q->result.iterations += result.iterations;
+    }
+    q->result.passes++;
+    q->result.cells = cells;
+    q->result.precision = precision;
+    return q->fields[PRIORITY].held && q->fields[PAYLOAD].held;
+}
+
+void gl_cells_replica(gl_cell_decoder *q, float complex *mean, float *variance)
+{
+    for (size_t i = 0; i < N_FIELDS; i++) {
+        const field_decoder *field = &q->fields[i];
+        const field_layout *layout = &q->layouts[i];
+        const size_t first = layout->first_cell, n_cells = layout->code.n_cells;
+        if (!field->held) {
+            gl_constellation_expect(layout->modulation, mean + first, variance + first,
+                                    q->posterior + field->llr_offset, field->stride, n_cells);
+        } else if (layout->code.payload_bytes) {
+            gl_fec_encode(q->encoder, &layout->code, field->bytes, q->labels);
+            gl_constellation_map(layout->modulation, mean + first, q->labels, n_cells);
+            for (size_t cell = 0; cell < n_cells; cell++)
+                variance[first + cell] = 0;
+        }
+    }
+}
+
+gl_decoded_fields gl_cell_decoder_end(gl_cell_decoder *q)
+{
+    const field_decoder *priority = &q->fields[PRIORITY], *payload = &q->fields[PAYLOAD];
+    if (priority->held && q->layouts[PRIORITY].code.payload_bytes)
+        q->result.priority = priority->bytes;
+    if (payload->held && q->layouts[PAYLOAD].code.payload_bytes)
+        q->result.payload = payload->bytes;
+
+    if (payload->held && q->slot) {
+        q->slot->key = 0;
+    } else if (!payload->held && q->key && q->result.passes) {
+        memory_slot *slot = q->slot ? q->slot : claim_slot(q);
+        gl_fec_remember(slot->soft_bits, &q->layouts[PAYLOAD].code, q->llr + payload->llr_offset,
+                        payload->stride);
+        slot->last_used = q->frames;
+        q->result.remembered = true;
+    }
+    return q->result;
+}

@@ -1,0 +1,71 @@
+#include "dsp/frame/tracker.h"
+
+typedef struct {
+    float mean, slope, middle;
+} line;
+
+static line fit_line(const float *x, size_t n)
+{
+    const double count = (double)n, middle = (count - 1) / 2;
+    double sum = 0, moment = 0;
+    for (size_t i = 0; i < n; i++) {
+        sum += x[i];
+        moment += x[i] * ((double)i - middle);
+    }
+    const double spread = count * (count * count - 1) / 12;
+    return (line){(float)(sum / count), n > 1 ? (float)(moment / spread) : 0, (float)middle};
+}
+
+static float line_at(line fit, size_t i)
+{
+    return fit.mean + fit.slope * ((float)i - fit.middle);
+}
+
+/* A random walk in noise is best smoothed by weights that fall geometrically on both sides. Several
+ * rates of fall are run side by side, and Stein's unbiased estimate of each one's error (the
+ * residual, plus twice the noise for each degree of freedom) chooses among them and the bare line.
+ */
+float gl_smooth(float *x, size_t n, float variance, gl_smoothing_step *scratch)
+{
+    enum { CHOICES = GL_SMOOTHING_CHOICES };
+    static const float fall[CHOICES] = {0.05f, 0.35f, 0.7f, 0.9f};
+    const line fit = fit_line(x, n);
+
+    gl_smoothing_step run = {0};
+    float least_risk = 0;
+    for (size_t i = 0; i < n; i++) {
+        x[i] -= line_at(fit, i);
+        least_risk += x[i] * x[i];
+        for (int c = 0; c < CHOICES; c++) {
+            run.sum[c] = run.sum[c] * fall[c] + x[i];
+            run.weight[c] = run.weight[c] * fall[c] + 1;
+        }
+        scratch[i] = run;
+    }
+
+    float risk[CHOICES] = {0};
+    run = (gl_smoothing_step){0};
+    for (size_t i = n; i-- > 0;) {
+        const float here = x[i];
+        gl_smoothing_step step = scratch[i];
+        for (int c = 0; c < CHOICES; c++) {
+            const float own_share = 1 / (step.weight[c] + run.weight[c]);
+            step.sum[c] = (step.sum[c] + run.sum[c]) * own_share;
+            risk[c] += (here - step.sum[c]) * (here - step.sum[c]) + 2 * variance * own_share;
+            run.sum[c] = (run.sum[c] + here) * fall[c];
+            run.weight[c] = (run.weight[c] + 1) * fall[c];
+        }
+        scratch[i] = step;
+    }
+
+    int best = -1;
+    for (int c = 0; c < CHOICES; c++) {
+        if (risk[c] + 2 * variance < least_risk) {
+            least_risk = risk[c] + 2 * variance;
+            best = c;
+        }
+    }
+    for (size_t i = 0; i < n; i++)
+        x[i] = line_at(fit, i) + (best < 0 ? 0 : scratch[i].sum[best]);
+    return fit.slope;
+}
