@@ -10,43 +10,16 @@
 
 #include "base/error.h"
 #include "dsp/channel/interferer.h"
+#include "dsp/channel/multipath.h"
 
-enum {
-    GL_MAX_ECHOES = 16,
-    GL_MAX_ECHO_DELAY = 4096,
-    GL_MAX_GAIN_POINTS = 64,
-    GL_MAX_OUTAGES = 16,
-};
+enum { GL_MAX_GAIN_POINTS = 64, GL_MAX_OUTAGES = 16 };
 
 #define GL_MAX_CLOCK_ERROR_PPM 1000.0
-
-typedef struct {
-    double delay; /* may be fractional, which costs 20 times as much */
-    float complex gain;
-} gl_echo;
 
 typedef struct {
     uint64_t at;
     double gain_db;
 } gl_gain_point;
-
-typedef struct {
-    /* Every path, the direct one included, with its gain as given. None: one path of gain 1. */
-    gl_echo echoes[GL_MAX_ECHOES];
-    size_t n_echoes;
-
-    /* Or this many paths drawn from the seed, with Rayleigh gains scaled to a total power of 1. The
-     * first is at 0, the last at max_delay with decay_db less mean power, the rest in between. */
-    size_t n_random;
-    double max_delay, decay_db;
-    bool fractional;
-
-    /* Above 0, each path fades with Clarke's spectrum, keeping its mean power. */
-    double doppler;
-    double rician_k; /* steady over fading power in the first path; 0 is Rayleigh */
-
-    double edge_loss_db; /* roll-off: amplitude 1 - a sin^8(pi f), this far down at f = 0.5 */
-} gl_multipath_params;
 
 typedef struct {
     uint64_t seed;
@@ -108,6 +81,13 @@ size_t gl_channel_input_needed(const gl_channel *q, size_t n_out);
 size_t gl_channel_delay_samples(const gl_channel *q);
 
 void gl_channel_set_noise_power(gl_channel *q, double noise_power);
+
+/* For ends that are tuned or replaced. The clock error must be within GL_MAX_CLOCK_ERROR_PPM, and
+ * what is in the filters is lost if it changes. */
+void gl_channel_set_oscillators(gl_channel *q, double carrier_offset, double clock_error_ppm);
+
+/* Makes `at` the time of the next sample out. What is in the filters is lost. */
+void gl_channel_seek(gl_channel *q, uint64_t at);
 
 /* The truth, for tests and figures: the echoes' response now, without the delay above... */
 float complex gl_channel_response(const gl_channel *q, double frequency);

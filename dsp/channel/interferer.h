@@ -6,14 +6,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { GL_MAX_INTERFERERS = 16 };
+#include "base/error.h"
+#include "dsp/channel/schedule.h"
 
-/* When something happens. All zero means always. */
-typedef struct {
-    uint64_t start;
-    uint64_t stop;       /* 0: never */
-    uint64_t period, on; /* with a period, only for the first `on` samples of each */
-} gl_schedule;
+enum { GL_MAX_INTERFERERS = 16 };
 
 typedef enum {
     GL_INTERFERER_NOISE,     /* flat Gaussian noise, 80 dB down 0.002 beyond its edges */
@@ -34,7 +30,7 @@ typedef struct {
     gl_schedule when;
 
     /* With a dwell, noise or a tone jumps that often to a random place inside [low, high], clear of
-     * the interferers listed before it if there is room. Sweeps and hoppers need one. */
+     * the noise and tones listed before it if there is room. Sweeps and hoppers need one. */
     uint64_t dwell;
     double low, high;
 
@@ -48,3 +44,9 @@ typedef struct {
     double frequency;
     uint64_t until; /* the next sample at which it switches or jumps */
 } gl_interferer_state;
+
+int gl_interferer_check(const gl_interferer *who, gl_error *err);
+
+/* What each of a list does at a sample. Returns the first of their `until`. */
+uint64_t gl_interferers_at(const gl_interferer *list, size_t n, uint64_t seed, uint64_t at,
+                           gl_interferer_state *states);

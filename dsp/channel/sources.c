@@ -1,0 +1,42 @@
+#include "dsp/channel/sources.h"
+
+#include "base/maths.h"
+#include "base/random.h"
+
+/* The hash only permutes 32 bits, so each key serves for a sliver of that range. */
+enum { SAMPLES_PER_KEY = 4096 };
+
+void gl_add_noise(const gl_channel_kernels *k, float complex *x, size_t n, uint64_t seed,
+                  uint64_t at, double power)
+{
+    for (size_t done = 0; done < n;) {
+        const uint64_t index = (at + done) / SAMPLES_PER_KEY;
+        const uint32_t first = (at + done) % SAMPLES_PER_KEY;
+        const size_t count = GL_MIN(n - done, SAMPLES_PER_KEY - first);
+        const uint64_t a = gl_random_derive(seed, 2 * index);
+        const uint64_t b = gl_random_derive(seed, 2 * index + 1);
+        const gl_noise_key key = {{(uint32_t)a, (uint32_t)(a >> 32)},
+                                  {(uint32_t)b, (uint32_t)(b >> 32)}};
+        k->add_noise(x + done, count, key, first, (float)sqrt(power));
+        done += count;
+    }
+}
+
+uint64_t gl_fixed_turns(double turns)
+{
+    return 2 * (uint64_t)llrint((turns - rint(turns)) * 0x1p63);
+}
+
+/* The Bessel function I0 by its power series. liquid-dsp's is a hundred times slower, and channels
+ * are created by the thousand. */
+double gl_kaiser(double x, double beta)
+{
+    const double quarter_square = beta * beta * (1 - x * x) / 4;
+    double sum = 1;
+    double term = 1;
+    for (int k = 1; term > 1e-9 * sum; k++) {
+        term *= quarter_square / (k * k);
+        sum += term;
+    }
+    return sum;
+}
