@@ -21,6 +21,8 @@ enum {
 static const float GAIN = 1.6f, BREAK_EVEN = 1.3f, CERTAIN = 24;
 /* The bursts of a user this far above the floor are timed look by look. */
 static const float STRONG = 8, STRONG_USER_OFF = 2.5f;
+/* Clipping lets the strongest user's trace fade in six looks. */
+static const float RECENT_CLIP = 4, PRESENT = 1.6f;
 /* Of our own level, d sub-bands away from our map, divided by d: plain OFDM's side lobes. */
 static const float LEAKAGE = 0.06f;
 
@@ -39,6 +41,7 @@ typedef struct {
 typedef struct {
     float evidence[GL_SUBBANDS];
     int active[GL_SUBBANDS];
+    float recent[GL_SUBBANDS]; /* the last few looks, in units of the floor and clipped */
     float level[GL_SUBBANDS], total[GL_SUBBANDS], user[GL_SUBBANDS], duty[GL_SUBBANDS];
     float weight[GL_SUBBANDS], total_weight; /* rise to 1; they unbias the young averages */
 } tally;
@@ -201,7 +204,7 @@ static float own_level(const own_signal *own, const float *power)
 static void weigh(tally *restrict t, const float *restrict power, const float *restrict noise,
                   const own_signal *restrict own, float ours, float rate)
 {
-    float x[GL_SUBBANDS], on[GL_SUBBANDS];
+    float x[GL_SUBBANDS], clipped[GL_SUBBANDS], on[GL_SUBBANDS];
     /* Leakage may explain a high level, but it takes a level at the floor to show a gap. */
     for (size_t s = 0; s < GL_SUBBANDS; s++)
         x[s] = GL_MIN(power[s] / noise[s], BREAK_EVEN);
@@ -217,7 +220,10 @@ static void weigh(tally *restrict t, const float *restrict power, const float *r
         const int weak = t->user[s] < STRONG * noise[s];
         on[s] = (float)(t->active[s] & (weak | (x[s] > STRONG_USER_OFF)));
     }
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        clipped[s] = GL_MIN(x[s], RECENT_CLIP);
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        t->recent[s] += own->clear[s] * (clipped[s] - t->recent[s]) / 4;
         const float step = rate * own->clear[s];
         t->user[s] += on[s] * own->clear[s] * (power[s] - t->user[s]) / 16;
         /* The tiny term keeps a fading average from becoming subnormal, which is slow. */
@@ -365,6 +371,7 @@ void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
         report->user_db[s] = in_db(m, GL_MAX(t->user[s], m->noise.subband[s]));
         report->duty[s] = judged ? t->duty[s] / t->weight[s] : 0;
         report->active |= (gl_map)t->active[s] << s;
+        report->present |= (gl_map)(t->active[s] && t->recent[s] > PRESENT) << s;
         report->last_active[s] = m->last_active[s];
     }
 }

@@ -32,6 +32,7 @@ typedef struct {
     uint64_t time;  /* everything before this has been judged */
     bool ready;     /* the floor is known; until then nothing is busy */
     gl_map active;  /* a user was there when the sub-band was last clear of our signal */
+    gl_map present; /* active, and its last few looks were still high: quick to clear, but noisy */
     gl_map busy;    /* active now or within hold_samples: the gaps are the rest */
     float floor_db; /* in the middle of the band */
     float subband_floor_db[GL_SUBBANDS]; /* lower where the radio rolls off */
