@@ -4,26 +4,22 @@
 
 #include "base/maths.h"
 
-enum { POINTS_PER_BIN = 2, POINTS = GL_BINS * POINTS_PER_BIN };
+enum { POINTS_PER_BIN = 2, POINTS = GL_BINS * POINTS_PER_BIN, FEWEST_TAPS = 33 };
 
 #define FILTER_STOP_DB (-55.0) /* what is relied on of the shaping filter's 60 dB */
-#define AVOIDED_DB (-30.0)     /* the mean level of an avoided band, at most */
 
 gl_limit_params gl_limit_defaults(double sample_rate_hz)
 {
     return (gl_limit_params){.sample_rate_hz = sample_rate_hz,
-                             .filter_taps = GL_FIT_AUTO,
-                             .guard_bins = GL_FIT_AUTO,
+                             .auto_filter = true,
+                             .auto_guard = true,
                              .taper_samples = gl_mode_default().shaping.taper_samples};
 }
 
 gl_limits gl_limits_none(void)
 {
     const gl_mode mode = gl_mode_default();
-    return (gl_limits){.allowed = mode.map,
-                       .unfiltered = mode.map,
-                       .guard_bins = mode.guard_bins,
-                       .shaping = mode.shaping};
+    return (gl_limits){.allowed = mode.map, .guard_bins = mode.guard_bins, .shaping = mode.shaping};
 }
 
 /* The bins inside the edges of a filter's map over which it rises to its pass band. */
@@ -131,10 +127,10 @@ static int check_emission(const survey *s, const gl_limits *limits, gl_error *er
         for (unsigned p = 0; p < POINTS; p++)
             sum += gl_map_has(touched, point_subband(p)) ? density[p] : 0;
         const unsigned n_points = gl_map_count(touched) * (POINTS / GL_SUBBANDS);
-        if (sum > n_points * gl_from_db(AVOIDED_DB))
+        if (sum > n_points * gl_from_db(-GL_AVOIDED_DB))
             return gl_fail(err, -ERANGE,
                            "the avoided band from %.0f to %.0f Hz is %.1f dB down, short of %.0f",
-                           band.low_hz, band.high_hz, -gl_to_db(sum / n_points), -AVOIDED_DB);
+                           band.low_hz, band.high_hz, -gl_to_db(sum / n_points), GL_AVOIDED_DB);
     }
     return 0;
 }
@@ -155,12 +151,10 @@ static unsigned fit_guard(const survey *s, gl_shaping shaping, gl_limits *limits
 {
     const gl_limit_params *params = s->params;
     const gl_map room = GL_MAP_USABLE & s->open & ~s->avoided;
-    *limits = (gl_limits){.shaping = shaping,
-                          .filter_held = params->filter_taps != GL_FIT_AUTO,
-                          .guard_held = params->guard_bins != GL_FIT_AUTO};
+    *limits = (gl_limits){
+        .shaping = shaping, .filter_held = !params->auto_filter, .guard_held = !params->auto_guard};
     gl_fail(err, -ERANGE, "fewer than the %d bins that a frame needs are left", GL_MIN_FRAME_BINS);
-    unsigned guard =
-        limits->guard_held ? (unsigned)params->guard_bins : guard_for_filter(room, &shaping);
+    unsigned guard = limits->guard_held ? params->guard_bins : guard_for_filter(room, &shaping);
     for (;; guard++) {
         /* A guard wider than the header can name goes into the map. */
         const unsigned excess = guard - GL_MIN(guard, GL_MAX_GUARD_BINS);
@@ -179,14 +173,13 @@ static unsigned fit_guard(const survey *s, gl_shaping shaping, gl_limits *limits
 
 static int check_params(const gl_limit_params *params, gl_error *err)
 {
-    const int taps = params->filter_taps;
-    if (taps != GL_FIT_AUTO && taps != 0 &&
-        (taps < 3 || taps > GL_MAX_FILTER_TAPS || taps % 2 == 0))
-        return gl_fail(err, -EINVAL, "a filter has 0 taps or an odd number from 3 to %d, not %d",
-                       GL_MAX_FILTER_TAPS, taps);
-    if (params->guard_bins < GL_FIT_AUTO || params->taper_samples > GL_MAX_TAPER_SAMPLES)
-        return gl_fail(err, -EINVAL, "a guard is 0 bins or more, and a taper at most %d samples",
-                       GL_MAX_TAPER_SAMPLES);
+    const unsigned taps = params->auto_filter ? 0 : params->filter_taps;
+    if (taps && (taps < FEWEST_TAPS || taps > GL_MAX_FILTER_TAPS || taps % 2 == 0))
+        return gl_fail(err, -EINVAL,
+                       "spectrum.filter_taps must be 0, or odd and from %d to %d, not %u",
+                       FEWEST_TAPS, GL_MAX_FILTER_TAPS, taps);
+    if (params->taper_samples > GL_MAX_TAPER_SAMPLES)
+        return gl_fail(err, -EINVAL, "a taper is at most %d samples", GL_MAX_TAPER_SAMPLES);
     if (params->n_avoid > GL_MAX_AVOIDED_BANDS)
         return gl_fail(err, -EINVAL, "at most %d bands can be avoided", GL_MAX_AVOIDED_BANDS);
     return gl_mask_check(&params->mask, err);
@@ -209,9 +202,9 @@ int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error
         {taper, GL_MAX_FILTER_TAPS, gl_map_widen(open, 1) & ~s.avoided},
         {taper, GL_MAX_FILTER_TAPS, open & ~s.avoided},
     };
-    const bool held = params->filter_taps != GL_FIT_AUTO;
-    if (params->filter_taps > 0)
-        choices[0] = (gl_shaping){taper, (unsigned)params->filter_taps, GL_MAP_USABLE & ~s.avoided};
+    const bool held = !params->auto_filter;
+    if (held && params->filter_taps)
+        choices[0] = (gl_shaping){taper, params->filter_taps, GL_MAP_USABLE & ~s.avoided};
 
     unsigned most = 0;
     for (size_t i = 0; i < (held ? 1 : GL_COUNT(choices)); i++) {
@@ -223,19 +216,48 @@ int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error
         }
     }
     if (!most) {
-        gl_error_wrap(err, "no signal keeps to the spectrum limits%s",
-                      held || params->guard_bins != GL_FIT_AUTO ? " with this filter and guard"
-                                                                : "");
+        gl_error_wrap(err, "no signal keeps to spectrum.mask and spectrum.avoid_hz%s%s",
+                      held ? " with this spectrum.filter_taps" : "",
+                      params->auto_guard ? "" : " at this spectrum.guard_bins");
         return -ERANGE;
     }
-    limits->unfiltered = limits->allowed;
     return 0;
+}
+
+static gl_map widest_runs(gl_map map, unsigned most)
+{
+    gl_run runs[GL_SUBBANDS / 2];
+    for (size_t n_runs; (n_runs = gl_map_runs(map, runs)) > most;) {
+        gl_run narrowest = runs[0];
+        for (size_t i = 1; i < n_runs; i++)
+            if (runs[i].count < narrowest.count)
+                narrowest = runs[i];
+        map &= ~gl_map_of_run(narrowest);
+    }
+    return map;
+}
+
+/* An edit that saves band fills gaps that are too narrow for the whole signal. Where there is room
+ * for the whole, it gives up the outermost sub-bands instead. */
+static gl_map fit_edit(const gl_sc_options *options, gl_map map, unsigned guard_bins)
+{
+    if (options->edit == GL_EDIT_DISPERSE && options->edit_parts)
+        return widest_runs(map, options->edit_parts);
+    const double saved = gl_sc_saved_fraction(options);
+    if (saved == 0)
+        return map;
+    const double most = (1 - saved) * (gl_map_count(GL_MAP_USABLE) * GL_BINS_PER_SUBBAND - 1);
+    while (count_bins(map, guard_bins) > most) {
+        const int below = __builtin_ctzll(map), above = __builtin_clzll(map);
+        map &= ~((gl_map)1 << (below <= above ? below : GL_SUBBANDS - 1 - above));
+    }
+    return map;
 }
 
 bool gl_fit_mode(gl_mode *mode, const gl_limits *limits, gl_map free)
 {
     const bool filtered_body = mode->waveform == GL_OFDM || mode->waveform == GL_SC;
-    gl_map map = (filtered_body ? limits->allowed : limits->unfiltered) & free;
+    gl_map map = limits->allowed & free;
     unsigned guard = limits->guard_bins;
     gl_shaping shaping = limits->shaping;
 
@@ -252,6 +274,8 @@ bool gl_fit_mode(gl_mode *mode, const gl_limits *limits, gl_map free)
         if (!limits->guard_held)
             guard = GL_CLAMP(transition_bins(shaping.filter_taps), guard, GL_MAX_GUARD_BINS);
     }
+    if (mode->waveform == GL_SC)
+        map = fit_edit(&mode->sc, map, guard);
     map = without_empty_runs(map, guard);
     if (mode->waveform == GL_UNDERLAY ? !map : count_bins(map, guard) < GL_MIN_FRAME_BINS)
         return false;

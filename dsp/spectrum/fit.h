@@ -4,7 +4,7 @@
 #include "dsp/frame/format.h"
 #include "dsp/spectrum/mask.h"
 
-enum { GL_FIT_AUTO = -1 };
+#define GL_AVOIDED_DB 30.0 /* how far an avoided band is below the signal, on average */
 
 /* Holding the filter leaves the guard to meet the mask, and the other way round. */
 typedef struct {
@@ -12,8 +12,9 @@ typedef struct {
     gl_band avoid[GL_MAX_AVOIDED_BANDS];
     size_t n_avoid;
     gl_mask mask;
-    int filter_taps; /* GL_FIT_AUTO, 0, or odd: a filter that the mask has no part in */
-    int guard_bins;  /* GL_FIT_AUTO, or held at this */
+    bool auto_filter, auto_guard;
+    unsigned filter_taps; /* if held: 0, or odd. The mask has no part in such a filter */
+    unsigned guard_bins;  /* if held */
     unsigned taper_samples;
 } gl_limit_params;
 
@@ -22,7 +23,6 @@ gl_limit_params gl_limit_defaults(double sample_rate_hz);
 
 typedef struct {
     gl_map allowed;      /* no frame's map goes beyond it */
-    gl_map unfiltered;   /* the part of it for the waveforms whose bodies are not filtered */
     unsigned guard_bins; /* of ofdm and sc on all of `allowed` */
     gl_shaping shaping;  /* likewise */
     bool filter_held, guard_held;
@@ -36,5 +36,6 @@ gl_limits gl_limits_none(void);
 
 /* Sets the mode's map, guard_bins and shaping for its waveform, inside both the limits and `free`
  * (GL_MAP_ALL if nothing is known). Gaps too narrow for the waveform are left out. False, with the
- * mode untouched, if too little is left for a frame. Cheap and real-time safe. */
+ * mode untouched, if too little is left for a frame. An sc edit that saves band is given no more
+ * than its share of the usable band. Cheap and real-time safe. */
 bool gl_fit_mode(gl_mode *mode, const gl_limits *limits, gl_map free);

@@ -1,6 +1,7 @@
 #include "dsp/spectrum/mask.h"
 
 #include <errno.h>
+#include <stdbool.h>
 
 #include "base/maths.h"
 
@@ -21,6 +22,20 @@ gl_mask gl_mask_preset(unsigned index)
         {5, {{4.5e6, 0}, {5e6, -35}, {5.5e6, -45}, {10e6, -55}, {15e6, -65}}},
     };
     return presets[index];
+}
+
+const char *gl_mask_name(const gl_mask *mask)
+{
+    for (unsigned index = 0; gl_mask_names[index]; index++) {
+        const gl_mask preset = gl_mask_preset(index);
+        bool same = preset.n_points == mask->n_points;
+        for (size_t i = 0; same && i < preset.n_points; i++)
+            same = preset.point[i].offset_hz == mask->point[i].offset_hz &&
+                   preset.point[i].level_dbr == mask->point[i].level_dbr;
+        if (same)
+            return gl_mask_names[index];
+    }
+    return NULL;
 }
 
 int gl_mask_check(const gl_mask *mask, gl_error *err)

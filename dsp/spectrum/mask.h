@@ -23,6 +23,9 @@ extern const char *const gl_mask_names[];
 
 gl_mask gl_mask_preset(unsigned index);
 
+/* NULL unless the mask is a preset. */
+const char *gl_mask_name(const gl_mask *mask);
+
 /* Offsets must rise, and levels lie from -120 to 0 dBr. */
 int gl_mask_check(const gl_mask *mask, gl_error *err);
 
