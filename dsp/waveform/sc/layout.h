@@ -1,0 +1,64 @@
+/* Where everything lies in an sc body. Both ends work it out from the header.
+ *
+ * A body has a payload stream, and a signalling stream unless the priority field rides inline.
+ * Each is a row of blocks, one block a symbol of the shared modulator. */
+#pragma once
+
+#include "dsp/waveform/sc/converter.h"
+#include "dsp/waveform/sc/ranking.h"
+#include "dsp/waveform/waveform.h"
+
+typedef struct {
+    gl_sc_options options;
+    unsigned first_bin, n_bins; /* in the frame's list of bins */
+    unsigned size, n_pilots;    /* symbols of a block; with no pilots it follows the payload's */
+    unsigned repeated;          /* samples of prefix or suffix */
+    float gain;                 /* on each bin */
+    size_t first_sample, n_blocks;
+    /* The first n_dealt cells go round the blocks, so that they take the best positions of all.
+     * The rest fill one block after another. */
+    size_t first_cell, n_cells, n_dealt;
+} gl_sc_stream;
+
+typedef struct {
+    gl_bins bins;
+    gl_signalling way;
+    gl_sc_stream payload;
+    gl_sc_stream signalling; /* repeats its cells, times a PN sequence, until its blocks are full */
+    size_t body_samples;
+} gl_sc_layout;
+
+/* From the fewest cells, or from what this rounded them up to: the result is the same. */
+int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_cell_counts cells,
+                  gl_error *err);
+
+static inline size_t gl_sc_block_samples(const gl_sc_stream *stream)
+{
+    return GL_BINS + stream->repeated;
+}
+
+/* A stream with its tables, which take longer to make. */
+typedef struct {
+    gl_sc_stream stream;
+    gl_converter converter;
+    gl_sc_ranking ranking;
+} gl_sc_blocks;
+
+void gl_sc_blocks_make(gl_sc_blocks *q, const gl_sc_stream *stream, const gl_bins *bins,
+                       const gl_dft_bank *bank);
+
+/* Which of the frame's cells a payload block holds: by rank, n_dealt that are n_blocks apart from
+ * first_dealt on, and then neighbours from first_filled on. */
+typedef struct {
+    size_t n_dealt, first_dealt, first_filled;
+} gl_sc_share;
+
+gl_sc_share gl_sc_share_of(const gl_sc_stream *stream, size_t block);
+
+float complex gl_sc_pilot(size_t block, unsigned pilot);
+
+/* The symbols of a block, pilots included, from the frame's cells. */
+void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,
+                           const float complex *cells);
+void gl_sc_signalling_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,
+                              const float complex *cells);

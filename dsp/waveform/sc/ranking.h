@@ -1,0 +1,34 @@
+/* Priority placement: every scheme is one ranking of a block's positions.
+ *
+ * The tail is the part of a block that its prefix repeats, and the clean tail the part whose copy
+ * no echo of the block before has touched. Prefix combining halves the noise there.
+ *
+ *     clean          the clean tail from its middle outward, then the rest in order
+ *     tail           the tail in order, then the rest
+ *     tail-falling   the tail from its end, then the rest in order
+ *     block-falling  the whole block from its end
+ *     tail-centre    the tail from its middle outward, which spares both ends against timing error
+ *     zones          the tail, the rest, and last the stretch before the tail, which `whole` harms
+ *     ranked         the same zones, each by its quality: the clean tail first
+ *     mid-block      from the middle of the block outward, where nothing is gained
+ *
+ * With a suffix the repeated part is the head, and the ranking moves with it. */
+#pragma once
+
+#include "dsp/waveform/sc/dft.h"
+#include "dsp/waveform/sc/options.h"
+
+enum {
+    GL_SC_MAX_PILOTS = 12,
+    GL_SC_TAPER_ALLOWANCE = 4, /* samples of a prefix that the usual taper spoils */
+};
+
+typedef struct {
+    unsigned n_pilots, n_cells;
+    uint16_t pilot[GL_SC_MAX_PILOTS];
+    uint16_t position[GL_MAX_DFT_SIZE]; /* of the cells, best first */
+} gl_sc_ranking;
+
+/* Pilots are evenly spaced. `repeated` is the length of the prefix or suffix, in samples. */
+void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned size,
+                unsigned n_pilots, unsigned repeated);
