@@ -12,6 +12,10 @@
 /* Weights serve for beliefs whose variances are within this ratio of their own. */
 #define VARIANCE_TOLERANCE 1.15f
 
+/* A min-sum decoder leans on its input less than an exact one would, so less is taken back out.
+ * Found by trial, on short blocks and long. */
+#define DAMPING 0.7f
+
 /* A slot is ruined if it, or the RUIN_WINDOW slots around it, hold this much of what is expected.
  * Noise does either about once in 20000 times. */
 enum { RUIN_WINDOW = 8 };
@@ -210,6 +214,6 @@ void gl_sc_propagate(gl_sc_belief *belief, const float complex *x, float error, 
     if (variance >= 1) /* no better than knowing nothing, unlike the soft symbols themselves */
         return;
     for (size_t i = 0; i < n_symbols; i++)
-        belief->mean[i] += variance / error * (belief->mean[i] - x[i]);
+        belief->mean[i] += DAMPING * variance / error * (belief->mean[i] - x[i]);
     belief->variance = variance;
 }
