@@ -49,7 +49,7 @@ void gl_receiver_destroy(gl_receiver *q);
 void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params);
 
 /* Samples may have any scale and any value, NaN too. A frame is handed over once about
- * GL_BODY_MARGIN samples have followed it. */
+ * 500 samples have followed it. */
 void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples);
 
 /* The stream stops for n_missing samples (0 at its end): finishes what can be, then starts anew. */

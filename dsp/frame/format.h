@@ -15,7 +15,7 @@ enum {
     GL_AIR_VERSION = 1,
     GL_MAX_PAYLOAD_BYTES = 16384,
     GL_MAX_PRIORITY_BYTES = 127,
-    GL_MAX_FRAME_SAMPLES = 1 << 21,
+    GL_MAX_FRAME_SAMPLES = 1 << 21, /* the underlay, whose receiver streams, may go beyond */
     GL_MAX_FRAME_CELLS = 1 << 20,
     GL_MAX_GUARD_BINS = 15,
     GL_MIN_FRAME_BINS = 14, /* the narrowest frame that can be found */

@@ -69,6 +69,24 @@ static void add_power(float *power, const float complex *x, size_t n)
         power[i] += gl_power(x[i]);
 }
 
+static float add_errors(float *errors, const float complex *x, const float complex *ideal,
+                        const float *weight, size_t n)
+{
+    float sum = 0;
+    for (size_t i = 0; i < n; i++) {
+        const float error = gl_power(x[i] - ideal[i]);
+        errors[i] += error;
+        sum += error * weight[i];
+    }
+    return sum;
+}
+
+static void scale_reals(float *out, const float *x, float gain, size_t n)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] = gain * x[i];
+}
+
 static void phasors(float complex *out, const float *position, float start, float step, size_t n)
 {
     for (size_t i = 0; i < n; i++)
@@ -125,6 +143,8 @@ const gl_frame_kernels gl_frame_kernels_c = {
     .add_scaled = add_scaled,
     .weigh = weigh,
     .add_power = add_power,
+    .add_errors = add_errors,
+    .scale = scale_reals,
     .phasors = phasors,
     .quantise = quantise,
     .demap_qam = demap_qam,

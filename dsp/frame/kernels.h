@@ -45,6 +45,13 @@ typedef struct {
     /* power += |x|^2 */
     void (*add_power)(float *power, const float complex *x, size_t n);
 
+    /* errors += |x - ideal|^2. Gives the sum of those squares, each times its weight. */
+    float (*add_errors)(float *errors, const float complex *x, const float complex *ideal,
+                        const float *weight, size_t n);
+
+    /* out = gain * x */
+    void (*scale)(float *out, const float *x, float gain, size_t n);
+
     /* out = exp(j 2 pi (start + step * position)), to 1e-5 while the turns stay below 10. */
     void (*phasors)(float complex *out, const float *position, float start, float step, size_t n);
 

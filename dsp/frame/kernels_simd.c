@@ -113,6 +113,32 @@ static void add_power(float *power, const float complex *x, size_t n)
         plain->add_power(power + i, x + i, n - i);
 }
 
+static float add_errors(float *errors, const float complex *x, const float complex *ideal,
+                        const float *weight, size_t n)
+{
+    gl_vf sum = {0};
+    size_t i = 0;
+    for (; i + GL_LANES <= n; i += GL_LANES) {
+        const gl_vf error =
+            gl_vc_powers(gl_vf_load(x + i) - gl_vf_load(ideal + i),
+                         gl_vf_load(x + i + GL_PAIRS) - gl_vf_load(ideal + i + GL_PAIRS));
+        gl_vf_store(errors + i, gl_vf_load(errors + i) + error);
+        sum += error * gl_vf_load(weight + i);
+    }
+    const float total = gl_vf_sum(sum);
+    return i < n ? total + plain->add_errors(errors + i, x + i, ideal + i, weight + i, n - i)
+                 : total;
+}
+
+static void scale_reals(float *out, const float *x, float gain, size_t n)
+{
+    size_t i = 0;
+    for (; i + GL_LANES <= n; i += GL_LANES)
+        gl_vf_store(out + i, gain * gl_vf_load(x + i));
+    if (i < n)
+        plain->scale(out + i, x + i, gain, n - i);
+}
+
 /* Taylor series at half the angle, where they converge fast, and then the double-angle rule. */
 static void phasors(float complex *out, const float *position, float start, float step, size_t n)
 {
@@ -229,6 +255,8 @@ const gl_frame_kernels GL_SIMD(gl_frame_kernels) = {
     .add_scaled = add_scaled,
     .weigh = weigh,
     .add_power = add_power,
+    .add_errors = add_errors,
+    .scale = scale_reals,
     .phasors = phasors,
     .quantise = quantise,
     .demap_qam = demap_qam,

@@ -8,11 +8,12 @@
 #include "dsp/frame/acquisition.h"
 #include "dsp/frame/cells.h"
 #include "dsp/frame/format.h"
+#include "dsp/frame/header.h"
 #include "dsp/frame/modulator.h"
 
 enum {
-    GL_OPTION_BITS = 28,  /* of the header, for the waveform's own use */
     GL_BODY_MARGIN = 256, /* samples that a receiver may read before and after a body */
+    GL_MAX_BODY_SAMPLES = GL_MAX_FRAME_SAMPLES - (1 << 16), /* the rest is ample for any head */
 };
 
 typedef struct {
@@ -78,3 +79,8 @@ extern const gl_waveform_ops gl_ofdm_ops, gl_sc_ops, gl_wavelet_ops, gl_fmt_ops;
 
 /* NULL for the underlay. */
 const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform);
+
+/* Checks a format, which may be off the air, and lays out its cells and body. Not the underlay's.
+ */
+int gl_frame_plan_make(gl_frame_plan *plan, gl_bins *bins, const gl_frame_format *format,
+                       gl_error *err);

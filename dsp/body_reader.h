@@ -1,0 +1,22 @@
+/* The receive chain's second half: a whole body in, its fields and quality out, in any waveform. */
+#pragma once
+
+#include "dsp/receiver.h"
+
+typedef struct gl_body_reader gl_body_reader;
+
+gl_body_reader *gl_body_reader_create(unsigned n_memories, gl_error *err);
+void gl_body_reader_destroy(gl_body_reader *q);
+void gl_body_reader_forget(gl_body_reader *q);
+
+/* A frame whose head has been read. */
+typedef struct {
+    gl_acquisition acquisition;
+    gl_frame_plan plan;
+    gl_bins bins;
+} gl_headed_frame;
+
+/* Fills in all of *frame but its times, and adds the work to *counts. samples is the body's start,
+ * or NULL if the body never came. */
+void gl_body_read(gl_body_reader *q, gl_headed_frame *headed, const float complex *samples,
+                  const gl_rx_options *options, gl_frame *frame, gl_receiver_counts *counts);

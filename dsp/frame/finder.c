@@ -1,0 +1,103 @@
+#include "dsp/frame/finder.h"
+
+#include "base/memory.h"
+
+typedef enum { SEARCHING, SIGHTED, LOCKED } finder_state;
+
+struct gl_finder {
+    gl_detector *detector;
+    gl_locker *locker;
+    gl_header_reader *reader;
+    gl_map ignore;
+    finder_state state;
+    int64_t time; /* of the next block, of the sighting's block, or of the marker */
+    gl_sighting sighting;
+};
+
+gl_finder *gl_finder_create(gl_error *err)
+{
+    gl_finder *q = GL_NEW(gl_finder, 1);
+    if (!q)
+        return gl_no_memory(err, "the frame finder");
+    if ((q->detector = gl_detector_create(err)) && (q->locker = gl_locker_create(err)) &&
+        (q->reader = gl_header_reader_create(err)))
+        return q;
+    gl_finder_destroy(q);
+    return NULL;
+}
+
+void gl_finder_destroy(gl_finder *q)
+{
+    if (!q)
+        return;
+    gl_detector_destroy(q->detector);
+    gl_locker_destroy(q->locker);
+    gl_header_reader_destroy(q->reader);
+    gl_free(q);
+}
+
+void gl_finder_ignore(gl_finder *q, gl_map ignore)
+{
+    if (ignore != q->ignore)
+        gl_detector_ignore(q->detector, ignore);
+    q->ignore = ignore;
+}
+
+void gl_finder_resume(gl_finder *q, int64_t time)
+{
+    gl_detector_restart(q->detector);
+    q->state = SEARCHING;
+    q->time = time;
+}
+
+void gl_finder_reset(gl_finder *q, int64_t time)
+{
+    gl_detector_reset(q->detector);
+    gl_finder_resume(q, time);
+}
+
+int64_t gl_finder_time(const gl_finder *q)
+{
+    return q->time;
+}
+
+static bool search(gl_finder *q, gl_window window)
+{
+    for (;; q->time += GL_BINS, q->state = SEARCHING) {
+        if (q->state == SEARCHING) {
+            if (q->time + GL_BINS > window.end)
+                return false;
+            if (!gl_detect(q->detector, gl_window_at(window, q->time), &q->sighting))
+                continue;
+            q->state = SIGHTED;
+        }
+        if (q->time + GL_LOCK_LOOKAHEAD > window.end)
+            return false;
+        gl_lock lock;
+        if (gl_lock_try(q->locker, gl_window_at(window, q->time), &q->sighting, q->ignore, &lock)) {
+            gl_header_reader_begin(q->reader, &lock, q->ignore);
+            q->time += lock.marker;
+            q->state = LOCKED;
+            return true;
+        }
+    }
+}
+
+gl_finding gl_find(gl_finder *q, gl_window window, uint8_t header[GL_HEADER_BYTES])
+{
+    if (q->state != LOCKED && !search(q, window))
+        return GL_FOUND_NOTHING_YET;
+    while (q->time + (int64_t)gl_header_reader_needs(q->reader) <= window.end) {
+        const gl_header_progress progress =
+            gl_header_read(q->reader, gl_window_at(window, q->time), header);
+        if (progress != GL_HEADER_UNFINISHED)
+            return progress == GL_HEADER_DECODED ? GL_FOUND_HEADER : GL_FOUND_PREAMBLE_ONLY;
+    }
+    return GL_FOUND_NOTHING_YET;
+}
+
+int64_t gl_finder_train(gl_finder *q, gl_window window, const gl_known_header *header,
+                        gl_acquisition *acquisition)
+{
+    return q->time + gl_header_train(q->reader, gl_window_at(window, q->time), header, acquisition);
+}

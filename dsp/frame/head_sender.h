@@ -1,0 +1,16 @@
+/* Sends the head of a frame: preamble and header. */
+#pragma once
+
+#include "dsp/frame/header.h"
+
+typedef struct gl_head_sender gl_head_sender;
+
+gl_head_sender *gl_head_sender_create(gl_error *err);
+void gl_head_sender_destroy(gl_head_sender *q);
+
+size_t gl_head_samples(const gl_mode *mode, const gl_bins *bins);
+
+/* low_peaks trades a little of the header's accuracy for peaks no higher than a single carrier's.
+ */
+void gl_head_send(gl_head_sender *q, const gl_header *header, const gl_bins *bins, bool low_peaks,
+                  gl_modulator *modulator);

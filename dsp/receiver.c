@@ -1,0 +1,287 @@
+/* Samples gather in one linear buffer, so that every stage sees what it needs in one piece and a
+ * body can be looked at more than once. All stages work on a fixed grid of the stream's time. */
+#include "dsp/receiver.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/body_reader.h"
+#include "dsp/frame/dc.h"
+#include "dsp/frame/finder.h"
+#include "dsp/waveform/underlay/underlay.h"
+
+#pragma weak gl_underlay_rx_create
+#pragma weak gl_underlay_rx_destroy
+#pragma weak gl_underlay_rx_configure
+#pragma weak gl_underlay_receive
+#pragma weak gl_underlay_rx_flush
+
+enum {
+    BLOCK = GL_BINS,
+    PIECE = 8 * BLOCK,       /* taken in before the stages run again */
+    STALE_SAMPLES = 1 << 15, /* the buffer is shifted down when this much is of no more use */
+    CAPACITY = STALE_SAMPLES + GL_LOCK_HISTORY + GL_MAX_FRAME_SAMPLES + 2 * PIECE,
+};
+
+typedef enum { FINDING, AWAITING_HEADER_END, AWAITING_BODY } receiver_state;
+
+struct gl_receiver {
+    gl_headed_frame headed;
+    gl_receiver_params params;
+    gl_frame_handler *handler;
+    void *context;
+    gl_receiver_counts counts;
+
+    float complex partial[BLOCK];
+    size_t n_partial;
+    gl_dc_remover dc;
+    float complex *buffer;
+    gl_window window;
+
+    gl_finder *finder;
+    gl_body_reader *bodies;
+    gl_underlay_rx *underlay;
+
+    receiver_state state;
+    uint8_t header[GL_HEADER_BYTES];
+    unsigned header_symbols;
+    int64_t frame_start, body_start;
+};
+
+gl_receiver_params gl_receiver_defaults(void)
+{
+    return (gl_receiver_params){
+        .options = {.max_iterations = 25, .sc = GL_SC_RX_DEFAULTS},
+        .data = true,
+    };
+}
+
+static void start_stream(gl_receiver *q, int64_t time)
+{
+    memset(q->buffer, 0, GL_LOCK_HISTORY * sizeof *q->buffer);
+    q->window = (gl_window){q->buffer, time - GL_LOCK_HISTORY, time};
+    q->n_partial = 0;
+    q->dc = gl_dc_remover_make();
+    q->state = FINDING;
+    gl_finder_reset(q->finder, time);
+}
+
+gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handler *handler,
+                                void *context, gl_error *err)
+{
+    gl_receiver *q = GL_NEW(gl_receiver, 1);
+    if (!q || !(q->buffer = GL_NEW(float complex, CAPACITY))) {
+        gl_free(q);
+        return gl_no_memory(err, "the receiver");
+    }
+    if (!(q->finder = gl_finder_create(err)) ||
+        !(q->bodies = gl_body_reader_create(params->memories, err)) ||
+        (gl_underlay_rx_create &&
+         !(q->underlay = gl_underlay_rx_create(params, handler, context, &q->counts, err)))) {
+        gl_receiver_destroy(q);
+        return NULL;
+    }
+    q->handler = handler;
+    q->context = context;
+    gl_receiver_configure(q, params);
+    start_stream(q, 0);
+    return q;
+}
+
+void gl_receiver_destroy(gl_receiver *q)
+{
+    if (!q)
+        return;
+    if (q->underlay)
+        gl_underlay_rx_destroy(q->underlay);
+    gl_body_reader_destroy(q->bodies);
+    gl_finder_destroy(q->finder);
+    gl_free(q->buffer);
+    gl_free(q);
+}
+
+void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
+{
+    q->params = *params;
+    gl_finder_ignore(q->finder, params->ignore);
+    if (q->underlay)
+        gl_underlay_rx_configure(q->underlay, params);
+}
+
+static bool accept_header(gl_receiver *q)
+{
+    gl_header header;
+    const gl_header_status status = gl_header_unpack(&header, q->header);
+    if (status != GL_HEADER_OK) {
+        q->counts.other_versions += status == GL_HEADER_OTHER_VERSION;
+        q->counts.headers_bad += status == GL_HEADER_INVALID;
+        return false;
+    }
+    gl_mode *mode = &header.format.mode;
+    const gl_waveform_ops *ops = gl_waveform_ops_of(mode->waveform);
+    if (!ops ||
+        !(ops->unpack_options ? ops->unpack_options(mode, header.options) : header.options == 0) ||
+        gl_frame_plan_make(&q->headed.plan, &q->headed.bins, &header.format, NULL) < 0) {
+        q->counts.headers_bad++;
+        return false;
+    }
+    const int64_t marker = gl_finder_time(q->finder);
+    q->header_symbols = gl_header_symbols(mode, &q->headed.bins);
+    q->frame_start = GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->headed.bins.count), 0);
+    q->body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
+    return true;
+}
+
+static bool find_head(gl_receiver *q)
+{
+    if (!q->params.data) {
+        gl_finder_resume(q->finder, q->window.end);
+        return false;
+    }
+    const gl_finding finding = gl_find(q->finder, q->window, q->header);
+    if (finding == GL_FOUND_NOTHING_YET)
+        return false;
+    q->counts.preambles++;
+    q->counts.headers_bad += finding == GL_FOUND_PREAMBLE_ONLY;
+    if (finding == GL_FOUND_HEADER && accept_header(q))
+        q->state = AWAITING_HEADER_END;
+    else
+        gl_finder_resume(q->finder, gl_finder_time(q->finder));
+    return true;
+}
+
+static bool finish_head(gl_receiver *q)
+{
+    if (q->window.end < q->body_start)
+        return false;
+    const gl_known_header header = {
+        q->header,
+        &q->headed.bins,
+        q->header_symbols,
+        !gl_waveform_ops_of(q->headed.plan.format.mode.waveform)->uses_modulator,
+    };
+    q->body_start = gl_finder_train(q->finder, q->window, &header, &q->headed.acquisition);
+    q->state = AWAITING_BODY;
+    return true;
+}
+
+static int64_t body_end(const gl_receiver *q)
+{
+    return q->body_start + (int64_t)q->headed.plan.body_samples;
+}
+
+static void hand_over(gl_receiver *q, const float complex *body)
+{
+    gl_frame frame;
+    gl_body_read(q->bodies, &q->headed, body, &q->params.options, &frame, &q->counts);
+    frame.start = (uint64_t)q->frame_start;
+    frame.end = (uint64_t)body_end(q);
+    /* A body that failed may have been cut short, with other frames in its place. One that held may
+     * have ended early by a fast clock. */
+    const bool held = frame.format.payload_bytes ? frame.payload : frame.priority;
+    const int64_t early = (int64_t)q->headed.plan.body_samples / 8192;
+    gl_finder_resume(q->finder, held ? body_end(q) - early : q->body_start);
+    q->state = FINDING;
+    q->handler(q->context, &frame);
+}
+
+static bool finish_body(gl_receiver *q)
+{
+    if (q->window.end < body_end(q) + GL_BODY_MARGIN)
+        return false;
+    hand_over(q, gl_window_at(q->window, q->body_start));
+    return true;
+}
+
+static void run_stages(gl_receiver *q)
+{
+    static bool (*const stages[])(gl_receiver *) = {
+        [FINDING] = find_head,
+        [AWAITING_HEADER_END] = finish_head,
+        [AWAITING_BODY] = finish_body,
+    };
+    while (stages[q->state](q))
+        continue;
+
+    const int64_t keep = gl_finder_time(q->finder) - GL_LOCK_HISTORY;
+    if (keep - q->window.start >= STALE_SAMPLES) {
+        memmove(q->buffer, gl_window_at(q->window, keep),
+                (size_t)(q->window.end - keep) * sizeof *q->buffer);
+        q->window.start = keep;
+    }
+}
+
+static float complex *free_space(const gl_receiver *q)
+{
+    return q->buffer + (q->window.end - q->window.start);
+}
+
+/* Whole blocks, but for the last of a stream. */
+static void take_in(gl_receiver *q, const float complex *samples, size_t n_samples)
+{
+    float complex *fresh = free_space(q);
+    for (size_t at = 0; at < n_samples; at += BLOCK)
+        gl_dc_remove(&q->dc, fresh + at, samples + at, GL_MIN(n_samples - at, (size_t)BLOCK));
+    if (q->params.underlay && q->underlay)
+        gl_underlay_receive(q->underlay, fresh, n_samples, (uint64_t)q->window.end);
+    q->window.end += (int64_t)n_samples;
+    run_stages(q);
+}
+
+void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
+{
+    while (n_samples > 0) {
+        size_t n;
+        if (q->n_partial == 0 && n_samples >= BLOCK) {
+            n = GL_MIN(n_samples / BLOCK * BLOCK, (size_t)PIECE);
+            take_in(q, samples, n);
+        } else {
+            n = GL_MIN(n_samples, BLOCK - q->n_partial);
+            memcpy(q->partial + q->n_partial, samples, n * sizeof *samples);
+            q->n_partial = (q->n_partial + n) % BLOCK;
+            if (q->n_partial == 0)
+                take_in(q, q->partial, BLOCK);
+        }
+        samples += n;
+        n_samples -= n;
+    }
+}
+
+void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
+{
+    take_in(q, q->partial, q->n_partial);
+    if (q->underlay)
+        gl_underlay_rx_flush(q->underlay);
+
+    /* Zeros stand in for the end of a body, if most of it is here. */
+    const int64_t end = q->window.end;
+    while (gl_finder_time(q->finder) < end || q->state != FINDING) {
+        if (q->state == AWAITING_BODY && body_end(q) - end > end - q->body_start)
+            hand_over(q, NULL);
+        memset(free_space(q), 0, PIECE * sizeof *q->buffer);
+        q->window.end += PIECE;
+        run_stages(q);
+    }
+    start_stream(q, end + (int64_t)n_missing);
+}
+
+void gl_receiver_forget(gl_receiver *q)
+{
+    gl_body_reader_forget(q->bodies);
+}
+
+bool gl_receiver_busy(const gl_receiver *q, gl_map *map, uint64_t *start, uint64_t *end)
+{
+    if (q->state == FINDING)
+        return false;
+    *map = q->headed.plan.format.mode.map;
+    *start = (uint64_t)q->frame_start;
+    *end = (uint64_t)body_end(q);
+    return true;
+}
+
+const gl_receiver_counts *gl_receiver_counts_of(const gl_receiver *q)
+{
+    return &q->counts;
+}

@@ -1,0 +1,242 @@
+/* Three passes over a body: transform and track; equalise and measure the errors; weigh. */
+#include "dsp/waveform/ofdm/receiver.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/frame/demodulator.h"
+#include "dsp/frame/quality.h"
+#include "dsp/waveform/ofdm/tracking.h"
+
+enum {
+    USUAL_TAPER = 4,
+    RAMP_REFRESH = 32, /* symbols between exact phase ramps, which are stepped in between */
+};
+
+static const float best_snr = 1e5f;
+
+/* Arrays of GL_BINS are indexed by place in the row, and padded with zeros to whole vectors. */
+typedef struct {
+    _Alignas(64) float complex inverse[GL_BINS]; /* of the channel, as the FFT window sees it */
+    float complex equaliser[GL_BINS], step[GL_BINS], bins[GL_BINS], nearest[GL_BINS];
+    float frequency[GL_BINS], snr[GL_BINS], errors[GL_BINS];
+    float symbol_error[GL_OFDM_MAX_SYMBOLS];
+    gl_ofdm_tracking tracking;
+    gl_ofdm_layout layout;
+    size_t n_symbols, width;
+    const gl_frame_kernels *kernels;
+    gl_demodulator *demodulator;
+} ofdm_receiver;
+
+void *gl_ofdm_receiver_create(gl_error *err)
+{
+    ofdm_receiver *q = GL_NEW(ofdm_receiver, 1);
+    if (!q || !(q->demodulator = gl_demodulator_create(GL_BINS, 0, err))) {
+        gl_free(q);
+        return gl_no_memory(err, "the ofdm receiver");
+    }
+    q->kernels = gl_frame_kernels_best();
+    return q;
+}
+
+void gl_ofdm_receiver_destroy(void *receiver)
+{
+    ofdm_receiver *q = receiver;
+    gl_demodulator_destroy(q->demodulator);
+    gl_free(q);
+}
+
+/* How far before the block's own start the FFT window begins: in the middle of what the echoes and
+ * the taper leave of the prefix. */
+static int window_lead(const gl_ofdm_layout *layout, const gl_acquisition *acquisition)
+{
+    const float spare = (float)layout->prefix - USUAL_TAPER / 2.f - acquisition->last_delay;
+    return (int)lrintf(GL_MAX(spare / 2, -1.f));
+}
+
+static void prepare(ofdm_receiver *q, const gl_body *body, int lead)
+{
+    const gl_acquisition *acquisition = body->acquisition;
+    const gl_bins *bins = &q->layout.bins;
+    q->width = gl_round_up(bins->count, 16);
+    for (unsigned i = 0; i < bins->count; i++) {
+        const unsigned bin = bins->bin[i];
+        const float complex channel = acquisition->channel[bin];
+        const float noise = acquisition->noise[bin];
+        const float power = gl_power(channel) + 1e-6f * noise;
+        q->frequency[i] = ((float)bin - GL_CARRIER_BIN) / GL_BINS;
+        q->inverse[i] = conjf(channel) * (1 / power);
+        q->snr[i] = GL_MIN(power / noise, best_snr);
+    }
+    for (size_t i = bins->count; i < q->width; i++)
+        q->inverse[i] = q->snr[i] = 0;
+    q->kernels->phasors(q->step, q->frequency, 0, (float)lead, q->width);
+    q->kernels->multiply(q->inverse, q->inverse, q->step, 1, q->width);
+    gl_demodulator_tune(q->demodulator, acquisition->carrier_offset, sqrtf((float)bins->count));
+}
+
+/* Leaves each symbol's row in `rows`, pilots and all. */
+static void transform(ofdm_receiver *q, const gl_body *body, int lead, float complex *rows)
+{
+    const gl_ofdm_layout *layout = &q->layout;
+    gl_ofdm_tracking_begin(&q->tracking, layout, body->acquisition);
+    for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
+        gl_ofdm_sounding *sounding = gl_ofdm_tracking_next(&q->tracking, GL_BODY_MARGIN - 32);
+        const ptrdiff_t block = (ptrdiff_t)(symbol * layout->symbol_samples + layout->prefix);
+        gl_demodulate(q->demodulator, q->bins, body->samples, block - lead + sounding->slip);
+
+        float complex *row = rows + symbol * layout->bins.count;
+        for (unsigned i = 0, at = 0; i < layout->bins.n_stretches; i++) {
+            const unsigned count = layout->bins.stretch[i].count;
+            memcpy(row + at, q->bins + layout->bins.stretch[i].first, count * sizeof *row);
+            at += count;
+        }
+        gl_ofdm_pilots pilots;
+        gl_ofdm_pilots_of(&pilots, layout, symbol);
+        for (unsigned i = 0; i < layout->n_pilots; i++) {
+            const unsigned place = pilots.place[i];
+            sounding->value[i] =
+                q->bins[layout->bins.bin[place]] * q->inverse[place] * pilots.sign[i];
+            sounding->frequency[i] = q->frequency[place];
+            sounding->snr[i] = q->snr[place];
+        }
+        gl_ofdm_tracking_update(&q->tracking);
+    }
+    gl_ofdm_tracking_finish(&q->tracking);
+}
+
+static void aim_equaliser(ofdm_receiver *q, size_t symbol)
+{
+    const gl_ofdm_tracking *tracking = &q->tracking;
+    if (symbol % RAMP_REFRESH &&
+        tracking->soundings[symbol].slip == tracking->soundings[symbol - 1].slip) {
+        q->kernels->multiply(q->equaliser, q->equaliser, q->step, 1, q->width);
+        return;
+    }
+    q->kernels->phasors(q->equaliser, q->frequency, 0, gl_ofdm_tracked_delay(tracking, symbol),
+                        q->width);
+    q->kernels->multiply(q->equaliser, q->equaliser, q->inverse, 1, q->width);
+}
+
+static float tracked_gain(const ofdm_receiver *q, size_t symbol)
+{
+    return GL_MAX(q->tracking.gains[symbol], 0.05f);
+}
+
+/* Adds each bin's distance from the nearest point to q->errors, and returns their weighted mean. */
+static float measure_errors(ofdm_receiver *q, const gl_frame_plan *plan, size_t symbol,
+                            const gl_ofdm_pilots *pilots)
+{
+    const size_t first = symbol * q->layout.n_cells, count = q->layout.bins.count;
+    size_t n_priority = plan->cells.priority > first ? plan->cells.priority - first : 0;
+    if (n_priority >= q->layout.n_cells)
+        n_priority = count;
+    gl_constellation_slice(gl_cells_modulation(&plan->format), q->nearest, q->bins, q->width);
+    if (n_priority)
+        gl_constellation_slice(GL_QPSK, q->nearest, q->bins, n_priority);
+    for (unsigned i = 0; i < q->layout.n_pilots; i++)
+        q->nearest[pilots->place[i]] = pilots->sign[i];
+    return q->kernels->add_errors(q->errors, q->bins, q->nearest, q->snr, q->width) / (float)count;
+}
+
+/* Turns the rows into cells, in place: a row is longer than its cells, so nothing unread is lost.
+ */
+static void equalise(ofdm_receiver *q, const gl_body *body)
+{
+    const gl_ofdm_layout *layout = &q->layout;
+    memset(q->errors, 0, sizeof q->errors);
+    q->kernels->phasors(q->step, q->frequency, 0,
+                        (float)(q->tracking.delay.rate * layout->symbol_samples), q->width);
+    for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
+        const float complex common =
+            gl_phasor(-q->tracking.phases[symbol] / GL_TWO_PI) / tracked_gain(q, symbol);
+        aim_equaliser(q, symbol);
+        q->kernels->multiply(q->bins, body->cells + symbol * layout->bins.count, q->equaliser,
+                             common, q->width);
+
+        gl_ofdm_pilots pilots;
+        gl_ofdm_pilots_of(&pilots, layout, symbol);
+        q->symbol_error[symbol] = measure_errors(q, body->plan, symbol, &pilots);
+        float complex *cells = body->cells + symbol * layout->n_cells;
+        memcpy(cells, q->bins, layout->n_cells * sizeof *cells);
+        for (unsigned i = 0; i < layout->n_pilots; i++)
+            cells[pilots.place[i]] = q->bins[layout->n_cells + i];
+    }
+}
+
+/* Distances to the nearest point understate noise, badly so in a dense constellation, but they show
+ * an interferer that the head did not. So the head's noise is scaled to what the pilots found, and
+ * raised wherever the distances prove it too low. Returns the usual weighted error of a symbol. */
+static float settle_noise(ofdm_receiver *q)
+{
+    const unsigned count = q->layout.bins.count;
+    const float n_symbols = (float)q->n_symbols, by_chance = 1 + 3.5f / sqrtf(n_symbols);
+    const float n_pilots = n_symbols * (float)(q->layout.n_pilots - 1), n_head = 200;
+    const float ratio = q->tracking.noise_ratio, doubt = 1 + 3 / sqrtf(n_pilots);
+    const float scale = ratio > doubt ? ratio : (n_head + n_pilots * ratio) / (n_head + n_pilots);
+
+    /* What some bins' interferers added to the pilots' scatter is not everyone's noise. */
+    float outliers = 0;
+    for (unsigned i = 0; i < count; i++) {
+        q->errors[i] *= q->snr[i] / n_symbols;
+        if (q->errors[i] > 2 * by_chance * scale)
+            outliers += q->errors[i];
+    }
+    const float common = GL_MAX(scale - outliers / (float)count, GL_MIN(scale, 1.f));
+    float usual = 0;
+    for (unsigned i = 0; i < count; i++) {
+        const float noise = q->errors[i] > by_chance * common ? q->errors[i] : common;
+        q->snr[i] /= noise;
+        usual += noise / (float)count;
+    }
+    return usual;
+}
+
+static void weigh(ofdm_receiver *q, const gl_body *body, float usual_error)
+{
+    const gl_ofdm_layout *layout = &q->layout;
+    for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
+        const float gain = tracked_gain(q, symbol), burst = q->symbol_error[symbol] / usual_error;
+        const float scale = GL_MIN(gain * gain, burst > 1.5f ? 1 / burst : INFINITY);
+        float *precision = body->precision + symbol * layout->n_cells;
+        q->kernels->scale(precision, q->snr, scale, q->width);
+        gl_ofdm_pilots pilots;
+        gl_ofdm_pilots_of(&pilots, layout, symbol);
+        for (unsigned i = 0; i < layout->n_pilots; i++)
+            precision[pilots.place[i]] = scale * q->snr[layout->n_cells + i];
+    }
+}
+
+static void report_quality(const ofdm_receiver *q, const gl_acquisition *acquisition,
+                           gl_frame_quality *quality)
+{
+    const gl_bins *bins = &q->layout.bins;
+    float signal[GL_BINS], noise[GL_BINS], mean_gain = 0;
+    for (size_t symbol = 0; symbol < q->n_symbols; symbol++)
+        mean_gain += tracked_gain(q, symbol) / (float)q->n_symbols;
+    for (unsigned i = 0; i < bins->count; i++) {
+        const unsigned bin = bins->bin[i];
+        const float power = gl_power(acquisition->channel[bin]) + 1e-6f * acquisition->noise[bin];
+        signal[bin] = power * mean_gain * mean_gain;
+        noise[bin] = power / q->snr[i];
+    }
+    gl_quality_from_bins(quality, bins, signal, noise);
+    quality->carrier_offset += q->tracking.phase_rate / (float)GL_TWO_PI;
+    quality->clock_ppm = (float)(-1e6 * q->tracking.delay.rate);
+}
+
+void gl_ofdm_demodulate(void *receiver, const gl_body *body, gl_body_report *report)
+{
+    ofdm_receiver *q = receiver;
+    gl_ofdm_lay_out(&q->layout, &body->plan->format.mode);
+    q->n_symbols = body->plan->cells.total / q->layout.n_cells;
+    const int lead = window_lead(&q->layout, body->acquisition);
+
+    prepare(q, body, lead);
+    transform(q, body, lead, body->cells);
+    equalise(q, body);
+    weigh(q, body, settle_noise(q));
+    report_quality(q, body->acquisition, &report->quality);
+    gl_cells_decode(body->decoder, body->cells, body->precision, false);
+}

@@ -1,0 +1,121 @@
+#include "dsp/waveform/ofdm/tracking.h"
+
+#include "base/maths.h"
+
+/* Generous, for the first pass only has to stay locked. In square radians a sample. */
+static const double phase_wander = 2e-5;
+static const double clock_deviation = 60e-6, delay_deviation = 0.01;
+static const float tiny = 1e-9f;
+
+void gl_ofdm_tracking_begin(gl_ofdm_tracking *q, const gl_ofdm_layout *layout,
+                            const gl_acquisition *acquisition)
+{
+    const double carrier_deviation = GL_TWO_PI * acquisition->carrier_deviation;
+    q->kernels = gl_frame_kernels_best();
+    q->n_pilots = layout->n_pilots;
+    q->symbol_samples = layout->symbol_samples;
+    q->n_symbols = 0;
+    q->gain_now = 1;
+    q->phase = (gl_tracker){.value_variance = 0.02,
+                            .rate_variance = carrier_deviation * carrier_deviation + 1e-9,
+                            .wander = phase_wander};
+    q->delay = (gl_tracker){.value_variance = delay_deviation * delay_deviation,
+                            .rate_variance = clock_deviation * clock_deviation};
+    gl_tracker_advance(&q->delay, acquisition->age_samples - layout->symbol_samples / 2.0);
+}
+
+gl_ofdm_sounding *gl_ofdm_tracking_next(gl_ofdm_tracking *q, int max_slip)
+{
+    gl_tracker_advance(&q->phase, q->symbol_samples);
+    gl_tracker_advance(&q->delay, q->symbol_samples);
+    gl_ofdm_sounding *sounding = &q->soundings[q->n_symbols];
+    sounding->slip = (int)lrint(GL_CLAMP(q->delay.value, -max_slip, max_slip));
+    return sounding;
+}
+
+/* The pilots with a phase and a delay taken out. All the places are turned, as whole vectors. */
+static void turn_pilots(const gl_ofdm_tracking *q, float complex turned[GL_OFDM_MAX_PILOTS],
+                        const gl_ofdm_sounding *sounding, double phase, float delay)
+{
+    const double turns = -phase / GL_TWO_PI;
+    q->kernels->phasors(turned, sounding->frequency, (float)(turns - rint(turns)), delay,
+                        GL_OFDM_MAX_PILOTS);
+    q->kernels->multiply(turned, turned, sounding->value, 1, GL_OFDM_MAX_PILOTS);
+}
+
+void gl_ofdm_tracking_update(gl_ofdm_tracking *q)
+{
+    gl_ofdm_sounding *sounding = &q->soundings[q->n_symbols];
+    _Alignas(64) float complex turned[GL_OFDM_MAX_PILOTS];
+    turn_pilots(q, turned, sounding, q->phase.value, (float)(q->delay.value - sounding->slip));
+
+    float complex sum = 0, moment = 0;
+    float snr = tiny, centre = 0, spread = 0;
+    for (unsigned i = 0; i < q->n_pilots; i++) {
+        /* A pilot far stronger than its signal and noise allow has been hit by a burst. */
+        const float excess =
+            sounding->snr[i] * (gl_power(turned[i]) - 4 * q->gain_now * q->gain_now);
+        if (excess > 16)
+            sounding->snr[i] *= 4 / excess;
+        const float weight = sounding->snr[i], frequency = sounding->frequency[i];
+        sum += weight * turned[i];
+        moment += weight * frequency * turned[i];
+        snr += weight;
+        centre += weight * frequency;
+        spread += weight * frequency * frequency;
+    }
+    centre /= snr;
+    spread -= snr * centre * centre;
+
+    /* The delay shows as a slope about the pilots' centre, whatever their common phase. */
+    const float weight = 2 * snr * q->gain_now * q->gain_now;
+    const double before = q->phase.value;
+    const float angle = weight > 16 ? cargf(sum) : cimagf(sum) / (snr * q->gain_now);
+    gl_tracker_measure(&q->phase, weight * angle, weight);
+    const float step = (float)(q->phase.value - before);
+    const float complex undo = gl_complex(1 - step * step / 2, -step);
+    const float slope = cimagf((moment - centre * sum) * undo) * (float)-GL_TWO_PI;
+    const double delay_before = q->delay.value;
+    gl_tracker_measure(&q->delay, 2 * q->gain_now * slope,
+                       2 * q->gain_now * q->gain_now * GL_TWO_PI * GL_TWO_PI * GL_MAX(spread, 0));
+    q->phase.value += GL_TWO_PI * centre * (q->delay.value - delay_before);
+
+    const float share = snr / (snr + 100);
+    q->gain_now += share * (crealf(sum * undo) / snr - q->gain_now);
+    q->gain_now = GL_CLAMP(q->gain_now, 0.1f, 10.f);
+    q->phases[q->n_symbols] = (float)q->phase.value;
+    q->gains[q->n_symbols++] = q->gain_now;
+}
+
+/* The clock is steady, so the tracker's last word holds for every symbol. */
+float gl_ofdm_tracked_delay(const gl_ofdm_tracking *q, size_t symbol)
+{
+    const double before_last = (double)(q->n_symbols - 1 - symbol) * q->symbol_samples;
+    return (float)(q->delay.value - q->delay.rate * before_last - q->soundings[symbol].slip);
+}
+
+void gl_ofdm_tracking_finish(gl_ofdm_tracking *q)
+{
+    float all_snr = 0, scatter = 0;
+    for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
+        const gl_ofdm_sounding *sounding = &q->soundings[symbol];
+        _Alignas(64) float complex turned[GL_OFDM_MAX_PILOTS];
+        turn_pilots(q, turned, sounding, q->phases[symbol], gl_ofdm_tracked_delay(q, symbol));
+        float complex sum = 0;
+        float snr = tiny;
+        for (unsigned i = 0; i < q->n_pilots; i++) {
+            sum += sounding->snr[i] * turned[i];
+            snr += sounding->snr[i];
+        }
+        const float complex mean = sum / snr;
+        for (unsigned i = 0; i < q->n_pilots; i++)
+            scatter += sounding->snr[i] * gl_power(turned[i] - mean);
+        q->phases[symbol] += GL_CLAMP(cimagf(mean) / q->gains[symbol], -3.f, 3.f);
+        q->gains[symbol] = GL_CLAMP(crealf(mean), -10.f, 10.f);
+        all_snr += snr;
+    }
+    q->noise_ratio = scatter / (float)(q->n_symbols * (q->n_pilots - 1)) + tiny;
+    const float variance = q->noise_ratio * (float)q->n_symbols / (2 * all_snr);
+    q->phase_rate = gl_smooth(q->phases, q->n_symbols, variance, q->scratch) / q->symbol_samples;
+    gl_smooth(q->gains, q->n_symbols, variance, q->scratch);
+}

@@ -1,0 +1,44 @@
+/* Follows an ofdm body's phase, gain and clock from its pilots: causally at first, to keep the FFT
+ * window in place, and then again with the whole body known. */
+#pragma once
+
+#include "dsp/frame/kernels.h"
+#include "dsp/frame/tracker.h"
+#include "dsp/waveform/ofdm/layout.h"
+#include "dsp/waveform/waveform.h"
+
+enum { GL_OFDM_MAX_SYMBOLS = GL_MAX_BODY_SAMPLES / GL_BINS };
+
+/* One symbol's pilots, each divided by what was sent and by the channel. */
+typedef struct {
+    float complex value[GL_OFDM_MAX_PILOTS];
+    float frequency[GL_OFDM_MAX_PILOTS], snr[GL_OFDM_MAX_PILOTS];
+    int slip; /* how far the FFT window had been moved */
+} gl_ofdm_sounding;
+
+typedef struct {
+    const gl_frame_kernels *kernels;
+    gl_tracker phase, delay; /* radians; samples */
+    unsigned n_pilots, symbol_samples;
+    size_t n_symbols;
+    float gain_now;
+    gl_ofdm_sounding soundings[GL_OFDM_MAX_SYMBOLS];
+    gl_smoothing_step scratch[GL_OFDM_MAX_SYMBOLS];
+
+    /* After gl_ofdm_tracking_finish. */
+    float phases[GL_OFDM_MAX_SYMBOLS], gains[GL_OFDM_MAX_SYMBOLS];
+    float phase_rate;  /* radians a sample */
+    float noise_ratio; /* the noise that the pilots show, over what was expected */
+} gl_ofdm_tracking;
+
+void gl_ofdm_tracking_begin(gl_ofdm_tracking *q, const gl_ofdm_layout *layout,
+                            const gl_acquisition *acquisition);
+
+/* The next symbol's sounding, with its slip set. Fill in the rest, then call update. */
+gl_ofdm_sounding *gl_ofdm_tracking_next(gl_ofdm_tracking *q, int max_slip);
+void gl_ofdm_tracking_update(gl_ofdm_tracking *q);
+
+void gl_ofdm_tracking_finish(gl_ofdm_tracking *q);
+
+/* How late a symbol is in its FFT window, in samples. */
+float gl_ofdm_tracked_delay(const gl_ofdm_tracking *q, size_t symbol);

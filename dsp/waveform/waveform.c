@@ -1,0 +1,60 @@
+#include "dsp/waveform/waveform.h"
+
+#include <errno.h>
+
+#pragma weak gl_sc_ops
+#pragma weak gl_wavelet_ops
+#pragma weak gl_fmt_ops
+
+const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform)
+{
+    static const gl_waveform_ops *const table[GL_WAVEFORMS] = {
+        [GL_OFDM] = &gl_ofdm_ops,
+        [GL_SC] = &gl_sc_ops,
+        [GL_WAVELET] = &gl_wavelet_ops,
+        [GL_FMT] = &gl_fmt_ops,
+    };
+    return table[waveform];
+}
+
+static int check_fields(const gl_frame_format *format, gl_error *err)
+{
+    if (format->payload_bytes > GL_MAX_PAYLOAD_BYTES)
+        return gl_fail(err, -EMSGSIZE, "a frame carries at most %d bytes, not %zu",
+                       GL_MAX_PAYLOAD_BYTES, format->payload_bytes);
+    if (format->priority_bytes > GL_MAX_PRIORITY_BYTES)
+        return gl_fail(err, -EMSGSIZE, "a priority field holds at most %d bytes, not %zu",
+                       GL_MAX_PRIORITY_BYTES, format->priority_bytes);
+    if (format->payload_bytes + format->priority_bytes == 0)
+        return gl_fail(err, -EINVAL, "a frame must carry at least one byte");
+    if (format->redundancy > 3 || format->mode.guard_bins > GL_MAX_GUARD_BINS)
+        return gl_fail(err, -EINVAL, "redundancy version %u or a guard of %u bins is out of range",
+                       format->redundancy, format->mode.guard_bins);
+    return 0;
+}
+
+int gl_frame_plan_make(gl_frame_plan *plan, gl_bins *bins, const gl_frame_format *format,
+                       gl_error *err)
+{
+    const gl_waveform_ops *ops = gl_waveform_ops_of(format->mode.waveform);
+    if (!ops)
+        return gl_fail(err, -EINVAL, "%s has no body", gl_waveform_names[format->mode.waveform]);
+    int status = check_fields(format, err);
+    if (status < 0)
+        return status;
+    gl_map_bins(format->mode.map, format->mode.guard_bins, bins);
+    if (bins->count < GL_MIN_FRAME_BINS)
+        return gl_fail(err, -EINVAL, "the spectrum map leaves %u bins, and a frame needs %d",
+                       bins->count, GL_MIN_FRAME_BINS);
+
+    *plan = (gl_frame_plan){.format = *format, .cells = gl_cells_needed(format)};
+    status = ops->plan(plan, err);
+    if (status < 0)
+        return status;
+    if (plan->body_samples > GL_MAX_BODY_SAMPLES || plan->cells.total > GL_MAX_FRAME_CELLS)
+        return gl_fail(err, -EMSGSIZE,
+                       "%zu bytes would take %zu samples in this mode and the limit is %d: send "
+                       "shorter frames, or use a faster mode or a wider band",
+                       format->payload_bytes, plan->body_samples, GL_MAX_BODY_SAMPLES);
+    return 0;
+}
