@@ -10,20 +10,9 @@
  * Everything but create and destroy is real-time safe. */
 #pragma once
 
-#include "daemon/link/traffic.h"
-#include "dsp/receiver.h"
-#include "dsp/spectrum/sensor.h"
-#include "hw/radio/config.h"
+#include "daemon/link/engine.h"
 
-enum { GL_ENTROPY_BYTES = 32, GL_CONSTELLATION_POINTS = 512 };
-
-typedef struct {
-    gl_link_config config;
-    gl_radio_facts radio;
-    gl_link_handlers handlers;
-    /* Secret, and never the same twice: every session key depends on it. */
-    uint8_t entropy[GL_ENTROPY_BYTES];
-} gl_node_params;
+enum { GL_CONSTELLATION_POINTS = 512 };
 
 typedef struct gl_node gl_node;
 

@@ -1,0 +1,413 @@
+/* What the engine sends next. */
+#include <string.h>
+
+#include "base/maths.h"
+#include "daemon/link/engine_state.h"
+#include "dsp/transmitter.h"
+#include "dsp/waveform/underlay/rungs.h"
+
+enum {
+    LAST_ROUTINE_RUNG = 5,     /* stronger frames last so long that they would delay a recovery */
+    LEAST_BLOCK_BYTES = 96,    /* a ping fits, however slow the mode */
+    MOST_ECHO_SAMPLES = 31,
+    UNDERLAY_PAYLOAD_BEATS = 2,
+    BEACON_BEATS = 10,
+};
+
+/* When the air is not full, a sturdier rate costs nothing. */
+static const float SPARE_DB = 3;
+static const unsigned REDUNDANCY_ORDER[] = {0, 2, 3, 1};
+
+typedef enum { NOTHING, ANSWER, HELLO, DATA, PROBE, UNDERLAY } errand;
+
+static uint64_t backlog(const gl_engine *q)
+{
+    const bool flowing = gl_outbox_window_open(&q->outbox) &&
+                         q->outbox.streams[GL_PACKETS].tail - q->outbox.streams[GL_PACKETS].head <
+                             GL_STREAM_BYTES - 2 * GL_MAX_PAYLOAD_BYTES;
+    return gl_outbox_due(&q->outbox) + (flowing ? q->queue.n_bytes : 0);
+}
+
+/* No traffic goes out before the peer has looked at the band. */
+static bool data_may_flow(const gl_engine *q)
+{
+    return q->wishes.their_epoch && backlog(q);
+}
+
+static bool underlay_may_flow(const gl_engine *q)
+{
+    const bool heard = q->status.state == GL_LINK_UP && q->search.misses < 2;
+    return heard && (gl_only_underlay(&q->config) || q->now >= q->search.traffic_from) &&
+           backlog(q);
+}
+
+static bool awaits_peer(const gl_engine *q)
+{
+    return gl_outbox_unconfirmed(&q->outbox) || q->floor_pending ||
+           q->wishes.granted_epoch != q->wishes.our_epoch;
+}
+
+static bool wants_answer(const gl_engine *q)
+{
+    const uint64_t routine = 2 * GL_MAX(gl_engine_beat(q), q->peer.beat) + gl_engine_round(q);
+    return awaits_peer(q) || !q->wishes.their_epoch || q->path.waiting_since != GL_NEVER ||
+           gl_since(q->now, q->path.data_heard_at) > routine;
+}
+
+static errand search_errand(const gl_engine *q)
+{
+    const gl_search *search = &q->search;
+    const bool forced = gl_only_underlay(&q->config);
+    const bool probe = !forced && q->now >= search->probe_at;
+    const bool underlay = (forced || (q->config.underlay && q->now >= search->underlay_from)) &&
+                          (q->now >= search->underlay_at || underlay_may_flow(q));
+    if (underlay && (search->probed_last || !probe))
+        return UNDERLAY;
+    return probe ? PROBE : NOTHING;
+}
+
+static errand next_errand(const gl_engine *q, uint64_t start)
+{
+    if (q->turns.open)
+        return DATA;
+    if (start < q->duty_free_at)
+        return NOTHING;
+    if (q->now >= q->greeting.answer_at)
+        return ANSWER;
+    if (q->session.phase < GL_SESSION_KEYED)
+        return q->now >= q->greeting.due_at ? HELLO : NOTHING;
+    if (q->search.on) {
+        const bool long_down = gl_since(q->now, q->path.heard_at) > gl_engine_hold(q);
+        return long_down && q->now >= q->greeting.due_at ? HELLO : search_errand(q);
+    }
+    /* In turns, the wait for the answer has passed already. */
+    const uint64_t pause = gl_turns_taken(&q->turns) ? 0 : gl_engine_round(q) / 2;
+    const bool ask_again = wants_answer(q) && q->now >= q->turns.sent_until + pause;
+    return data_may_flow(q) || q->now >= GL_MIN(q->answer_at, q->beat_at) || ask_again ? DATA
+                                                                                       : NOTHING;
+}
+
+static gl_envelope envelope_of(gl_engine *q, gl_message_kind kind)
+{
+    gl_envelope envelope = {GL_LINK_VERSION, kind, kind == GL_CONTROL && q->session.leader,
+                            (uint32_t)q->path.next, ""};
+    /* It stays in for a few beats, so that it outlasts a lost frame. */
+    if (kind != GL_CONTROL || q->now >= q->call_sign_at)
+        memcpy(envelope.call_sign, q->config.call_sign, GL_CALL_SIGN_BYTES);
+    if (gl_since(q->now, q->call_sign_at) > 4 * gl_engine_beat(q))
+        q->call_sign_at = q->now + gl_engine_ms(q, 1000 * q->config.call_sign_interval_s) -
+                          4 * gl_engine_beat(q);
+    return envelope;
+}
+
+static uint64_t at_random(gl_engine *q, uint64_t most)
+{
+    return (uint64_t)((double)most * gl_random_uniform(&q->turns.random));
+}
+
+/* What the peer's answer to this frame may take on the air. Frames of the underlay show only when
+ * they are over, so all of one must be waited for. */
+static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out)
+{
+    const bool underlay = out->format.mode.waveform == GL_UNDERLAY;
+    const uint64_t plain = 2 * q->control_samples + (underlay ? 2 * out->n_samples : 0);
+    if (q->session.phase != GL_SESSION_PROVEN || !gl_engine_listening(q, q->now).underlay)
+        return plain;
+    return GL_MAX(plain, 2 * q->peer.frame_samples) + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
+}
+
+static void write_hello(gl_engine *q, gl_message_kind kind, bool underlay, unsigned rung,
+                        gl_outgoing *out)
+{
+    const gl_envelope envelope = envelope_of(q, kind);
+    underlay = gl_only_underlay(&q->config) || (underlay && q->config.underlay);
+    out->format.mode = underlay ? gl_shape_underlay(&q->config, rung) : q->shape;
+    out->format.priority_bytes =
+        gl_session_write_hello(&q->session, q->priority, &envelope, &q->turns.own);
+    out->n_samples = gl_frame_samples(&out->format, NULL);
+    out->n_quiet = GL_QUIET_SAMPLES;
+}
+
+static void send_answer(gl_engine *q, gl_outgoing *out)
+{
+    gl_greeting *greeting = &q->greeting;
+    write_hello(q, GL_ANSWER, greeting->answer_by_underlay, greeting->answer_rung, out);
+    greeting->answer_at = GL_NEVER;
+    greeting->answered_at = out->start + 8 * out->n_samples;
+    greeting->due_at = GL_MAX(greeting->due_at, out->start + 2 * out->n_samples + gl_engine_round(q));
+}
+
+static void send_hello(gl_engine *q, gl_outgoing *out)
+{
+    static const gl_message_kind KINDS[] = {GL_CALL, GL_CONFIRM, GL_BEACON, GL_BEACON};
+    gl_greeting *greeting = &q->greeting;
+    const gl_message_kind kind = KINDS[q->session.phase];
+    const unsigned rungs = (kind == GL_BEACON ? LAST_ROUTINE_RUNG + 1 : GL_UNDERLAY_RUNGS) - GL_FIRST_RUNG;
+    write_hello(q, kind, greeting->tries % 2, GL_FIRST_RUNG + greeting->tries / 2 % rungs, out);
+    greeting->tries++;
+    const uint64_t beat = gl_engine_beat(q);
+    greeting->due_at = out->start + 2 * out->n_samples + gl_turns_round_trip(&q->turns) +
+                       (kind == GL_BEACON ? BEACON_BEATS * beat : beat / 4) + at_random(q, beat);
+}
+
+static gl_control control_of(const gl_engine *q)
+{
+    const gl_peer *peer = &q->peer;
+    gl_control control = {
+        .has_turn = gl_turns_taken(&q->turns),
+        .has_floor = q->floor_pending,
+        .has_wish = q->wishes.granted_epoch != q->wishes.our_epoch,
+        .heard = (uint32_t)peer->frame,
+        .data_lag = (uint8_t)GL_MIN(peer->frame - peer->data_frame, (uint64_t)GL_NO_DATA_HEARD),
+        .data_db = peer->data_db,
+        .snr_db = peer->snr_db,
+        .echo_samples = (unsigned)lrintf(fminf(fmaxf(peer->echo_samples, 0), UINT8_MAX)),
+        .floor = (uint32_t)q->outbox.streams[GL_PACKETS].floor,
+        .beat = gl_engine_beat(q),
+        .wish_epoch = q->wishes.our_epoch,
+        .granted_epoch = q->wishes.their_epoch,
+        .wish = q->wishes.ours,
+    };
+    gl_inbox_acknowledge(&q->inbox, &control);
+    return control;
+}
+
+/* Packets leave their queue only when there is a frame to put them in. */
+static void admit_packets(gl_engine *q, size_t room)
+{
+    gl_outbound *stream = &q->outbox.streams[GL_PACKETS];
+    while (gl_outbound_due(stream) < room &&
+           stream->tail - stream->head + GL_LENGTH_BYTES + GL_MAX_PACKET_BYTES <= GL_STREAM_BYTES) {
+        const size_t n_bytes = gl_queue_pop(&q->queue, q->scratch, q->now);
+        if (!n_bytes)
+            return;
+        gl_outbound_append(stream, q->scratch, n_bytes);
+        q->status.counters[GL_PACKETS_SENT]++;
+    }
+}
+
+static size_t block_room(const gl_frame_format *format, uint64_t most_samples)
+{
+    const size_t fitting = gl_frame_payload_fitting(format, most_samples);
+    return GL_MAX(fitting, (size_t)LEAST_BLOCK_BYTES + GL_BLOCK_OVERHEAD) - GL_BLOCK_OVERHEAD;
+}
+
+static void load(gl_engine *q, gl_block *block, gl_outgoing *out)
+{
+    const size_t n_bytes = gl_outbox_send(&q->outbox, block, q->path.next, q->payload);
+    gl_session_seal(&q->session, GL_SEAL_BLOCK, block->number, q->payload, GL_BLOCK_HEAD_BYTES,
+                    n_bytes);
+    block->code_rate = out->format.mode.code_rate;
+    out->payload = q->payload;
+    out->format.payload_bytes = n_bytes + GL_MAC_BYTES;
+    out->format.redundancy = REDUNDANCY_ORDER[(block->tries - 1) % GL_COUNT(REDUNDANCY_ORDER)];
+    if (q->config.soft_combining && out->format.mode.waveform != GL_UNDERLAY)
+        out->format.tag = gl_tag_of(block->number, q->session.leader);
+}
+
+/* Loads a block whose soft bits the peer holds, if more redundancy is the best that can be done. */
+static bool load_repeat(gl_engine *q, gl_outgoing *out)
+{
+    for (gl_block *block; (block = gl_outbox_repeat(&q->outbox));) {
+        gl_frame_format format = out->format;
+        const size_t n_bytes = block->range.end - block->range.start;
+        format.mode.code_rate = block->code_rate;
+        format.payload_bytes = n_bytes + GL_BLOCK_OVERHEAD;
+        const bool suits = format.mode.waveform != GL_UNDERLAY &&
+                           (q->config.auto_code_rate || block->code_rate == q->config.mode.code_rate) &&
+                           gl_rate_choose_repeat(&q->config, &out->format.mode, &format.mode);
+        const size_t n_samples = suits ? gl_frame_samples(&format, NULL) : 0;
+        if (n_samples && n_samples <= 3 * gl_engine_frame_samples(q) / 2) {
+            out->format = format;
+            load(q, block, out);
+            return true;
+        }
+        gl_outbox_release(&q->outbox, block);
+    }
+    return false;
+}
+
+static void load_new(gl_engine *q, size_t room, int margin_step, gl_outgoing *out)
+{
+    admit_packets(q, room);
+    gl_block *block = gl_outbox_cut(&q->outbox, room);
+    if (!block)
+        return;
+    block->margin_step = margin_step;
+    load(q, block, out);
+}
+
+static void note_capacity(gl_engine *q, const gl_frame_format *format, size_t room)
+{
+    gl_frame_format full = *format;
+    full.payload_bytes = room + GL_BLOCK_OVERHEAD;
+    const double n_samples = (double)GL_MAX(gl_frame_samples(&full, NULL), (size_t)1);
+    q->status.tx.mode = format->mode;
+    q->status.capacity_bps =
+        (float)(8.0 * (double)room * q->turns.radio.sample_rate_hz * q->config.duty_cycle / n_samples);
+}
+
+/* Returns what a full frame would carry. */
+static size_t load_data(gl_engine *q, bool flowing, gl_outgoing *out)
+{
+    gl_mode *mode = &out->format.mode;
+    const uint64_t full = gl_engine_frame_samples(q);
+    const uint64_t left = q->turns.open ? gl_since(q->turns.end, out->start) : full;
+    int step = gl_rate_choose(&q->rate, &q->config, 0, mode);
+    const size_t full_room = block_room(&out->format, full);
+    note_capacity(q, &out->format, full_room);
+    if (!flowing || left < 2 * q->control_samples || (left >= full && load_repeat(q, out)))
+        return full_room;
+    size_t room = left < full ? block_room(&out->format, left) : full_room;
+    if (backlog(q) < room / 4) {
+        step = gl_rate_choose(&q->rate, &q->config, SPARE_DB, mode);
+        room = block_room(&out->format, GL_MIN(left, full));
+    }
+    load_new(q, room, step, out);
+    return full_room;
+}
+
+static void load_underlay(gl_engine *q, gl_outgoing *out)
+{
+    const uint64_t bare = gl_frame_samples(&out->format, NULL);
+    const uint64_t most = bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
+    const size_t room = block_room(&out->format, GL_MIN(most, (uint64_t)GL_MAX_FRAME_SAMPLES));
+    if (q->announced == GL_UNDERLAY)
+        note_capacity(q, &out->format, room);
+    gl_frame_format full = out->format;
+    full.payload_bytes = room + GL_BLOCK_OVERHEAD;
+    const size_t possible = gl_frame_samples(&full, NULL)
+                                ? full.payload_bytes
+                                : gl_frame_payload_fitting(&full, GL_MAX_FRAME_SAMPLES);
+    if (underlay_may_flow(q) && possible > GL_BLOCK_OVERHEAD && !load_repeat(q, out))
+        load_new(q, possible - GL_BLOCK_OVERHEAD, GL_NO_MARGIN, out);
+}
+
+static unsigned next_rung(gl_engine *q)
+{
+    gl_search *search = &q->search;
+    const unsigned last = GL_MAX(search->rung, (unsigned)LAST_ROUTINE_RUNG);
+    const unsigned rung = search->rung + search->misses / 2 % (last - search->rung + 1);
+    search->misses +=
+        gl_since(q->now, q->path.heard_at) > gl_engine_patience(q) + 2 * search->underlay_samples;
+    return rung;
+}
+
+static uint64_t duty_free_after(const gl_engine *q, const gl_outgoing *out)
+{
+    if (q->config.duty_cycle >= 1)
+        return 0;
+    return GL_MAX(q->duty_free_at, gl_since(out->start, gl_engine_beat(q) / 2)) +
+           (uint64_t)((double)out->n_samples / q->config.duty_cycle);
+}
+
+/* A turn is announced at its start, long enough for what waits then. */
+static uint64_t turn_left(const gl_engine *q, size_t full_room, const gl_outgoing *out)
+{
+    const uint64_t end = out->start + out->n_samples + out->n_quiet;
+    if (!gl_turns_taken(&q->turns) || !out->payload || !backlog(q) || q->turns.unanswered ||
+        duty_free_after(q, out) > end)
+        return 0;
+    const uint64_t full = gl_engine_frame_samples(q);
+    const uint64_t needed = backlog(q) * full / full_room + 4 * q->control_samples;
+    const uint64_t left =
+        q->turns.open ? gl_since(q->turns.end, end)
+                      : GL_MIN(needed, gl_since(gl_engine_turn_samples(q), end - out->start));
+    return left >= 3 * q->control_samples ? left : 0;
+}
+
+static void plan_next(gl_engine *q, errand what, const gl_outgoing *out)
+{
+    gl_search *search = &q->search;
+    const uint64_t beat = gl_engine_beat(q), end = out->start + out->n_samples;
+    const bool down = q->status.state != GL_LINK_UP && q->path.heard >= GL_FIRST_COUNT;
+    q->answer_at = GL_NEVER;
+    /* In turns the ends' beats differ, so that the leader's sets the pace and they do not meet. */
+    if (out->n_quiet || q->now >= q->beat_at)
+        q->beat_at = q->now + (gl_turns_taken(&q->turns) && q->session.leader ? beat / 2 : beat);
+    if (what == PROBE) {
+        search->probe_at = end + (down ? beat : gl_engine_round(q) / 2);
+        search->probed_last = true;
+    } else if (what == UNDERLAY) {
+        search->underlay_at = end + (down ? 2 * (beat + out->n_samples) : beat) + at_random(q, beat);
+        search->underlay_samples = out->n_samples;
+        search->probed_last = false;
+    }
+}
+
+static bool send_session_frame(gl_engine *q, errand what, gl_outgoing *out)
+{
+    const gl_envelope envelope = envelope_of(q, GL_CONTROL);
+    gl_control control = control_of(q);
+    const size_t n_clear = gl_envelope_write(q->priority, &envelope);
+    const size_t n_bytes = n_clear + gl_control_write(q->priority + n_clear, &control);
+    out->format.priority_bytes = n_bytes + GL_MAC_BYTES;
+    out->format.mode = what == UNDERLAY ? gl_shape_underlay(&q->config, next_rung(q)) : q->shape;
+    out->format.mode.sc.echo_samples = GL_MIN(q->peer_echo_samples, (unsigned)MOST_ECHO_SAMPLES);
+    size_t full_room = 1;
+    if (what == UNDERLAY)
+        load_underlay(q, out);
+    else if (what == DATA)
+        full_room = load_data(q, data_may_flow(q), out);
+    out->n_samples = gl_frame_samples(&out->format, NULL);
+
+    const bool beat = q->now >= q->beat_at, turns = gl_turns_taken(&q->turns);
+    control.quiet = what != DATA || !q->wishes.their_epoch ||
+                    (beat && q->wishes.theirs.cause != GL_WISH_NOT_SENSING);
+    out->n_quiet = control.quiet ? GL_QUIET_SAMPLES : 0;
+    const uint64_t left = turn_left(q, full_room, out);
+    control.quiet |= turns && !left;
+    control.turn_left = left ? left + out->n_quiet : 0;
+    control.oldest = (uint16_t)q->outbox.oldest;
+    control.poll = what == PROBE || (what == UNDERLAY ? out->payload || control.has_wish
+                                                      : wants_answer(q) || (turns && beat));
+    out->more = left > 0;
+    out->n_quiet = control.quiet ? GL_QUIET_SAMPLES : 0;
+    gl_control_write(q->priority + n_clear, &control);
+    gl_session_seal(&q->session, GL_SEAL_CONTROL, q->path.next, q->priority, n_clear, n_bytes);
+
+    const uint64_t end = out->start + out->n_samples;
+    gl_path_sent(&q->path, &(gl_sent_frame){end, q->rate.deviation_db, what == UNDERLAY, control.poll});
+    gl_turns_sent(&q->turns, end + (out->more ? out->n_quiet : 0), left);
+    plan_next(q, what, out);
+    return control.poll;
+}
+
+bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *out)
+{
+    gl_engine_run_timers(q, clock);
+    uint64_t start;
+    if (!q->turns.radio.transmits ||
+        !gl_turns_next_start(&q->turns, clock->now, clock->listened, clock->queued, &start))
+        return false;
+    const errand what = next_errand(q, start);
+    if (what == NOTHING)
+        return false;
+
+    const bool turns = gl_turns_taken(&q->turns);
+    *out = (gl_outgoing){.priority = q->priority, .start = start, .timed = turns && !q->turns.open};
+    bool asked = true;
+    if (what == ANSWER)
+        send_answer(q, out);
+    else if (what == HELLO)
+        send_hello(q, out);
+    else
+        asked = send_session_frame(q, what, out);
+    if (what == ANSWER || what == HELLO)
+        gl_turns_sent(&q->turns, start + out->n_samples, 0);
+    if (turns && !out->more) {
+        out->n_quiet = 0; /* the peer leaves it before its turn */
+        gl_turns_yield(&q->turns, answer_samples(q, out), asked);
+    }
+    q->duty_free_at = duty_free_after(q, out);
+    q->status.counters[GL_FRAMES_SENT]++;
+    q->status.counters[GL_SAMPLES_SENT] += out->n_samples;
+    return out->n_samples > 0;
+}
+
+uint64_t gl_engine_deadline(const gl_engine *q)
+{
+    const bool busy = q->session.phase == GL_SESSION_PROVEN &&
+                      (q->turns.open || q->answer_at != GL_NEVER || backlog(q));
+    return q->now + (busy ? q->turns.millisecond / 2 : 4 * q->turns.millisecond);
+}

@@ -1,0 +1,37 @@
+/* Rate adaptation: which modulation and code rate will carry the most.
+ *
+ * The peer reports the effective SNR of our frames. From the reports comes a forecast, and each
+ * rate has a margin: the forecast less the SNR at which that rate first becomes possible. How often
+ * frames arrive at each margin is learnt, so fading calls for more margin by itself, while losses
+ * that no margin prevents do not drag the rate down. */
+#pragma once
+
+#include "daemon/link/config.h"
+
+enum { GL_MARGIN_STEPS = 64, GL_NO_MARGIN = -1 };
+
+typedef struct {
+    bool known;
+    float usual_db;               /* leans towards the better reports */
+    float deviation_db;           /* of the latest report from that */
+    float covariance, variance;   /* of a frame's deviation with the one known when it was sent */
+    float tried[GL_MARGIN_STEPS], arrived[GL_MARGIN_STEPS];
+} gl_rate;
+
+/* For a new session, waveform or map: keeps the forecast only until the next report. */
+void gl_rate_forget(gl_rate *q);
+
+/* A frame was sent when the deviation was `deviation_then`, and arrived at effective_db. */
+void gl_rate_report(gl_rate *q, float effective_db, float deviation_then);
+
+float gl_rate_forecast_db(const gl_rate *q);
+
+/* Sets what the settings leave automatic, with spare_db kept in hand. Returns the margin's step. */
+int gl_rate_choose(const gl_rate *q, const gl_link_config *config, float spare_db, gl_mode *mode);
+
+/* The outcome of a first try at that step. */
+void gl_rate_learn(gl_rate *q, int step, bool arrived);
+
+/* The modulation for more redundancy at mode's code rate, given `best` for a first try. False if
+ * the channel has fallen so far that it is better to start again. */
+bool gl_rate_choose_repeat(const gl_link_config *config, const gl_mode *best, gl_mode *mode);

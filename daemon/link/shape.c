@@ -1,0 +1,68 @@
+#include "daemon/link/shape.h"
+
+#include "dsp/transmitter.h"
+#include "dsp/waveform/underlay/rungs.h"
+
+static const float RUNG_MARGIN_DB = 3;
+
+static bool fit(gl_mode *mode, gl_waveform waveform, const gl_link_config *config, gl_map free)
+{
+    gl_frame_format format = {.mode = config->mode, .priority_bytes = GL_MAX_PRIORITY_BYTES};
+    format.mode.waveform = waveform;
+    if (!gl_fit_mode(&format.mode, &config->limits, free) || !gl_frame_samples(&format, NULL))
+        return false;
+    *mode = format.mode;
+    return true;
+}
+
+static gl_waveform waveform_for(const gl_link_config *config, const gl_wish *wish)
+{
+    if (!config->auto_waveform)
+        return gl_only_underlay(config) ? GL_OFDM : config->mode.waveform;
+    return config->sensing && wish->neighbours ? GL_WAVELET : GL_OFDM;
+}
+
+const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish)
+{
+    static const char *const CAUSES[GL_WISH_CAUSES] = {
+        [GL_WISH_CLEAR] = "the peer sees no other user",
+        [GL_WISH_USER_CAME] = "the peer sees another user",
+        [GL_WISH_USER_LEFT] = "another user has left",
+        [GL_WISH_NO_GAP] = "the peer sees no gap, so we share the band",
+        [GL_WISH_NOT_SENSING] = "the peer does not sense",
+    };
+    const gl_waveform waveform = waveform_for(config, wish);
+    const gl_map free = config->sensing ? wish->map : GL_MAP_ALL;
+    if (fit(mode, waveform, config, free))
+        return config->sensing ? CAUSES[wish->cause] : "this end does not sense";
+    if (fit(mode, GL_OFDM, config, free))
+        return "the gaps do not suit the chosen waveform";
+    if (!fit(mode, waveform, config, GL_MAP_ALL))
+        fit(mode, GL_OFDM, config, GL_MAP_ALL);
+    return "no gap lies within our limits, so we share the band";
+}
+
+gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
+{
+    const gl_underlay_options *chosen = &config->mode.underlay;
+    const bool left_open = config->auto_modulation && config->auto_code_rate &&
+                           chosen->subcarriers <= GL_UNDERLAY_MIN_SUBCARRIERS &&
+                           chosen->parallel <= 1 && chosen->repeats <= 1;
+    gl_mode mode = gl_underlay_rung(rung);
+    mode.underlay.seed = chosen->seed;
+    mode.underlay.phases = chosen->phases;
+    if (gl_only_underlay(config) && !left_open) {
+        mode = config->mode;
+        mode.modulation = config->auto_modulation ? GL_BPSK : mode.modulation;
+    }
+    gl_fit_mode(&mode, &config->limits, GL_MAP_ALL);
+    return mode;
+}
+
+unsigned gl_shape_rung_for(float snr_db)
+{
+    unsigned rung = 0;
+    while (rung + 1 < GL_UNDERLAY_RUNGS && gl_underlay_rung_snr_db(rung) + RUNG_MARGIN_DB > snr_db)
+        rung++;
+    return rung;
+}

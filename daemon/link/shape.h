@@ -1,0 +1,24 @@
+/* From the settings and the peer's wish to the modes that we send. See docs/gaps.md. */
+#pragma once
+
+#include "daemon/link/wire.h"
+
+/* The waveform and map of data frames; their modulation and code rate are chosen frame by frame.
+ * Returns why, as static text. */
+const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish);
+
+/* The underlay on a rung of dsp/waveform/underlay/rungs.h, unless the settings fix another. */
+gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung);
+
+/* The fastest rung that is safe at an effective SNR. */
+unsigned gl_shape_rung_for(float snr_db);
+
+static inline bool gl_only_underlay(const gl_link_config *config)
+{
+    return !config->auto_waveform && config->mode.waveform == GL_UNDERLAY;
+}
+
+static inline bool gl_may_use_underlay(const gl_link_config *config)
+{
+    return config->underlay || gl_only_underlay(config);
+}

@@ -1,0 +1,109 @@
+/* The settings of the link engine. Their initial values are those of gl_link_defaults. */
+#include <errno.h>
+
+#include "base/maths.h"
+#include "daemon/settings/config.h"
+
+static const gl_setting rows[] = {
+    {.key = "spectrum.sensing",
+     .type = GL_SETTING_BOOL,
+     GL_CONFIG_AT(link.sensing),
+     .live = true,
+     .help = "Leave the sub-bands that other users occupy. If it is off at either end, both "
+             "directions keep a fixed map."},
+    {.key = "spectrum.underlay",
+     .type = GL_SETTING_BOOL,
+     GL_CONFIG_AT(link.underlay),
+     .live = true,
+     .help = "Use the underlay, and search for it, while no data waveform gets through."},
+    {.key = "spectrum.return_ms",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.return_ms),
+     .min = 0,
+     .max = 3600e3,
+     .live = true,
+     .help = "How long a sub-band must have been free before this end asks to be sent in it again."},
+    {.key = "spectrum.duty_cycle",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.duty_cycle),
+     .min = 0.01,
+     .max = 1,
+     .live = true,
+     .help = "The greatest share of the time that this end sends, everything counted."},
+    {.key = "link.duplex",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.duplex),
+     .names = gl_duplex_names,
+     .help = "With time the ends take turns. So they do with auto if the radio is half duplex or "
+             "its two frequencies are the same, and always if the peer needs it."},
+    {.key = "link.turn_ms",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.turn_ms),
+     .min = 0,
+     .max = 1000,
+     .live = true,
+     .help = "The longest turn. Longer ones give more goodput and more delay; 0 suits the radios."},
+    {.key = "link.soft_combining",
+     .type = GL_SETTING_BOOL,
+     GL_CONFIG_AT(link.soft_combining),
+     .live = true,
+     .help = "Follow a damaged frame with more redundancy, which the peer combines with it."},
+    {.key = "link.retries",
+     .type = GL_SETTING_INTEGER,
+     GL_CONFIG_AT(link.retries),
+     .min = 0,
+     .max = 1000,
+     .live = true,
+     .help = "How often IP packets that hold up the rest are sent again before they are given up. "
+             "Messages are never given up while the peer runs."},
+    {.key = "link.queue_ms",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.queue_ms),
+     .min = 1,
+     .max = 10000,
+     .live = true,
+     .help = "The standing delay above which the queue starts to drop a flow's packets."},
+    {.key = "link.hold_ms",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.hold_ms),
+     .min = 100,
+     .max = 600e3,
+     .live = true,
+     .help = "The silence after which the link counts as down. Slow radios and modes lengthen it."},
+    {.key = "security.mode",
+     .type = GL_SETTING_CHOICE,
+     GL_CONFIG_AT(link.security),
+     .names = gl_security_names,
+     .help = "The same at both ends. With authenticated everybody can read the traffic, as amateur "
+             "bands require; with open they can also forge it."},
+    {.key = "security.key_file",
+     .type = GL_SETTING_PATH,
+     GL_CONFIG_AT(link.key_file),
+     .help = "A key from gaplink keygen, the same at both ends. Only an open link needs none."},
+    {.key = "security.call_sign",
+     .type = GL_SETTING_TEXT,
+     GL_CONFIG_AT(link.call_sign),
+     .help = "Sent in clear with every call, and at intervals after that."},
+    {.key = "security.call_sign_interval_s",
+     .type = GL_SETTING_NUMBER,
+     GL_CONFIG_AT(link.call_sign_interval_s),
+     .min = 1,
+     .max = 3600,
+     .help = "The time between call signs."},
+};
+
+static void prepare(gl_config *config)
+{
+    config->link = gl_link_defaults();
+}
+
+static int check(gl_config *config, gl_error *err)
+{
+    for (const char *letter = config->link.call_sign; *letter; letter++)
+        if (*letter <= ' ' || *letter > '~')
+            return gl_fail(err, -EINVAL,
+                           "security.call_sign must be printable ASCII with no spaces");
+    return 0;
+}
+
+const gl_section gl_link_section = {rows, GL_COUNT(rows), prepare, check};
