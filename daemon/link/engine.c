@@ -28,6 +28,8 @@ gl_engine *gl_engine_create(const gl_node_params *params, gl_error *err)
         gl_fail(err, -EINVAL, "link.duplex is frequency, but the radio cannot hear while it sends");
         return NULL;
     }
+    if (gl_shape_check(config, err))
+        return NULL;
     if (sodium_init() < 0) {
         gl_fail(err, -EIO, "libsodium cannot start");
         return NULL;

@@ -270,17 +270,15 @@ static size_t load_data(gl_engine *q, bool flowing, gl_outgoing *out)
 static void load_underlay(gl_engine *q, gl_outgoing *out)
 {
     const uint64_t bare = gl_frame_samples(&out->format, NULL);
-    const uint64_t most = bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
-    const size_t room = block_room(&out->format, GL_MIN(most, (uint64_t)GL_MAX_FRAME_SAMPLES));
+    const size_t possible = gl_frame_payload_fitting(&out->format, GL_MAX_FRAME_SAMPLES);
+    if (possible <= GL_BLOCK_OVERHEAD)
+        return;
+    const size_t wanted = block_room(&out->format, bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q));
+    const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
     if (q->announced == GL_UNDERLAY)
         note_capacity(q, &out->format, room);
-    gl_frame_format full = out->format;
-    full.payload_bytes = room + GL_BLOCK_OVERHEAD;
-    const size_t possible = gl_frame_samples(&full, NULL)
-                                ? full.payload_bytes
-                                : gl_frame_payload_fitting(&full, GL_MAX_FRAME_SAMPLES);
-    if (underlay_may_flow(q) && possible > GL_BLOCK_OVERHEAD && !load_repeat(q, out))
-        load_new(q, possible - GL_BLOCK_OVERHEAD, GL_NO_MARGIN, out);
+    if (underlay_may_flow(q) && !load_repeat(q, out))
+        load_new(q, room, GL_NO_MARGIN, out);
 }
 
 static unsigned next_rung(gl_engine *q)
@@ -402,7 +400,7 @@ bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *o
     q->duty_free_at = duty_free_after(q, out);
     q->status.counters[GL_FRAMES_SENT]++;
     q->status.counters[GL_SAMPLES_SENT] += out->n_samples;
-    return out->n_samples > 0;
+    return out->n_samples > 0 && out->n_samples <= GL_MAX_FRAME_SAMPLES;
 }
 
 uint64_t gl_engine_deadline(const gl_engine *q)

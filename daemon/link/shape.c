@@ -1,7 +1,11 @@
 #include "daemon/link/shape.h"
 
+#include <errno.h>
+
 #include "dsp/transmitter.h"
 #include "dsp/waveform/underlay/rungs.h"
+
+enum { LONG_CONTROL_BYTES = 72 };
 
 static const float RUNG_MARGIN_DB = 3;
 
@@ -42,7 +46,7 @@ const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_
     return "no gap lies within our limits, so we share the band";
 }
 
-gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
+static gl_mode underlay_on(const gl_link_config *config, unsigned rung)
 {
     const gl_underlay_options *chosen = &config->mode.underlay;
     const bool left_open = config->auto_modulation && config->auto_code_rate &&
@@ -57,6 +61,31 @@ gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
     }
     gl_fit_mode(&mode, &config->limits, GL_MAP_ALL);
     return mode;
+}
+
+static bool carries_control(gl_mode mode, gl_error *err)
+{
+    const gl_frame_format format = {.mode = mode, .priority_bytes = LONG_CONTROL_BYTES};
+    const size_t n_samples = gl_frame_samples(&format, err);
+    if (n_samples > GL_MAX_FRAME_SAMPLES)
+        gl_fail(err, -ERANGE, "its shortest frame would take %zu samples, and a link allows %d",
+                n_samples, GL_MAX_FRAME_SAMPLES);
+    return n_samples && n_samples <= GL_MAX_FRAME_SAMPLES;
+}
+
+gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
+{
+    while (rung && !carries_control(underlay_on(config, rung), NULL))
+        rung--;
+    return underlay_on(config, rung);
+}
+
+int gl_shape_check(const gl_link_config *config, gl_error *err)
+{
+    if (!gl_only_underlay(config) || carries_control(underlay_on(config, 0), err))
+        return 0;
+    gl_error_wrap(err, "phy.waveform: this underlay cannot carry a link");
+    return -EINVAL;
 }
 
 unsigned gl_shape_rung_for(float snr_db)

@@ -10,6 +10,9 @@ const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_
 /* The underlay on a rung of dsp/waveform/underlay/rungs.h, unless the settings fix another. */
 gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung);
 
+/* Refuses settings that commands on files could use, but a link cannot. */
+int gl_shape_check(const gl_link_config *config, gl_error *err);
+
 /* The fastest rung that is safe at an effective SNR. */
 unsigned gl_shape_rung_for(float snr_db);
 
