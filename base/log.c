@@ -17,7 +17,8 @@ const char *const gl_log_level_names[] = {"error", "warning", "info", "debug", N
 
 static struct {
     const char *program;
-    bool stamped, journal;
+    bool journal;
+    atomic_bool stamped;
     atomic_int most;
 } output = {.program = "gaplink", .most = GL_LOG_INFO};
 
@@ -34,11 +35,16 @@ static bool stderr_is_journal(void)
     return strcmp(announced, actual) == 0;
 }
 
-void gl_log_open(const char *program, bool stamped)
+void gl_log_open(const char *program)
 {
     output.program = program;
-    output.stamped = stamped;
+
     output.journal = stderr_is_journal();
+}
+
+void gl_log_stamp_lines(void)
+{
+    output.stamped = true;
 }
 
 void gl_log_set_level(gl_log_level most)

@@ -13,9 +13,12 @@ enum { GL_MAX_LOG_BYTES = 640 };
 
 extern const char *const gl_log_level_names[];
 
-/* Lines begin with the program's name, and with the time too if `stamped`. Call it before there are
- * other threads. */
-void gl_log_open(const char *program, bool stamped);
+/* Lines begin with the program's name. Call it before there are other threads. */
+void gl_log_open(const char *program);
+
+/* From now on they begin with the time too. */
+void gl_log_stamp_lines(void);
+
 void gl_log_set_level(gl_log_level most);
 
 /* From any thread that may block. Control characters are replaced, so text stays one line. */

@@ -83,6 +83,14 @@ int gl_output_write(gl_output *q, const void *bytes, size_t n_bytes, gl_error *e
     return 0;
 }
 
+int gl_output_rewrite(gl_output *q, const void *bytes, size_t n_bytes, gl_error *err)
+{
+    if (q->stage != DIRECT &&
+        (fflush(q->file) != 0 || pwrite(fileno(q->file), bytes, n_bytes, 0) != (ssize_t)n_bytes))
+        return fail(q, err);
+    return 0;
+}
+
 static bool take_name(const gl_output *q)
 {
     if (!q->keep_existing)

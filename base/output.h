@@ -16,6 +16,10 @@ gl_output *gl_output_open(const char *path, bool keep_existing, gl_error *err);
 /* Buffered, but for what is written directly. */
 int gl_output_write(gl_output *q, const void *bytes, size_t n_bytes, gl_error *err);
 
+/* Writes over the first bytes, as for a header with a size in it. Does nothing to what is written
+ * directly. */
+int gl_output_rewrite(gl_output *q, const void *bytes, size_t n_bytes, gl_error *err);
+
 /* Puts the file on the disk and names it. */
 int gl_output_finish(gl_output *q, gl_error *err);
 

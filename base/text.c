@@ -77,6 +77,26 @@ char *gl_text_decode(const void *bytes, size_t n_bytes, gl_error *err)
     return text;
 }
 
+char *gl_text_load(const char *path, size_t max_bytes, gl_error *err)
+{
+    char *bytes = malloc(max_bytes + 1), *text = NULL;
+    if (!bytes)
+        return gl_no_memory(err, "text");
+    FILE *file = fopen(path, "rbe");
+    const size_t n_bytes = file ? fread(bytes, 1, max_bytes + 1, file) : 0;
+    if (!file || ferror(file))
+        gl_fail(err, -errno, "%s", strerror(errno));
+    else if (n_bytes > max_bytes)
+        gl_fail(err, -EFBIG, "larger than the limit of %zu bytes", max_bytes);
+    else
+        text = gl_text_decode(bytes, n_bytes, err);
+    if (file)
+        fclose(file);
+    explicit_bzero(bytes, n_bytes); /* it may have been a key */
+    free(bytes);
+    return text;
+}
+
 size_t gl_utf8_length(const char *text)
 {
     static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
@@ -174,4 +194,12 @@ int gl_suggestion_fail(const gl_suggestion *q, const char *what, gl_error *err)
     if (!q->best)
         return gl_fail(err, -EINVAL, "unknown %s \"%.80s\"", what, q->word);
     return gl_fail(err, -EINVAL, "unknown %s \"%s\"; did you mean \"%s\"?", what, q->word, q->best);
+}
+
+bool gl_is_plain_name(const char *text, size_t length)
+{
+    for (size_t i = 0; i < length; i++)
+        if (!isalnum((unsigned char)text[i]) && !(i && text[i] && strchr("._-", text[i])))
+            return false;
+    return length >= 1 && length <= GL_MAX_NAME_BYTES;
 }

@@ -10,6 +10,9 @@
  * byte-order mark is dropped. Free it with free. NULL if the bytes are not text. */
 char *gl_text_decode(const void *bytes, size_t n_bytes, gl_error *err);
 
+/* The same from a file of at most max_bytes. Errors leave it to the caller to name the file. */
+char *gl_text_load(const char *path, size_t max_bytes, gl_error *err);
+
 /* The length of the UTF-8 character that text begins with, or 0 if that is none. */
 size_t gl_utf8_length(const char *text);
 
@@ -30,3 +33,9 @@ void gl_suggestion_offer(gl_suggestion *q, const char *candidate);
 
 /* Fails with: unknown `what` "word"; did you mean "best"? */
 int gl_suggestion_fail(const gl_suggestion *q, const char *what, gl_error *err);
+
+/* A name that is safe in a folder, a log and a page. */
+#define GL_PLAIN_NAME_RULE "1 to 63 letters, digits, and . _ -, beginning with a letter or a digit"
+enum { GL_MAX_NAME_BYTES = 63 };
+
+bool gl_is_plain_name(const char *text, size_t length);

@@ -36,14 +36,10 @@ static gl_conf *parse_text(const char *text, unsigned *line, gl_error *err)
     return NULL;
 }
 
-gl_conf *gl_conf_parse(const void *bytes, size_t n_bytes, const char *path, gl_error *err)
+/* Frees the text, which is NULL if it could not be had. */
+static gl_conf *parse_file(char *text, const char *path, gl_error *err)
 {
-    if (n_bytes > GL_MAX_CONF_BYTES) {
-        gl_fail(err, -EFBIG, "%s: larger than the limit of %d bytes", path, GL_MAX_CONF_BYTES);
-        return NULL;
-    }
     unsigned line = 0;
-    char *text = gl_text_decode(bytes, n_bytes, err);
     gl_conf *q = text ? parse_text(text, &line, err) : NULL;
     free(text);
     if (q)
@@ -55,22 +51,17 @@ gl_conf *gl_conf_parse(const void *bytes, size_t n_bytes, const char *path, gl_e
     return q;
 }
 
+gl_conf *gl_conf_parse(const void *bytes, size_t n_bytes, const char *path, gl_error *err)
+{
+    if (n_bytes <= GL_MAX_CONF_BYTES)
+        return parse_file(gl_text_decode(bytes, n_bytes, err), path, err);
+    gl_fail(err, -EFBIG, "%s: larger than the limit of %d bytes", path, GL_MAX_CONF_BYTES);
+    return NULL;
+}
+
 gl_conf *gl_conf_load(const char *path, gl_error *err)
 {
-    char *bytes = malloc(GL_MAX_CONF_BYTES + 1);
-    if (!bytes)
-        return gl_no_memory(err, path);
-    FILE *file = fopen(path, "rbe");
-    const size_t n_bytes = file ? fread(bytes, 1, GL_MAX_CONF_BYTES + 1, file) : 0;
-    gl_conf *q = NULL;
-    if (!file || ferror(file))
-        gl_fail(err, -errno, "%s: %s", path, strerror(errno));
-    else
-        q = gl_conf_parse(bytes, n_bytes, path, err);
-    if (file)
-        fclose(file);
-    free(bytes);
-    return q;
+    return parse_file(gl_text_load(path, GL_MAX_CONF_BYTES, err), path, err);
 }
 
 void gl_conf_destroy(gl_conf *q)

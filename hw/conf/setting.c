@@ -225,10 +225,15 @@ int gl_setting_store(const gl_setting *row, void *object, const json_t *value, g
     return 0;
 }
 
-int gl_setting_store_text(const gl_setting *row, void *object, const char *text, gl_error *err)
+json_t *gl_setting_value_of_text(const gl_setting *row, const char *text, gl_error *err)
 {
     const bool is_text = row->type == GL_SETTING_TEXT || row->type == GL_SETTING_PATH;
-    json_t *value = is_text && *text != '"' ? json_string_nocheck(text) : gl_conf_value(text, err);
+    return is_text && *text != '"' ? json_string_nocheck(text) : gl_conf_value(text, err);
+}
+
+int gl_setting_store_text(const gl_setting *row, void *object, const char *text, gl_error *err)
+{
+    json_t *value = gl_setting_value_of_text(row, text, err);
     if (!value)
         return gl_error_wrap(err, "%s", row->key);
     const int status = gl_setting_store(row, object, value, err);

@@ -53,7 +53,8 @@ struct gl_setting {
 /* Checks a value and stores it in the row's member of `object`. Errors begin with the key. */
 int gl_setting_store(const gl_setting *row, void *object, const json_t *value, gl_error *err);
 
-/* The same from typed text: a libconfig value, or bare words. */
+/* Typed text, which is a libconfig value or bare words, as a new reference; and the same stored. */
+json_t *gl_setting_value_of_text(const gl_setting *row, const char *text, gl_error *err);
 int gl_setting_store_text(const gl_setting *row, void *object, const char *text, gl_error *err);
 
 int gl_settings_store_initial(const gl_setting *rows, size_t n_rows, void *object, gl_error *err);
