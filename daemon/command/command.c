@@ -220,6 +220,8 @@ static int inform(const parser *p)
     } else if (p->describe || call->json) {
         call->json = true;
         gl_program_describe(p->program, call->result);
+        if (p->program->describe)
+            p->program->describe(call->result);
     } else {
         gl_program_help(p->program, call->command, stdout);
     }
@@ -267,7 +269,7 @@ static int report(gl_call *call, int status)
 
 int gl_program_run(const gl_program *program, int argc, char **argv)
 {
-    gl_log_open(program->name, false);
+    gl_log_open(program->name);
     gl_call call = {.result = json_object()};
     call.operands = calloc((size_t)argc + 1, sizeof *call.operands);
     call.source.assignments = calloc((size_t)argc + 1, sizeof *call.source.assignments);

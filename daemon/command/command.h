@@ -43,6 +43,7 @@ typedef struct {
     const char *name, *summary;
     const gl_command *const *commands;
     size_t n_commands;
+    void (*describe)(json_t *out); /* NULL, or adds to what --describe prints */
 } gl_program;
 
 /* Parses the line, loads the settings, runs the command and prints its result or its error. */

@@ -146,6 +146,14 @@ int gl_config_load(gl_config *config, const gl_config_source *source, gl_error *
     return status < 0 ? status : gl_config_check(config, err);
 }
 
+int gl_config_check_live(const gl_config *config, const gl_config *next, gl_error *err)
+{
+    for (size_t i = 0; i < count_rows(); i++)
+        if (!rows[i].live && gl_setting_differs(&rows[i], config, next))
+            return gl_fail(err, -EPERM, "%s can change only with a restart", rows[i].key);
+    return 0;
+}
+
 bool gl_config_given(const gl_config *config, const char *key)
 {
     const gl_setting *row = gl_config_find(key, NULL);

@@ -93,6 +93,9 @@ typedef struct {
 /* All of the above. */
 int gl_config_load(gl_config *config, const gl_config_source *source, gl_error *err);
 
+/* Refuses a difference in any setting that is not live. */
+int gl_config_check_live(const gl_config *config, const gl_config *next, gl_error *err);
+
 /* False if the setting was left at its default. */
 bool gl_config_given(const gl_config *config, const char *key);
 

@@ -1,5 +1,12 @@
 /* The settings of the daemon itself: its network interface, its sockets and its log. */
+#include <errno.h>
+#include <string.h>
+#include <sys/socket.h>
+
 #include "base/maths.h"
+#include "daemon/control/curve.h"
+#include "daemon/control/endpoint.h"
+#include "daemon/net/address.h"
 #include "daemon/settings/config.h"
 
 static const gl_setting rows[] = {
@@ -24,9 +31,8 @@ static const gl_setting rows[] = {
     {.key = "control.endpoint",
      .type = GL_SETTING_TEXT,
      GL_CONFIG_AT(control.endpoint),
-     .initial = "ipc://gaplink",
-     .help = "Where the daemon takes requests: ipc://PATH or tcp://ADDRESS:PORT. A PATH with no "
-             "slash lies in the runtime folder."},
+     .help = "Where the daemon takes requests: ipc://PATH or tcp://ADDRESS:PORT. By default it is "
+             "the socket gaplink.sock in /run for root, and in $XDG_RUNTIME_DIR for others."},
     {.key = "control.events_endpoint",
      .type = GL_SETTING_TEXT,
      GL_CONFIG_AT(control.events_endpoint),
@@ -113,4 +119,38 @@ static const gl_setting rows[] = {
              "one. 0: ordinary scheduling."},
 };
 
-const gl_section gl_daemon_section = {rows, GL_COUNT(rows), NULL, NULL};
+static void prepare(gl_config *config)
+{
+    gl_endpoint_default(config->control.endpoint);
+}
+
+static int check_net(const gl_net_config *net, gl_error *err)
+{
+    enum { MIN_IPV6_MTU = 1280 };
+    if (strpbrk(net->tun, " /:%") || *net->tun == '.')
+        return gl_fail(err, -EINVAL, "net.tun: \"%s\" cannot name an interface", net->tun);
+    gl_address addresses[GL_MAX_ADDRESSES];
+    const int count = gl_addresses_parse(net->address, addresses, err);
+    if (count < 0)
+        return gl_error_wrap(err, "net.address");
+    for (int i = 0; i < count; i++)
+        if (addresses[i].family == AF_INET6 && net->mtu < MIN_IPV6_MTU)
+            return gl_fail(err, -EINVAL, "net.mtu is %u, and IPv6 needs at least %d", net->mtu,
+                           MIN_IPV6_MTU);
+    return 0;
+}
+
+static int check(gl_config *config, gl_error *err)
+{
+    const gl_control_config *control = &config->control;
+    gl_endpoint endpoint;
+    for (gl_socket_role role = 0; role < GL_SOCKETS; role++)
+        if (gl_endpoint_of(control, role, &endpoint, err) < 0)
+            return -EINVAL;
+    if (*control->server_key && !gl_curve_is_key(control->server_key, strlen(control->server_key)))
+        return gl_fail(err, -EINVAL, "control.server_key is not a public key of %d characters",
+                       GL_CURVE_KEY_CHARACTERS);
+    return check_net(&config->net, err);
+}
+
+const gl_section gl_daemon_section = {rows, GL_COUNT(rows), prepare, check};

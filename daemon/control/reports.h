@@ -1,0 +1,10 @@
+/* What the daemon says about itself, as JSON. Each function returns a new object. */
+#pragma once
+
+#include "daemon/daemon.h"
+
+json_t *gl_report_status(const gl_daemon *daemon);
+json_t *gl_report_spectrum(const gl_daemon *daemon);
+json_t *gl_report_constellation(const gl_daemon *daemon);
+
+json_t *gl_report_mode(const gl_daemon *daemon, const gl_mode *mode);

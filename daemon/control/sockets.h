@@ -1,0 +1,33 @@
+/* The daemon's listening sockets, and who may use them. For the control thread. */
+#pragma once
+
+#include "daemon/control/curve.h"
+#include "daemon/control/endpoint.h"
+#include "daemon/control/parts.h"
+
+typedef struct {
+    gl_curve_pair own; /* empty: TCP is served in clear, which only loopback may be */
+    gl_curve_clients clients;
+} gl_access;
+
+/* Reads the key files, and refuses an endpoint off loopback without them. */
+int gl_access_load(gl_access *access, const gl_control_config *config, gl_error *err);
+
+typedef struct {
+    void *context;
+    void *socket[GL_SOCKETS];
+    void *authenticator; /* ZeroMQ asks here about each client's key; call gl_sockets_admit */
+    gl_endpoint endpoint[GL_SOCKETS];
+    bool listening[GL_SOCKETS];
+    gl_access access; /* its list of clients may be replaced at any time */
+    gl_throttle refusals;
+} gl_sockets;
+
+gl_sockets *gl_sockets_open(const gl_control_config *config, const gl_access *access,
+                            gl_error *err);
+void gl_sockets_close(gl_sockets *q);
+
+void gl_sockets_admit(gl_sockets *q);
+
+/* Receives a message, passing over those whose sender has lost its place on the list. */
+bool gl_sockets_receive(gl_sockets *q, gl_socket_role role, gl_parts *parts);

@@ -1,0 +1,119 @@
+#include "daemon/net/net_thread.h"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+#include "base/memory.h"
+#include "base/thread.h"
+#include "daemon/net/tun.h"
+
+enum { BATCH_PACKETS = 64 };
+
+struct gl_net_thread {
+    gl_thread thread;
+    int tun;
+    gl_wiring *wiring;
+    atomic_bool stopping, gone;
+    atomic_uint_least64_t read, written, refused;
+};
+
+static void capture(gl_net_thread *q, const void *packet, size_t n_bytes)
+{
+    gl_tap *tap = &q->wiring->packets_tap;
+    if (gl_tap_is_on(tap))
+        gl_tap_offer(tap, (uint64_t)(1e6 * gl_clock_s(CLOCK_REALTIME)), packet, n_bytes);
+}
+
+static void read_batch(gl_net_thread *q)
+{
+    gl_ring *ring = q->wiring->packets_out;
+    unsigned count = 0;
+    for (void *room; count < BATCH_PACKETS && (room = gl_ring_reserve(ring, GL_MAX_PACKET_BYTES));
+         count++) {
+        const ssize_t n_bytes = read(q->tun, room, GL_MAX_PACKET_BYTES);
+        if (n_bytes <= 0)
+            break;
+        capture(q, room, (size_t)n_bytes);
+        gl_ring_publish(ring, (size_t)n_bytes);
+    }
+    q->read += count;
+    if (count)
+        gl_bell_ring(q->wiring->dsp_bell);
+}
+
+static unsigned write_batch(gl_net_thread *q)
+{
+    gl_ring *ring = q->wiring->packets_in;
+    unsigned count = 0;
+    size_t n_bytes;
+    for (const void *packet; count < BATCH_PACKETS && (packet = gl_ring_peek(ring, &n_bytes));
+         count++) {
+        capture(q, packet, n_bytes);
+        if (write(q->tun, packet, n_bytes) < 0)
+            q->refused++;
+        else
+            q->written++;
+        gl_ring_pop(ring);
+    }
+    return count;
+}
+
+/* True if there are packets to read. While the ring is full they wait in the kernel. */
+static bool wait_for_packets(gl_net_thread *q)
+{
+    gl_bell *bell = q->wiring->net_bell;
+    const bool room = gl_ring_reserve(q->wiring->packets_out, GL_MAX_PACKET_BYTES);
+    struct pollfd watched[] = {{.fd = room && !q->gone ? q->tun : -1, .events = POLLIN},
+                               {.fd = gl_bell_descriptor(bell), .events = POLLIN}};
+    poll(watched, GL_COUNT(watched), !gl_bell_arm(bell) ? 0 : room ? -1 : 1);
+    gl_bell_disarm(bell);
+    if (watched[0].revents & POLLERR)
+        q->gone = true;
+    return watched[0].revents & POLLIN;
+}
+
+static void *run(void *context)
+{
+    gl_net_thread *q = context;
+    while (!q->stopping) {
+        /* What is written often has its answer ready at once. */
+        if (write_batch(q) || wait_for_packets(q))
+            read_batch(q);
+    }
+    return NULL;
+}
+
+gl_net_thread *gl_net_thread_start(const gl_net_config *config, gl_wiring *wiring, gl_error *err)
+{
+    gl_net_thread *q = GL_NEW(gl_net_thread, 1);
+    if (!q)
+        return gl_no_memory(err, "the interface's thread");
+    q->wiring = wiring;
+    q->tun = gl_tun_open(config, err);
+    if (q->tun >= 0 && gl_thread_start(&q->thread, "gl-net", run, q, err) == 0)
+        return q;
+    gl_net_thread_stop(q);
+    return NULL;
+}
+
+bool gl_net_thread_stop(gl_net_thread *q)
+{
+    if (!q)
+        return true;
+    q->stopping = true;
+    gl_bell_ring(q->wiring->net_bell);
+    if (!gl_thread_join(&q->thread, 0.2))
+        return false;
+    if (q->tun >= 0)
+        close(q->tun);
+    gl_free(q);
+    return true;
+}
+
+gl_net_status gl_net_thread_status(const gl_net_thread *q)
+{
+    return (gl_net_status){
+        .read = q->read, .written = q->written, .refused = q->refused, .gone = q->gone};
+}

@@ -1,0 +1,12 @@
+/* The daemon's signals. SIGTERM and SIGINT ask it to stop, and SIGHUP to reload. A stop that is not
+ * over within 3 s ends the process, whatever hangs. */
+#pragma once
+
+#include <stdbool.h>
+
+void gl_signals_catch(void);
+
+bool gl_signals_stop_asked(void);
+
+/* True once for each time that it was asked, or for several that came together. */
+bool gl_signals_take_reload(void);

@@ -1,0 +1,58 @@
+#include "daemon/wiring.h"
+
+#include "base/maths.h"
+#include "base/memory.h"
+
+enum { KIB = 1024, MIB = KIB * KIB };
+
+/* A ring's pages cost nothing until they are used, so the taps are free until a recording. */
+static const struct {
+    size_t at, n_bytes;
+} rings[] = {
+    {offsetof(gl_wiring, packets_out), 512 * KIB},
+    {offsetof(gl_wiring, packets_in), 2 * MIB},
+    {offsetof(gl_wiring, messages_out), 256 * KIB},
+    {offsetof(gl_wiring, messages_in), 512 * KIB},
+    {offsetof(gl_wiring, orders), 64 * sizeof(gl_order)},
+    {offsetof(gl_wiring, snapshots), 16 * sizeof(gl_snapshot)},
+    {offsetof(gl_wiring, events), 256 * sizeof(gl_link_event)},
+    {offsetof(gl_wiring, samples_tap.ring), 16 * MIB},
+    {offsetof(gl_wiring, packets_tap.ring), 4 * MIB},
+};
+
+static gl_ring **ring_at(gl_wiring *q, size_t index)
+{
+    return (gl_ring **)((char *)q + rings[index].at);
+}
+
+gl_wiring *gl_wiring_create(gl_error *err)
+{
+    gl_wiring *q = GL_NEW(gl_wiring, 1);
+    if (!q)
+        return gl_no_memory(err, "the rings");
+    bool made = (q->dsp_bell = gl_bell_create(err)) && (q->net_bell = gl_bell_create(err)) &&
+                (q->control_bell = gl_bell_create(err));
+    for (size_t i = 0; made && i < GL_COUNT(rings); i++)
+        made = (*ring_at(q, i) = gl_ring_create(rings[i].n_bytes, err));
+    if (!made) {
+        gl_wiring_destroy(q);
+        return NULL;
+    }
+    gl_ring_notify(q->messages_out, q->dsp_bell, q->control_bell);
+    gl_ring_notify(q->messages_in, q->control_bell, NULL);
+    gl_ring_notify(q->orders, q->dsp_bell, NULL);
+    gl_ring_notify(q->snapshots, q->control_bell, NULL);
+    return q;
+}
+
+void gl_wiring_destroy(gl_wiring *q)
+{
+    if (!q)
+        return;
+    for (size_t i = 0; i < GL_COUNT(rings); i++)
+        gl_ring_destroy(*ring_at(q, i));
+    gl_bell_destroy(q->dsp_bell);
+    gl_bell_destroy(q->net_bell);
+    gl_bell_destroy(q->control_bell);
+    gl_free(q);
+}
