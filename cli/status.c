@@ -1,0 +1,220 @@
+#include <string.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+#include "base/quantity.h"
+#include "base/text.h"
+#include "cli/client.h"
+#include "cli/commands.h"
+
+typedef struct {
+    bool watch;
+    double interval_s, wait_s;
+    unsigned count;
+} options;
+
+static const gl_setting option_rows[] = {
+    {.key = "watch",
+     .type = GL_SETTING_BOOL,
+     GL_MEMBER(options, watch),
+     .help = "Keep showing it, with the latest events, until interrupted. With --json, print one "
+             "object a line."},
+    {.key = "interval-s",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(options, interval_s),
+     .min = 0.05,
+     .max = 3600,
+     .initial = "0.5",
+     .value_name = "S",
+     .help = "The time between updates."},
+    {.key = "count",
+     .type = GL_SETTING_INTEGER,
+     GL_MEMBER(options, count),
+     .min = 1,
+     .max = 1e9,
+     .value_name = "N",
+     .help = "Stop watching after N updates."},
+    {.key = "wait-s",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(options, wait_s),
+     .min = 0.01,
+     .max = 1e6,
+     .value_name = "S",
+     .help = "Wait for the link to be up, and fail if it is not within S seconds."},
+};
+
+static const char *text_in(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+static double number_in(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+static gl_quantity_text quantity_in(const json_t *object, const char *key, const char *unit)
+{
+    return gl_quantity_format(number_in(object, key), unit);
+}
+
+static bool is_up(const json_t *status)
+{
+    return strcmp(text_in(status, "state"), "up") == 0;
+}
+
+static void say_link(const gl_call *call, const json_t *status)
+{
+    char line[512] = "";
+    const char *peer = text_in(status, "peer_call_sign");
+    if (is_up(status))
+        gl_text_append(line, sizeof line, "%s%s, %s, %s duplex, round trip %.1f ms",
+                       *peer ? " with " : "", peer, text_in(status, "security"),
+                       text_in(status, "duplex"), number_in(status, "round_trip_ms"));
+    else
+        gl_text_append(line, sizeof line, ": %s", text_in(status, "reason_text"));
+    gl_text_make_printable(line);
+    if (*text_in(status, "name"))
+        gl_say(call, "name      %s", text_in(status, "name"));
+    gl_say(call, "link      %s%s", text_in(status, "state"), line);
+}
+
+static void say_direction(const gl_call *call, const char *label, const json_t *direction)
+{
+    const json_t *bands = json_object_get(direction, "bands_hz");
+    double width_hz = 0;
+    for (size_t i = 0; i < json_array_size(bands); i++)
+        width_hz += json_number_value(json_array_get(json_array_get(bands, i), 1)) -
+                    json_number_value(json_array_get(json_array_get(bands, i), 0));
+    gl_say(call, "%-9s %s, %s %s %s on %s, SNR %.1f dB, %.1f%% of frames lost", label,
+           quantity_in(direction, "goodput_bps", "b/s").text, text_in(direction, "waveform"),
+           text_in(direction, "modulation"), text_in(direction, "code_rate"),
+           gl_quantity_format(width_hz, "Hz").text, number_in(direction, "snr_db"),
+           100 * number_in(direction, "frame_loss"));
+}
+
+static void say_status(const gl_call *call, const json_t *status)
+{
+    const json_t *radio = json_object_get(status, "radio"), *host = json_object_get(status, "host");
+    const json_t *net = json_object_get(status, "net");
+    const json_t *counters = json_object_get(status, "counters");
+    say_link(call, status);
+    if (is_up(status)) {
+        say_direction(call, "send", json_object_get(status, "tx"));
+        say_direction(call, "receive", json_object_get(status, "rx"));
+    }
+    gl_say(call, "frames    %.0f sent, %.0f resent, %.0f received, %.0f damaged",
+           number_in(counters, "frames_sent"), number_in(counters, "frames_resent"),
+           number_in(counters, "frames_received"), number_in(counters, "frames_damaged"));
+    if (json_is_object(net))
+        gl_say(call, "network   %s %s, %.0f packets out, %.0f in", text_in(net, "tun"),
+               text_in(net, "address"), number_in(net, "packets_read"),
+               number_in(net, "packets_written"));
+    gl_say(call, "radio     %s at %s, hears %.9g MHz at %.0f dBFS, sends on %.9g MHz",
+           text_in(radio, "driver"), quantity_in(radio, "sample_rate_hz", "S/s").text,
+           number_in(radio, "rx_frequency_hz") / 1e6, number_in(radio, "rx_level_db"),
+           number_in(radio, "tx_frequency_hz") / 1e6);
+    gl_say(call, "host      DSP load %.0f%%, %.0f overruns, %s, running for %.0f s",
+           100 * number_in(host, "dsp_load"), number_in(status, "overruns"),
+           quantity_in(host, "memory_bytes", "B").text, number_in(status, "uptime_s"));
+}
+
+static void say_events(const gl_call *call, const json_t *events)
+{
+    enum { SHOWN = 8 };
+    const size_t count = json_array_size(events);
+    for (size_t i = count - GL_MIN(count, SHOWN); i < count; i++) {
+        const json_t *event = json_array_get(events, i);
+        const time_t when = (time_t)number_in(event, "time");
+        struct tm local;
+        char stamp[16] = "";
+        if (localtime_r(&when, &local))
+            strftime(stamp, sizeof stamp, "%T", &local);
+        gl_say(call, "%-9s %s", stamp, text_in(event, "text"));
+    }
+}
+
+static void show_update(gl_call *call, gl_client *client, const json_t *status)
+{
+    if (call->json) {
+        json_dumpf(status, stdout, JSON_REAL_PRECISION(15));
+        putchar('\n');
+        fflush(stdout);
+        return;
+    }
+    json_t *history = isatty(STDOUT_FILENO) ? gl_client_ask(client, "events", NULL, NULL) : NULL;
+    if (isatty(STDOUT_FILENO))
+        fputs("\033[H\033[J", stdout);
+    if (json_object_get(status, "error"))
+        gl_say(call, "%s", text_in(status, "error"));
+    else
+        say_status(call, status);
+    gl_say(call, "%s", "");
+    say_events(call, json_object_get(history, "events"));
+    json_decref(history);
+}
+
+/* Once it has seen the daemon, it outlasts a restart. */
+static int watch(gl_call *call, gl_client *client, json_t *status)
+{
+    const options *chosen = call->options;
+    gl_catch_interrupts();
+    for (unsigned shown = 1; !gl_interrupted() && !ferror(stdout); shown++) {
+        show_update(call, client, status);
+        if (shown == chosen->count)
+            break;
+        gl_sleep_s(chosen->interval_s);
+        json_decref(status);
+        gl_error err;
+        if (!(status = gl_client_ask(client, "status", NULL, &err)))
+            status = json_pack("{ss}", "error", err.text);
+    }
+    json_decref(status);
+    call->json = false; /* it has all been printed */
+    return GL_EXIT_DONE;
+}
+
+static json_t *ask_until_up(gl_call *call, gl_client *client, double wait_s)
+{
+    const double end_s = gl_now_s() + wait_s;
+    for (;;) {
+        json_t *status = gl_client_ask(client, "status", NULL, &call->err);
+        if (is_up(status) || gl_now_s() >= end_s)
+            return status;
+        json_decref(status);
+        gl_sleep_s(0.02);
+    }
+}
+
+static int show(gl_call *call, gl_client *client)
+{
+    const options *chosen = call->options;
+    json_t *status = ask_until_up(call, client, chosen->wait_s);
+    if (!status)
+        return gl_client_exit_status(&call->err);
+    const bool late = chosen->wait_s > 0 && !is_up(status);
+    if (chosen->watch && !late)
+        return watch(call, client, status);
+    say_status(call, status);
+    json_object_update_new(call->result, status);
+    return late ? gl_call_fail(call, GL_EXIT_FAILED, "the link is not up after %g s: %s",
+                               chosen->wait_s, text_in(call->result, "reason_text"))
+                : GL_EXIT_DONE;
+}
+
+static int run(gl_call *call)
+{
+    gl_client *client = gl_client_create(&call->config.control, &call->err);
+    const int status = client ? show(call, client) : GL_EXIT_USAGE;
+    gl_client_destroy(client);
+    return status;
+}
+
+const gl_command gl_status_command = {
+    .name = "status",
+    .summary = "Show a daemon's link, and why it is down if it is",
+    GL_OPTIONS(option_rows, options),
+    .run = run,
+};
