@@ -126,7 +126,7 @@ static bool accept_header(gl_receiver *q)
         q->counts.headers_bad++;
         return false;
     }
-    const int64_t marker = gl_finder_time(q->finder);
+    const int64_t marker = gl_finder_marker(q->finder);
     q->header_symbols = gl_header_symbols(mode, &q->headed.bins);
     q->frame_start = GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->headed.bins.count), 0);
     q->body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
@@ -143,11 +143,12 @@ static bool find_head(gl_receiver *q)
     if (finding == GL_FOUND_NOTHING_YET)
         return false;
     q->counts.preambles++;
-    q->counts.headers_bad += finding == GL_FOUND_PREAMBLE_ONLY;
-    if (finding == GL_FOUND_HEADER && accept_header(q))
+    if (finding == GL_FOUND_PREAMBLE_ONLY)
+        q->counts.headers_bad++;
+    else if (accept_header(q))
         q->state = AWAITING_HEADER_END;
     else
-        gl_finder_resume(q->finder, gl_finder_time(q->finder));
+        gl_finder_resume(q->finder, gl_finder_marker(q->finder));
     return true;
 }
 

@@ -105,6 +105,9 @@ bool gl_detect(gl_detector *q, const float complex block[GL_BINS], gl_sighting *
     unsigned cell = 0;
     while (cell < GL_BINS - 1 && q->state.excess[span][cell] < largest[span])
         cell++;
+    /* A faint chirp may have been there for longer than it took to notice. */
+    if (span + 1 < GL_DETECTOR_SPANS && largest[span] < 2 * thresholds[span])
+        span++;
     *sighting = (gl_sighting){
         .tone_bin = cell % GL_BINS_PER_SUBBAND,
         .delay = cell / GL_BINS_PER_SUBBAND,

@@ -15,7 +15,7 @@ enum { GL_LONGEST_SIGHTING_BLOCKS = 16 };
 typedef struct {
     unsigned tone_bin; /* where in their sub-bands the tones arrive */
     unsigned delay;    /* of the chirp in the block, in samples modulo GL_PERIOD */
-    unsigned blocks;   /* how many, ending with this one, it took to see it */
+    unsigned blocks;   /* how many, ending with this one, may hold it */
 } gl_sighting;
 
 typedef struct gl_detector gl_detector;

@@ -10,7 +10,8 @@ struct gl_finder {
     gl_header_reader *reader;
     gl_map ignore;
     finder_state state;
-    int64_t time; /* of the next block, of the sighting's block, or of the marker */
+    int64_t time; /* of the next block, or of the sighting's */
+    int64_t marker, last_marker;
     gl_sighting sighting;
 };
 
@@ -53,6 +54,7 @@ void gl_finder_resume(gl_finder *q, int64_t time)
 void gl_finder_reset(gl_finder *q, int64_t time)
 {
     gl_detector_reset(q->detector);
+    q->marker = time - GL_LOCK_HISTORY;
     gl_finder_resume(q, time);
 }
 
@@ -76,7 +78,8 @@ static bool search(gl_finder *q, gl_window window)
         gl_lock lock;
         if (gl_lock_try(q->locker, gl_window_at(window, q->time), &q->sighting, q->ignore, &lock)) {
             gl_header_reader_begin(q->reader, &lock, q->ignore);
-            q->time += lock.marker;
+            q->last_marker = q->marker;
+            q->marker = q->time + lock.marker;
             q->state = LOCKED;
             return true;
         }
@@ -85,19 +88,32 @@ static bool search(gl_finder *q, gl_window window)
 
 gl_finding gl_find(gl_finder *q, gl_window window, uint8_t header[GL_HEADER_BYTES])
 {
-    if (q->state != LOCKED && !search(q, window))
-        return GL_FOUND_NOTHING_YET;
-    while (q->time + (int64_t)gl_header_reader_needs(q->reader) <= window.end) {
+    while (q->state == LOCKED || search(q, window)) {
+        if (q->marker + (int64_t)gl_header_reader_needs(q->reader) > window.end)
+            break;
         const gl_header_progress progress =
-            gl_header_read(q->reader, gl_window_at(window, q->time), header);
-        if (progress != GL_HEADER_UNFINISHED)
-            return progress == GL_HEADER_DECODED ? GL_FOUND_HEADER : GL_FOUND_PREAMBLE_ONLY;
+            gl_header_read(q->reader, gl_window_at(window, q->marker), header);
+        if (progress == GL_HEADER_DECODED)
+            return GL_FOUND_HEADER;
+        if (progress == GL_HEADER_LOST) {
+            /* The lock may have been a poor one, and the next block may give a better. */
+            q->state = SEARCHING;
+            q->time += GL_BINS;
+            if (q->marker - q->last_marker > GL_MARKER_SAMPLES)
+                return GL_FOUND_PREAMBLE_ONLY;
+        }
     }
     return GL_FOUND_NOTHING_YET;
+}
+
+int64_t gl_finder_marker(const gl_finder *q)
+{
+    return q->marker;
 }
 
 int64_t gl_finder_train(gl_finder *q, gl_window window, const gl_known_header *header,
                         gl_acquisition *acquisition)
 {
-    return q->time + gl_header_train(q->reader, gl_window_at(window, q->time), header, acquisition);
+    return q->marker +
+           gl_header_train(q->reader, gl_window_at(window, q->marker), header, acquisition);
 }

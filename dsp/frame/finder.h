@@ -29,9 +29,11 @@ int64_t gl_finder_time(const gl_finder *q);
 
 typedef enum { GL_FOUND_NOTHING_YET, GL_FOUND_PREAMBLE_ONLY, GL_FOUND_HEADER } gl_finding;
 
-/* Works until it has something to tell or needs more samples. After a finding, gl_finder_time is
- * the marker's start, and the finder must be resumed. */
+/* Works until it has something to tell or needs more samples. After a header it must be resumed. */
 gl_finding gl_find(gl_finder *q, gl_window window, uint8_t header[GL_HEADER_BYTES]);
+
+/* When the last marker began. */
+int64_t gl_finder_marker(const gl_finder *q);
 
 /* After GL_FOUND_HEADER: see gl_header_train. Returns the time at which the body starts. */
 int64_t gl_finder_train(gl_finder *q, gl_window window, const gl_known_header *header,

@@ -1,8 +1,8 @@
-/* From a sighting of the chirp to time, frequency, channel and noise, by way of the marker. */
+/* From a sighting of the chirp to the marker, which fixes time and frequency. */
 #pragma once
 
 #include "dsp/frame/detector.h"
-#include "dsp/frame/preamble.h"
+#include "dsp/frame/sounder.h"
 
 enum {
     /* What gl_lock_try reads before and after the start of the sighting's block. */
@@ -10,17 +10,6 @@ enum {
     GL_LOCK_LOOKAHEAD = 15 * GL_PERIOD,
     GL_MAX_OFFSET_SUBBANDS = 12, /* the carrier may be off by 19% of the sample rate */
 };
-
-/* Tones and noise are of the samples times `scale`, with the offset's phase zero at the marker. */
-typedef struct {
-    _Alignas(64) float complex tones[GL_SUBBANDS]; /* over those sent; only noise outside the map */
-    float noise[GL_SUBBANDS];                      /* in one of the 256 bins */
-    ptrdiff_t marker;                              /* its start along the strongest path */
-    double carrier_offset;                         /* cycles a sample */
-    float carrier_deviation;
-    float scale;
-    float measured_samples, age_samples; /* their length, and from their middle to the marker */
-} gl_lock;
 
 typedef struct gl_locker gl_locker;
 

@@ -1,5 +1,7 @@
 #include "dsp/frame/tracker.h"
 
+#include "base/maths.h"
+
 typedef struct {
     float mean, slope, middle;
 } line;
@@ -68,4 +70,30 @@ float gl_smooth(float *x, size_t n, float variance, gl_smoothing_step *scratch)
     for (size_t i = 0; i < n; i++)
         x[i] = line_at(fit, i) + (best < 0 ? 0 : scratch[i].sum[best]);
     return fit.slope;
+}
+
+static float spin_power(const float complex *x, size_t n, float turns)
+{
+    const float complex step = gl_phasor(turns);
+    float complex sum = 0;
+    for (size_t i = 0; i < n; i++)
+        sum = sum * step + x[i];
+    return gl_power(sum);
+}
+
+float gl_find_spin(const float complex *x, size_t n, float reach)
+{
+    const float step = 0.25f / (float)n;
+    const int n_steps = (int)(reach / step);
+    float best = 0, peak = -1;
+    for (int i = -n_steps; i <= n_steps; i++) {
+        const float power = spin_power(x, n, (float)i * step);
+        if (power > peak) {
+            peak = power;
+            best = (float)i * step;
+        }
+    }
+    const float below = spin_power(x, n, best - step), above = spin_power(x, n, best + step);
+    const float bend = 2 * peak - below - above;
+    return bend > 0 ? best + step * GL_CLAMP((above - below) / (2 * bend), -1.f, 1.f) : best;
 }

@@ -1,6 +1,7 @@
 /* Following a quantity that drifts: a Kalman filter as it goes, and a smoother afterwards. */
 #pragma once
 
+#include <complex.h>
 #include <stddef.h>
 
 /* A value with a constant, unknown rate. Time is in samples. */
@@ -38,3 +39,6 @@ typedef struct {
 /* Replaces evenly spaced measurements, each with noise of the given variance, by a straight line
  * plus as much of their wandering as is real. Returns the line's slope. scratch holds n steps. */
 float gl_smooth(float *x, size_t n, float variance, gl_smoothing_step *scratch);
+
+/* The turns a step at which x spins, within +-reach: the peak of its periodogram. */
+float gl_find_spin(const float complex *x, size_t n, float reach);
