@@ -28,8 +28,11 @@ static inline size_t gl_iq_sample_bytes(gl_iq_format format)
     return format.bits / 4;
 }
 
+/* True if memory holds samples this way. */
+bool gl_iq_format_is_native(gl_iq_format format);
+
 void gl_iq_decode(gl_iq_format format, const uint8_t *bytes, size_t n_samples, float complex *out);
 
-/* Integers are rounded and clipped. */
+/* Integers are rounded and clipped. Both need `bytes` aligned for the type. */
 void gl_iq_encode(gl_iq_format format, const float complex *samples, size_t n_samples, float scale,
-                  uint8_t *out);
+                  uint8_t *bytes);

@@ -8,7 +8,7 @@
 
 /* All zeros is a valid choice. */
 typedef struct {
-    gl_iq_format format;   /* of bare samples, whatever their name says; a pipe's default is cf32 */
+    gl_iq_format format;   /* whatever the file says; a pipe's default is cf32 */
     double file_rate_hz;   /* the recording's rate, whatever it says itself */
     double sample_rate_hz; /* resample to this if the recording's rate is known and differs */
 } gl_iq_read_options;
@@ -18,8 +18,9 @@ typedef struct {
     double file_rate_hz;   /* 0: unknown */
     double sample_rate_hz; /* of what gl_iq_read gives; 0: unknown */
     double frequency_hz;   /* 0: unknown */
-    uint64_t n_samples;    /* that gl_iq_read will give in all; 0 for a pipe */
+    uint64_t n_samples;    /* that gl_iq_read will give, to within one; 0 for a pipe */
     size_t cut_bytes;      /* of a cut-off last sample, left out; known at the end */
+    bool is_file;          /* and so can be read again */
 } gl_iq_info;
 
 typedef struct gl_iq_reader gl_iq_reader;

@@ -2,15 +2,17 @@
  */
 #pragma once
 
+#include <sys/stat.h>
+
 #include "base/error.h"
 #include "hw/iq/format.h"
 
 typedef struct {
-    gl_iq_format format;     /* for a pipe, SigMF or an unknown extension; all zeros: cf32 */
+    gl_iq_format format;     /* all zeros: as the name says, or else cf32 */
     double sample_rate_hz;   /* for SigMF and WAV */
     double frequency_hz;     /* for SigMF; 0: unknown */
     const char *description; /* for SigMF, or NULL */
-    double backoff_db;       /* integer formats put a sample of power 1 this far below full scale */
+    double backoff_db;       /* a sample of power 1 is stored this far below full scale */
     bool keep_existing;      /* fail rather than replace a file */
 } gl_iq_write_options;
 
@@ -28,3 +30,6 @@ int gl_iq_writer_finish(gl_iq_writer *q, gl_error *err);
 
 /* Frees q. A recording that was not finished leaves nothing behind. Accepts NULL. */
 void gl_iq_writer_close(gl_iq_writer *q);
+
+/* True if writing a recording to `path` would destroy that file. */
+bool gl_iq_writing_destroys(const char *path, const struct stat *file);

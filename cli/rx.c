@@ -1,0 +1,245 @@
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "base/output.h"
+#include "base/quantity.h"
+#include "cli/commands.h"
+#include "cli/iq_options.h"
+#include "cli/progress.h"
+#include "dsp/receiver.h"
+#include "hw/iq/rate_changer.h"
+#include "hw/iq/reader.h"
+
+enum {
+    BLOCK_SAMPLES = 16384,
+    /* This long after a data frame, the costly search for the underlay begins again. */
+    DATA_HOLD_SAMPLES = 1 << 18,
+};
+
+static const gl_setting options[] = {
+    {.key = "format",
+     .type = GL_SETTING_CUSTOM,
+     GL_MEMBER(gl_iq_read_options, format),
+     .codec = &gl_iq_format_codec,
+     .value_name = "TYPE",
+     .help = "How the samples are stored, whatever the file says. A pipe is cf32 unless given."},
+    {.key = "file-rate-hz",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(gl_iq_read_options, file_rate_hz),
+     .min = 1,
+     .max = 1e11,
+     .value_name = "RATE",
+     .help = "The rate at which IQ was recorded, whatever the file says. It is resampled to "
+             "radio.sample_rate_hz."},
+};
+
+typedef struct {
+    gl_call *call;
+    gl_output *output;
+    bool write_failed;
+    gl_receiver *receiver;
+    gl_receiver_params params;
+    gl_receiver_counts counts;
+    gl_iq_info info;
+    uint64_t n_samples, n_bytes, data_seen_until;
+    uint64_t n_frames, frames_of[GL_WAVEFORMS];
+    double snr_sum_db, offset_sum;
+} rx_job;
+
+static void take_frame(void *context, const gl_frame *frame)
+{
+    rx_job *job = context;
+    if (frame->format.mode.waveform != GL_UNDERLAY)
+        job->data_seen_until = frame->end + DATA_HOLD_SAMPLES;
+    if (!frame->payload || job->write_failed)
+        return;
+    job->write_failed = gl_output_write(job->output, frame->payload, frame->format.payload_bytes,
+                                        &job->call->err) < 0;
+    job->n_bytes += frame->format.payload_bytes;
+    job->n_frames++;
+    job->frames_of[frame->format.mode.waveform]++;
+    job->snr_sum_db += frame->quality.snr_db;
+    job->offset_sum += frame->quality.carrier_offset;
+}
+
+static void steer_underlay_search(rx_job *job)
+{
+    const gl_link_config *link = &job->call->config.link;
+    gl_map map;
+    uint64_t start, end;
+    const bool data_seen = job->n_samples < job->data_seen_until ||
+                           gl_receiver_busy(job->receiver, &map, &start, &end);
+    const bool wanted = link->auto_waveform ? !data_seen : link->mode.waveform == GL_UNDERLAY;
+    if (wanted != job->params.underlay) {
+        job->params.underlay = wanted;
+        gl_receiver_configure(job->receiver, &job->params);
+    }
+}
+
+static int receive_all(rx_job *job, gl_iq_reader *reader, float complex *block)
+{
+    gl_error *err = &job->call->err;
+    gl_progress progress =
+        gl_progress_start("rx", "S", (double)gl_iq_reader_info(reader)->n_samples);
+    ssize_t n = 0;
+    while (!job->write_failed && !gl_interrupted() &&
+           (n = gl_iq_read(reader, block, BLOCK_SAMPLES, err)) > 0) {
+        steer_underlay_search(job);
+        gl_receive(job->receiver, block, (size_t)n);
+        job->n_samples += (uint64_t)n;
+        gl_progress_update(&progress, (double)job->n_samples);
+    }
+    gl_progress_clear(&progress);
+    if (gl_interrupted())
+        return gl_call_fail(job->call, GL_EXIT_FAILED, "interrupted");
+    if (n == 0)
+        gl_receiver_gap(job->receiver, 0);
+    job->counts = *gl_receiver_counts_of(job->receiver);
+    job->info = *gl_iq_reader_info(reader);
+    return n < 0 || job->write_failed ? GL_EXIT_FAILED : GL_EXIT_DONE;
+}
+
+/* Reads the recording through once: resampled to rate_hz, or as it is if that is 0. */
+static int read_through(rx_job *job, double rate_hz)
+{
+    gl_call *call = job->call;
+    const char *iq_path = call->operands[0], *data_path = call->operands[1];
+    gl_iq_read_options how = *(const gl_iq_read_options *)call->options;
+    how.sample_rate_hz = rate_hz;
+    gl_iq_reader *reader = gl_iq_reader_open(iq_path, &how, &call->err);
+    if (!reader)
+        return GL_EXIT_FAILED;
+    float complex *block = GL_NEW(float complex, BLOCK_SAMPLES);
+    job->params = gl_receiver_defaults();
+    job->params.options = call->config.link.rx;
+    job->n_samples = job->data_seen_until = 0;
+
+    int status = GL_EXIT_FAILED;
+    if (!block)
+        gl_no_memory(&call->err, "samples");
+    else if (gl_iq_reader_uses(reader, data_path))
+        status = gl_call_fail(call, GL_EXIT_USAGE, "writing %s would destroy the input, %s",
+                              data_path, iq_path);
+    else if ((job->output || (job->output = gl_output_open(data_path, false, &call->err))) &&
+             (job->receiver = gl_receiver_create(&job->params, take_frame, job, &call->err)))
+        status = receive_all(job, reader, block);
+    gl_receiver_destroy(job->receiver);
+    job->receiver = NULL;
+    gl_free(block);
+    gl_iq_reader_close(reader);
+    return status;
+}
+
+static bool found_frames(const rx_job *job)
+{
+    return job->counts.frames_ok + job->counts.frames_bad > 0;
+}
+
+/* With no rate set, a recording at another rate may be of a link that ran at that rate, or of one
+ * at the default. Only trying tells. */
+static int receive(rx_job *job)
+{
+    const gl_call *call = job->call;
+    const double rate_hz = call->config.radio.sample_rate_hz;
+    if (gl_config_given(&call->config, "radio.sample_rate_hz") ||
+        gl_call_given(call, "file-rate-hz"))
+        return read_through(job, rate_hz);
+    const int status = read_through(job, 0);
+    const double ratio = job->info.file_rate_hz / rate_hz;
+    const bool could_hold_it = ratio >= (double)gl_map_count(GL_MAP_USABLE) / GL_SUBBANDS &&
+                               ratio <= GL_MAX_RATE_RATIO && ratio != 1;
+    if (status != GL_EXIT_DONE || found_frames(job) || !could_hold_it || !job->info.is_file)
+        return status;
+    return read_through(job, rate_hz);
+}
+
+static void explain(const rx_job *job)
+{
+    const gl_call *call = job->call;
+    const gl_iq_info *info = &job->info;
+    if (info->sample_rate_hz != info->file_rate_hz)
+        gl_say(call, "resampled from %s to %s", gl_quantity_format(info->file_rate_hz, "S/s").text,
+               gl_quantity_format(info->sample_rate_hz, "S/s").text);
+    if (info->cut_bytes > 0)
+        gl_log(GL_LOG_WARNING, "the last sample is cut off: %zu byte%s left out", info->cut_bytes,
+               info->cut_bytes == 1 ? "" : "s");
+    if (job->counts.other_versions > 0)
+        gl_log(GL_LOG_WARNING, "%" PRIu64 " frames are of another version of the air format",
+               job->counts.other_versions);
+    if (!found_frames(job) && info->file_rate_hz > 0 &&
+        info->file_rate_hz != call->config.radio.sample_rate_hz)
+        gl_log(GL_LOG_WARNING,
+               "no frames: the recording's sample rate is %s; radio.sample_rate_hz must be the "
+               "rate at which they were sent",
+               gl_quantity_format(info->file_rate_hz, "S/s").text);
+}
+
+static json_t *mean_of(const rx_job *job, double sum)
+{
+    const double mean = sum / (double)job->n_frames;
+    return job->n_frames > 0 && isfinite(mean) ? json_real(mean) : json_null();
+}
+
+static void report(const rx_job *job)
+{
+    const gl_call *call = job->call;
+    const gl_receiver_counts *counts = &job->counts;
+    const double rate_hz =
+        job->info.sample_rate_hz > 0 ? job->info.sample_rate_hz : call->config.radio.sample_rate_hz;
+    json_t *waveforms = json_object();
+    for (gl_waveform w = 0; w < GL_WAVEFORMS; w++)
+        if (job->frames_of[w] > 0)
+            json_object_set_new(waveforms, gl_waveform_names[w],
+                                json_integer((json_int_t)job->frames_of[w]));
+    char format[GL_IQ_NAME_BYTES];
+    json_object_update_new(
+        call->result,
+        json_pack("{s:I, s:I, s:I, s:I, s:I, s:I, s:s, s:f, s:o, s:o, s:o}", "frames_ok",
+                  (json_int_t)counts->frames_ok, "frames_bad", (json_int_t)counts->frames_bad,
+                  "headers_bad", (json_int_t)counts->headers_bad, "bytes", (json_int_t)job->n_bytes,
+                  "samples", (json_int_t)job->n_samples, "cut_bytes",
+                  (json_int_t)job->info.cut_bytes, "format",
+                  gl_iq_format_name(job->info.format, format), "sample_rate_hz", rate_hz,
+                  "waveforms", waveforms, "snr_db", mean_of(job, job->snr_sum_db),
+                  "carrier_offset_hz", mean_of(job, job->offset_sum * rate_hz)));
+
+    explain(job);
+    gl_say(call,
+           "%" PRIu64 " good and %" PRIu64 " bad frames in %" PRIu64 " samples: %" PRIu64 " bytes",
+           counts->frames_ok, counts->frames_bad, job->n_samples, job->n_bytes);
+    if (job->n_frames > 0)
+        gl_say(call, "SNR %.1f dB, carrier offset %.0f Hz", job->snr_sum_db / (double)job->n_frames,
+               job->offset_sum * rate_hz / (double)job->n_frames);
+}
+
+static int run(gl_call *call)
+{
+    rx_job job = {.call = call};
+    call->stdout_taken = gl_is_standard_output(call->operands[1]);
+    gl_catch_interrupts();
+    int status = receive(&job);
+    if (status == GL_EXIT_DONE && gl_output_finish(job.output, &call->err) < 0)
+        status = GL_EXIT_FAILED;
+    if (status == GL_EXIT_DONE)
+        report(&job);
+    gl_output_close(job.output);
+    return status;
+}
+
+const gl_command gl_rx_command = {
+    .name = "rx",
+    .operands = "IQ DATA",
+    .min_operands = 2,
+    .max_operands = 2,
+    .summary = "Find frames in a recording, and write their payloads",
+    .description =
+        "Finds the frames in IQ, of any waveform, mode and map, and writes the payloads "
+        "of the good ones to DATA in order. Lost frames are no failure. Either may be - "
+        "for a pipe. No radio is used.\n"
+        "The underlay takes long to search for. With phy.waveform auto it is sought only "
+        "while no other frames are being found, and with another waveform not at all.",
+    GL_OPTIONS(options, gl_iq_read_options),
+    .run = run,
+};

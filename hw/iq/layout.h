@@ -1,0 +1,14 @@
+/* Where in a file the samples lie, and what is known of them. */
+#pragma once
+
+#include "base/error.h"
+#include "hw/iq/format.h"
+
+#define GL_TO_THE_END UINT64_MAX
+
+typedef struct {
+    gl_iq_format format;
+    double rate_hz, frequency_hz; /* 0: unknown */
+    uint64_t offset, n_bytes;
+    uint64_t trailing_bytes; /* at the end of those, and no samples */
+} gl_iq_layout;

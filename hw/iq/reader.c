@@ -1,0 +1,168 @@
+#include "hw/iq/reader.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdalign.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "hw/iq/rate_changer.h"
+#include "hw/iq/source.h"
+
+/* Rates this close differ by less than two oscillators do. */
+#define SAME_RATE 1e-6
+
+enum { BUFFER_BYTES = 1 << 17, LARGEST_SAMPLE_BYTES = 16, FIRST_LOAD_SAMPLES = 1 << 16 };
+
+struct gl_iq_reader {
+    char name[PATH_MAX];
+    gl_iq_info info;
+    gl_iq_source source;
+    gl_rate_changer *changer;
+    bool ended;
+    uint8_t part[LARGEST_SAMPLE_BYTES]; /* of a sample whose rest has not come */
+    size_t part_bytes;
+    alignas(GL_ALIGNMENT) uint8_t buffer[BUFFER_BYTES];
+};
+
+static int describe(gl_iq_reader *q, const gl_iq_read_options *options, gl_error *err)
+{
+    const gl_iq_layout *layout = &q->source.layout;
+    gl_iq_info *info = &q->info;
+    info->format = layout->format;
+    info->is_file = q->source.is_file;
+    info->frequency_hz = layout->frequency_hz;
+    info->file_rate_hz = options->file_rate_hz > 0 ? options->file_rate_hz : layout->rate_hz;
+    info->sample_rate_hz = info->file_rate_hz;
+    if (layout->n_bytes != GL_TO_THE_END)
+        info->n_samples = layout->n_bytes / gl_iq_sample_bytes(layout->format);
+    if (!(info->file_rate_hz > 0 && options->sample_rate_hz > 0))
+        return 0;
+
+    const double ratio = options->sample_rate_hz / info->file_rate_hz;
+    info->sample_rate_hz = options->sample_rate_hz;
+    if (fabs(ratio - 1) <= SAME_RATE)
+        return 0;
+    q->changer = gl_rate_changer_create(info->file_rate_hz, options->sample_rate_hz, err);
+    if (!q->changer)
+        return -1;
+    info->n_samples = (uint64_t)ceil((double)info->n_samples * ratio);
+    return 0;
+}
+
+gl_iq_reader *gl_iq_reader_open(const char *path, const gl_iq_read_options *options, gl_error *err)
+{
+    const gl_iq_read_options none = {0};
+    gl_iq_reader *q = GL_NEW(gl_iq_reader, 1);
+    if (!q)
+        return gl_no_memory(err, path);
+    options = options ? options : &none;
+    snprintf(q->name, sizeof q->name, "%s", strcmp(path, "-") == 0 ? "standard input" : path);
+    if (gl_iq_source_open(&q->source, path, options->format, err) == 0 &&
+        describe(q, options, err) == 0)
+        return q;
+    gl_error_wrap(err, "cannot read %.200s", q->name);
+    gl_iq_reader_close(q);
+    return NULL;
+}
+
+void gl_iq_reader_close(gl_iq_reader *q)
+{
+    if (!q)
+        return;
+    gl_iq_source_close(&q->source);
+    gl_rate_changer_destroy(q->changer);
+    gl_free(q);
+}
+
+const gl_iq_info *gl_iq_reader_info(const gl_iq_reader *q)
+{
+    return &q->info;
+}
+
+static ssize_t read_stored(gl_iq_reader *q, float complex *out, size_t max_samples, gl_error *err)
+{
+    const size_t sample_bytes = gl_iq_sample_bytes(q->info.format);
+    const bool native = gl_iq_format_is_native(q->info.format);
+    uint8_t *bytes = native ? (uint8_t *)out : q->buffer;
+    const size_t room = GL_MIN(max_samples, BUFFER_BYTES / sample_bytes) * sample_bytes;
+    size_t n_bytes = q->part_bytes;
+    ssize_t got = 1;
+    memcpy(bytes, q->part, n_bytes);
+    while (n_bytes < sample_bytes &&
+           (got = gl_iq_source_read(&q->source, bytes + n_bytes, room - n_bytes, err)) > 0)
+        n_bytes += (size_t)got;
+
+    const size_t n_samples = n_bytes / sample_bytes;
+    q->part_bytes = n_bytes % sample_bytes;
+    memcpy(q->part, bytes + n_samples * sample_bytes, q->part_bytes);
+    if (got < 0)
+        return gl_error_wrap(err, "cannot read %.200s", q->name);
+    if (got == 0)
+        q->info.cut_bytes = q->part_bytes;
+    if (!native)
+        gl_iq_decode(q->info.format, bytes, n_samples, out);
+    return (ssize_t)n_samples;
+}
+
+ssize_t gl_iq_read(gl_iq_reader *q, float complex *out, size_t max_samples, gl_error *err)
+{
+    if (max_samples == 0)
+        return 0;
+    if (!q->changer)
+        return read_stored(q, out, max_samples, err);
+    size_t n_samples;
+    while ((n_samples = gl_rate_changer_pull(q->changer, out, max_samples)) == 0 && !q->ended) {
+        size_t room;
+        float complex *input = gl_rate_changer_room(q->changer, &room);
+        const ssize_t got = read_stored(q, input, room, err);
+        if (got < 0)
+            return got;
+        gl_rate_changer_push(q->changer, (size_t)got);
+        q->ended = got == 0;
+    }
+    return (ssize_t)n_samples;
+}
+
+bool gl_iq_reader_uses(const gl_iq_reader *q, const char *path)
+{
+    return gl_iq_source_uses(&q->source, path);
+}
+
+/* Frees the old block, even on failure. */
+static float complex *enlarge(float complex *old, size_t n_old, size_t capacity, gl_error *err)
+{
+    float complex *samples = GL_NEW(float complex, capacity);
+    if (samples && n_old > 0)
+        memcpy(samples, old, n_old * sizeof *old);
+    gl_free(old);
+    return samples ? samples : gl_no_memory(err, "a recording");
+}
+
+float complex *gl_iq_load(const char *path, const gl_iq_read_options *options, size_t max_samples,
+                          size_t *n_samples, gl_iq_info *info, gl_error *err)
+{
+    *n_samples = 0;
+    gl_iq_reader *q = gl_iq_reader_open(path, options, err);
+    if (!q)
+        return NULL;
+    size_t capacity = GL_MIN(q->info.n_samples + FIRST_LOAD_SAMPLES, max_samples);
+    float complex *samples = enlarge(NULL, 0, capacity, err);
+    ssize_t got = 0;
+    while (samples && (got = gl_iq_read(q, samples + *n_samples, capacity - *n_samples, err)) > 0) {
+        *n_samples += (size_t)got;
+        if (*n_samples == capacity && capacity < max_samples) {
+            capacity = GL_MIN(2 * capacity, max_samples);
+            samples = enlarge(samples, *n_samples, capacity, err);
+        }
+    }
+    if (info)
+        *info = q->info;
+    gl_iq_reader_close(q);
+    if (got >= 0)
+        return samples;
+    gl_free(samples);
+    return NULL;
+}
