@@ -1,7 +1,7 @@
 /* Blocks of samples from one thread to one other.
  *
- * The producer always takes the buffer that was freed last. So however deep the queue may grow, only
- * as many buffers are ever touched as were needed at once, and those stay in the cache. */
+ * The producer always takes the buffer that was freed last. So however deep the queue may grow,
+ * only as many buffers are ever touched as were needed at once, and those stay in the cache. */
 #pragma once
 
 #include <complex.h>

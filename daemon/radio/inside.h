@@ -15,7 +15,7 @@ struct gl_radio_io {
     double peak_db;
 
     /* The keeper's: the thread that sets, watches and reopens the radio. */
-    pthread_t keeper;
+    gl_thread keeper;
     gl_bell *wake;
     gl_radio *radio;
     gl_radio_config applied;
@@ -36,5 +36,5 @@ int gl_keeper_attach(gl_radio_io *q, gl_radio *radio, gl_error *err);
 /* Stops the streams and closes the radio. False if the driver holds on to a thread. */
 bool gl_keeper_detach(gl_radio_io *q);
 
-/* The keeper's thread. It returns q once it has closed the radio, or NULL if it could not. */
+/* The keeper's thread. It leaves q->radio NULL unless the driver hangs. */
 void *gl_keeper_run(void *q);

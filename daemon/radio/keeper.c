@@ -99,8 +99,9 @@ static const char *cause_of_death(const gl_streams *streams, double now_s)
     if (stuck_since_s > 0 && now_s > stuck_since_s + limit_s)
         return "it takes no samples";
     /* A switched radio is deaf for as long as it has something to send. */
-    const bool sending = streams->info.traits->switched &&
-                         streams->tx.on_air_until > gl_timeline_now(&streams->timeline, now_s - limit_s);
+    const bool sending =
+        streams->info.traits->switched &&
+        streams->tx.on_air_until > gl_timeline_now(&streams->timeline, now_s - limit_s);
     return !sending && now_s > streams->rx.alive_s + limit_s ? "no samples come" : NULL;
 }
 
@@ -188,5 +189,6 @@ void *gl_keeper_run(void *context)
         if (!q->stopping)
             gl_bell_wait(q->wake, TICK_S);
     }
-    return gl_keeper_detach(q) ? q : NULL;
+    gl_keeper_detach(q);
+    return NULL;
 }

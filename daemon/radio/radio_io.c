@@ -1,9 +1,6 @@
 /* The control thread's side. */
 #include "daemon/radio/inside.h"
 
-#include <string.h>
-
-#include "base/clock.h"
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/quantity.h"
@@ -26,22 +23,13 @@ static void log_opening(const gl_radio_info *info, const gl_radio_state *state)
            facts->hardware, facts->driver, gl_quantity_format(facts->sample_rate_hz, "S/s").text,
            facts->full_duplex ? "full" : "half", facts->timestamps ? "with" : "no",
            1e3 * (double)facts->lead / facts->sample_rate_hz);
-    gl_log(GL_LOG_INFO, "radio: receiving on %.6f MHz, gain %g dB", state->frequency_hz[GL_RX] / 1e6,
-           state->gain_db[GL_RX]);
+    gl_log(GL_LOG_INFO, "radio: receiving on %.6f MHz, gain %g dB",
+           state->frequency_hz[GL_RX] / 1e6, state->gain_db[GL_RX]);
     if (facts->transmits)
         gl_log(GL_LOG_INFO, "radio: transmitting on %.6f MHz, gain %g dB",
                state->frequency_hz[GL_TX] / 1e6, state->gain_db[GL_TX]);
     else
         gl_log(GL_LOG_WARNING, "radio: only listening, because radio.transmit is not set");
-}
-
-static int start_keeper(gl_radio_io *q, gl_error *err)
-{
-    const int code = pthread_create(&q->keeper, NULL, gl_keeper_run, q);
-    if (code != 0)
-        return gl_fail(err, -code, "cannot start the radio's thread: %s", strerror(code));
-    pthread_setname_np(q->keeper, "radio-keeper");
-    return 0;
 }
 
 gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err)
@@ -62,7 +50,8 @@ gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_sample
         q->peak_db = SILENCE_DB;
         gl_tx_front_end_init(&q->tx_front_end, config->shift_hz / info->facts.sample_rate_hz);
         if (gl_streams_init(&q->streams, info, config, on_samples, err) == 0 &&
-            gl_keeper_attach(q, q->radio, err) == 0 && start_keeper(q, err) == 0) {
+            gl_keeper_attach(q, q->radio, err) == 0 &&
+            gl_thread_start(&q->keeper, "gl-radio-keeper", gl_keeper_run, q, err) == 0) {
             log_opening(&q->streams.info, &state);
             return q;
         }
@@ -80,9 +69,7 @@ bool gl_radio_io_stop(gl_radio_io *q)
     q->stopping = true;
     gl_streams_halt(&q->streams);
     gl_bell_ring(q->wake);
-    const struct timespec deadline = gl_timespec(gl_clock_s(CLOCK_REALTIME) + STOP_DEADLINE_S);
-    void *closed = NULL;
-    if (pthread_timedjoin_np(q->keeper, &closed, &deadline) != 0 || !closed) {
+    if (!gl_thread_join(&q->keeper, STOP_DEADLINE_S) || q->radio) {
         gl_log(GL_LOG_ERROR, "radio: the driver hangs; leaving without closing it");
         return false;
     }
@@ -129,6 +116,7 @@ void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status)
     status->tx_gain_db = q->state.gain_db[GL_TX];
     status->rx_frequency_hz = q->state.frequency_hz[GL_RX];
     status->tx_frequency_hz = q->state.frequency_hz[GL_TX];
+    status->rx_bandwidth_hz = q->state.bandwidth_hz[GL_RX];
     status->rx_peak_db = GL_CLAMP(q->peak_db, SILENCE_DB, -SILENCE_DB);
     pthread_mutex_unlock(&q->lock);
 }

@@ -16,8 +16,8 @@ typedef struct gl_radio_io gl_radio_io;
 /* ---- For the control thread ---- */
 
 /* Opens the radio and starts its threads. A radio that cannot be opened now is an error, with code
- * -EINVAL if the settings are at fault. The threads inherit the caller's signal mask and
- * scheduling. on_samples is rung for each block; none comes while a radio is away or, if it is half
+ * -EINVAL if the settings are at fault. The threads inherit the caller's
+ * priority. on_samples is rung for each block; none comes while a radio is away or, if it is half
  * duplex, sending. */
 gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err);
 
@@ -60,6 +60,7 @@ typedef struct {
     uint64_t lost_samples;
     double rx_gain_db, tx_gain_db;           /* read back */
     double rx_frequency_hz, tx_frequency_hz; /* read back */
+    double rx_bandwidth_hz;                  /* read back; 0 if the driver does not say */
     double rx_level_db, rx_peak_db;          /* 0 is full scale */
     double image_rejection_db;               /* the radio's own, before our correction */
 } gl_radio_status;

@@ -129,9 +129,8 @@ void gl_receiving_step(gl_streams *q)
 {
     gl_block *block = block_to_fill(q);
     gl_stream_piece piece;
-    const gl_stream_result result =
-        gl_radio_read(q->radio, block->samples + block->n_samples,
-                      q->info.block_samples - block->n_samples, &piece);
+    const gl_stream_result result = gl_radio_read(q->radio, block->samples + block->n_samples,
+                                                  q->info.block_samples - block->n_samples, &piece);
     if (result == GL_STREAM_OK)
         accept_samples(q, block, &piece);
     else

@@ -185,8 +185,9 @@ static const gl_block *next_block(gl_streams *q, bool promised)
         gl_bell_wait(q->tx.wake, wait_s);
     }
     /* Zeros bridge a pause that is too short to stop and start again. */
-    const uint64_t bridged =
-        info->facts.full_duplex ? 2 * info->pad_samples + info->facts.granularity : info->facts.lead;
+    const uint64_t bridged = info->facts.full_duplex
+                                 ? 2 * info->pad_samples + info->facts.granularity
+                                 : info->facts.lead;
     if (!block || !q->running)
         return NULL;
     /* After a mishap the next frame starts afresh, in its own good time. */

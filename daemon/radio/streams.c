@@ -1,7 +1,6 @@
 #include "daemon/radio/streams.h"
 
 #include <errno.h>
-#include <string.h>
 
 #include "base/clock.h"
 #include "base/maths.h"
@@ -106,15 +105,6 @@ static void *run_switched(void *context)
     return NULL;
 }
 
-static int start_thread(gl_streams *q, void *(*run)(void *), const char *name, gl_error *err)
-{
-    const int code = pthread_create(&q->threads[q->n_threads], NULL, run, q);
-    if (code != 0)
-        return gl_fail(err, -code, "cannot start the thread %s: %s", name, strerror(code));
-    pthread_setname_np(q->threads[q->n_threads++], name);
-    return 0;
-}
-
 int gl_streams_start(gl_streams *q, gl_radio *radio, gl_error *err)
 {
     q->radio = radio;
@@ -124,10 +114,11 @@ int gl_streams_start(gl_streams *q, gl_radio *radio, gl_error *err)
     q->tx.stuck_since_s = 0;
     q->running = true;
     if (q->info.traits->switched)
-        return start_thread(q, run_switched, "radio-rxtx", err);
-    if (q->info.facts.transmits && start_thread(q, run_sending, "radio-tx", err) < 0)
+        return gl_thread_start(&q->sender, "gl-radio-rxtx", run_switched, q, err);
+    if (q->info.facts.transmits &&
+        gl_thread_start(&q->sender, "gl-radio-tx", run_sending, q, err) < 0)
         return -1;
-    return start_thread(q, run_receiving, "radio-rx", err);
+    return gl_thread_start(&q->receiver, "gl-radio-rx", run_receiving, q, err);
 }
 
 void gl_streams_halt(gl_streams *q)
@@ -138,11 +129,7 @@ void gl_streams_halt(gl_streams *q)
 
 bool gl_streams_join(gl_streams *q, double timeout_s)
 {
-    const struct timespec deadline = gl_timespec(gl_clock_s(CLOCK_REALTIME) + timeout_s);
-    while (q->n_threads > 0 &&
-           pthread_timedjoin_np(q->threads[q->n_threads - 1], NULL, &deadline) == 0)
-        q->n_threads--;
-    return q->n_threads == 0;
+    return gl_thread_join(&q->sender, timeout_s) && gl_thread_join(&q->receiver, timeout_s);
 }
 
 double gl_streams_patience_s(const gl_streams *q)

@@ -4,8 +4,7 @@
  * reopening. Each member belongs to the thread named above it, unless it is atomic. */
 #pragma once
 
-#include <pthread.h>
-
+#include "base/thread.h"
 #include "daemon/radio/block_queue.h"
 #include "daemon/radio/events.h"
 #include "daemon/radio/timeline.h"
@@ -18,8 +17,8 @@ typedef struct {
     gl_block_queue *queue;
     size_t queue_blocks;
     gl_bell *on_samples;
-    _Atomic float scale;        /* undoes changes of gain */
-    _Atomic float peak, floor;  /* since they were last taken */
+    _Atomic float scale;       /* undoes changes of gain */
+    _Atomic float peak, floor; /* since they were last taken */
     _Atomic float power, image_rejection_db;
     _Atomic uint64_t n_samples, n_lost;
     _Atomic double alive_s; /* when samples last came, or stopped for a good reason */
@@ -59,8 +58,7 @@ typedef struct {
     gl_receiving rx;
     gl_sending tx;
     atomic_bool running;
-    pthread_t threads[2];
-    size_t n_threads;
+    gl_thread sender, receiver;
 } gl_streams;
 
 /* q must be all zeros, and needs gl_streams_free even after a failure. */
@@ -74,7 +72,7 @@ int gl_streams_start(gl_streams *q, gl_radio *radio, gl_error *err);
 /* Asks the threads to end, turning the transmitter off as they do. From any thread. */
 void gl_streams_halt(gl_streams *q);
 
-/* False if a thread is still inside the driver after timeout_s. It may be called again. */
+/* False if a thread is still inside the driver after timeout_s each. It may be called again. */
 bool gl_streams_join(gl_streams *q, double timeout_s);
 
 /* How long a healthy radio may go without moving samples. */

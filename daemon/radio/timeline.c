@@ -2,7 +2,8 @@
 
 #include "base/maths.h"
 
-/* Samples come late by varying amounts and never early, so the least lag in a window is the truth. */
+/* Samples come late by varying amounts and never early, so the least lag in a window is the truth.
+ */
 #define WINDOW_S 0.5
 /* With no stamps, a lag that never falls below this in a whole window means lost samples. */
 #define LOSS_LAG_S 5e-3

@@ -1,7 +1,8 @@
 /* The daemon's time, in samples, and how it lies against the radio's stamps and the host's clock.
  *
- * Received samples drive it. Where they stop or cannot be trusted, the host's clock bridges the gap.
- * The receiving thread places samples; any thread may ask the time. It is handed the host's clock. */
+ * Received samples drive it. Where they stop or cannot be trusted, the host's clock bridges the
+ * gap. The receiving thread places samples; any thread may ask the time. It is handed the host's
+ * clock. */
 #pragma once
 
 #include <stdatomic.h>

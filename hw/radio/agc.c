@@ -10,6 +10,7 @@
 #define SETTLING_S 0.1
 #define LEAST_PATIENCE_S 0.5
 #define MOST_PATIENCE_S 30.0
+#define REGRET 16 /* how much longer it waits once a rise has led to an overload */
 
 static void watch_anew(gl_agc *q, double now_s)
 {
@@ -39,7 +40,9 @@ double gl_agc_update(gl_agc *q, double gain_db, gl_agc_levels levels, double now
     if (q->range_db.max <= q->range_db.min || now_s < q->settled_s)
         return gain_db;
     if (levels.peak_db > 2 * gl_to_db(GL_OVERLOAD_LEVEL)) {
-        q->patience_s = fmin(4 * q->patience_s, MOST_PATIENCE_S);
+        if (q->has_risen)
+            q->patience_s = fmin(REGRET * q->patience_s, MOST_PATIENCE_S);
+        q->has_risen = false;
         return change_gain(q, gain_db - CUT_DB, now_s);
     }
     q->seen.peak_db = fmax(q->seen.peak_db, levels.peak_db);
@@ -49,9 +52,11 @@ double gl_agc_update(gl_agc *q, double gain_db, gl_agc_levels levels, double now
 
     const double rise_db =
         fmin(q->wanted_floor_db - q->seen.floor_db, -HEADROOM_DB - q->seen.peak_db);
+    if (!(rise_db >= LEAST_RISE_DB)) {
+        watch_anew(q, now_s);
+        return gain_db;
+    }
     q->patience_s = fmax(q->patience_s / 2, LEAST_PATIENCE_S);
-    if (rise_db >= LEAST_RISE_DB)
-        return change_gain(q, gain_db + floor(fmin(rise_db, MOST_RISE_DB)), now_s);
-    watch_anew(q, now_s);
-    return gain_db;
+    q->has_risen = true;
+    return change_gain(q, gain_db + floor(fmin(rise_db, MOST_RISE_DB)), now_s);
 }

@@ -19,7 +19,8 @@ typedef struct {
     double wanted_floor_db;
     double settled_s;     /* until then, samples from before the last change may still come */
     double watch_until_s; /* the end of the time over which `seen` is gathered */
-    double patience_s;    /* how long that time is; overloads lengthen it */
+    double patience_s;    /* how long that time is */
+    bool has_risen;       /* since the last overload */
     gl_agc_levels seen;
 } gl_agc;
 

@@ -9,7 +9,7 @@
 
 typedef struct {
     SoapySDRStream *stream;
-    bool reports;               /* until the driver says that it has no status */
+    bool reports;                /* until the driver says that it has no status */
     _Atomic double amplifier_db; /* of a switched radio, which forgets it at every turn */
     char fault[GL_DRIVER_MESSAGE_BYTES];
 } gl_radio_side;

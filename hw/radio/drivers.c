@@ -1,5 +1,6 @@
 #include "hw/radio/drivers.h"
 
+#include <SoapySDR/Device.h>
 #include <SoapySDR/Logger.h>
 #include <SoapySDR/Modules.h>
 #include <errno.h>
@@ -11,6 +12,9 @@
 #include <unistd.h>
 
 #include "base/maths.h"
+#include "base/names.h"
+#include "base/text.h"
+#include "hw/radio/config.h"
 
 enum { MESSAGES_KEPT = 16 };
 
@@ -105,7 +109,8 @@ static bool load_own_module(const char *driver, gl_error *why)
         char pattern[sizeof escaped + 128];
         snprintf(pattern, sizeof pattern, "%s/%s/lib%s.so", escaped, folders[i], driver);
         glob_t found;
-        loaded = glob(pattern, 0, NULL, &found) == 0 && module_provides(found.gl_pathv[0], driver, why);
+        loaded =
+            glob(pattern, 0, NULL, &found) == 0 && module_provides(found.gl_pathv[0], driver, why);
         globfree(&found);
     }
     return loaded;
@@ -192,7 +197,49 @@ int gl_driver_prepare(const char *device, SoapySDRKwargs *arguments, gl_error *e
     return result;
 }
 
-void gl_drivers_visit(gl_driver_visitor *visit, void *context)
+static bool keeps_off_the_network(const char *driver)
+{
+    static const char *const drivers[] = {"uhd",    "hackrf",   "lime", "bladerf",     "rtlsdr",
+                                          "airspy", "airspyhf", "miri", "gaplink_sim", NULL};
+    return gl_name_find(drivers, driver) >= 0;
+}
+
+/* A serial number is enough to name a radio, and outlasts the rest of what is found. */
+static void list_radio(const char *driver, const SoapySDRKwargs *found, gl_radio_lister *list,
+                       void *context)
+{
+    static const char *const keys[] = {"remote", "remote:driver", "type", "serial", "uri"};
+    char device[GL_RADIO_ARGUMENTS_BYTES];
+    snprintf(device, sizeof device, "driver=%s", driver);
+    for (size_t i = 0; i < GL_COUNT(keys); i++) {
+        const char *value = SoapySDRKwargs_get(found, keys[i]);
+        if (value && *value)
+            gl_text_append(device, sizeof device, ",%s=%s", keys[i], value);
+    }
+    const char *label = SoapySDRKwargs_get(found, "label");
+    list(context, &(gl_radio_listing){driver, false, device, label ? label : driver});
+}
+
+static void list_driver(const char *driver, bool network, gl_radio_lister *list, void *context)
+{
+    const bool skipped = !network && !keeps_off_the_network(driver);
+    size_t n_found = 0;
+    if (!skipped) {
+        SoapySDRKwargs arguments = {0};
+        SoapySDRKwargs_set(&arguments, "driver", driver);
+        if (!network && strcmp(driver, "uhd") == 0)
+            SoapySDRKwargs_set(&arguments, "type", "b200");
+        SoapySDRKwargs *found = SoapySDRDevice_enumerate(&arguments, &n_found);
+        for (size_t i = 0; i < n_found; i++)
+            list_radio(driver, &found[i], list, context);
+        SoapySDRKwargsList_clear(found, n_found);
+        SoapySDRKwargs_clear(&arguments);
+    }
+    if (n_found == 0)
+        list(context, &(gl_radio_listing){.driver = driver, .skipped = skipped});
+}
+
+void gl_drivers_list_radios(bool network, gl_radio_lister *list, void *context)
 {
     SoapySDR_registerLogHandler(keep_message);
     size_t n_paths = 0;
@@ -202,7 +249,7 @@ void gl_drivers_visit(gl_driver_visitor *visit, void *context)
         SoapySDRKwargs drivers = SoapySDR_getLoaderResult(paths[i]);
         for (size_t j = 0; j < drivers.size; j++)
             if (!*drivers.vals[j])
-                visit(context, drivers.keys[j]);
+                list_driver(drivers.keys[j], network, list, context);
         SoapySDRKwargs_clear(&drivers);
     }
     SoapySDRStrings_clear(&paths, n_paths);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <SoapySDR/Types.h>
+#include <stdbool.h>
 
 #include "base/error.h"
 
@@ -9,10 +10,17 @@
  * the module that they name. On success the caller clears *arguments. */
 int gl_driver_prepare(const char *device, SoapySDRKwargs *arguments, gl_error *err);
 
-typedef void gl_driver_visitor(void *context, const char *driver);
+typedef struct {
+    const char *driver;
+    bool skipped;               /* the driver searches the network, and was not asked */
+    const char *device, *label; /* for radio.device, and for people; NULL if none was found */
+} gl_radio_listing;
 
-/* Loads every installed module, and visits each driver that they hold. Nothing is probed. */
-void gl_drivers_visit(gl_driver_visitor *visit, void *context);
+typedef void gl_radio_lister(void *context, const gl_radio_listing *listing);
+
+/* Asks each installed driver for its radios. Each radio is listed, and each driver that has none.
+ * Unless `network` is set, only drivers that are known to keep off the network are asked. */
+void gl_drivers_list_radios(bool network, gl_radio_lister *list, void *context);
 
 enum { GL_DRIVER_MESSAGE_BYTES = 256 };
 

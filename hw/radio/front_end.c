@@ -50,7 +50,8 @@ static void learn_imbalance(gl_rx_front_end *q, double complex skew, double ener
 
     const double size = cabs(q->skew);
     if (size > SIGNIFICANCE * sqrt(q->variance))
-        q->image = (float complex)(q->skew / (q->energy + sqrt(q->energy * q->energy - size * size)));
+        q->image =
+            (float complex)(q->skew / (q->energy + sqrt(q->energy * q->energy - size * size)));
     else if (size < cabsf(q->image) * q->energy)
         q->image = 0;
 }

@@ -16,7 +16,7 @@ typedef struct {
     const gl_sample_kernels *kernels;
     bool corrects_iq;
     gl_shifter shifter;
-    double complex skew;    /* fading sums, less the DC: of x x, */
+    double complex skew;     /* fading sums, less the DC: of x x, */
     double energy, variance; /* of |x|^2, and the variance that chance gives to skew */
     float complex image, dc;
 } gl_rx_front_end;

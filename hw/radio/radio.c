@@ -82,8 +82,8 @@ static int set_up_stream(gl_radio *q, gl_direction direction, const char *text, 
 {
     SoapySDRKwargs arguments = SoapySDRKwargs_fromString(text);
     gl_radio_side *side = &q->side[direction];
-    side->stream =
-        SoapySDRDevice_setupStream(q->device, direction, SOAPY_SDR_CF32, &q->channel, 1, &arguments);
+    side->stream = SoapySDRDevice_setupStream(q->device, direction, SOAPY_SDR_CF32, &q->channel, 1,
+                                              &arguments);
     side->reports = direction == GL_TX || q->info.traits->rx_status;
     const int result = side->stream ? 0 : gl_radio_fail(err, -EIO, "open a stream", direction);
     SoapySDRKwargs_clear(&arguments);

@@ -39,7 +39,8 @@ typedef struct gl_radio gl_radio;
  * only asked about: it is never set, opened or written to. -EINVAL: the settings are at fault. */
 gl_radio *gl_radio_open(const gl_radio_config *config, gl_error *err);
 
-/* Turns the transmitter off for good, dropping what is queued. Any thread may, and more than once. */
+/* Turns the transmitter off for good, dropping what is queued. Any thread may, and more than once.
+ */
 void gl_radio_silence(gl_radio *q);
 
 /* No read or write may be under way. With a faulty radio this may never return. Accepts NULL. */

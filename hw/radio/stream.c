@@ -76,7 +76,8 @@ gl_stream_result gl_radio_write(gl_radio *q, const float complex *samples,
     if (!q->side[GL_TX].stream || q->silenced || piece->n_samples == 0)
         return GL_STREAM_NOTHING;
     const void *const buffers[] = {samples};
-    int flags = (piece->timed ? SOAPY_SDR_HAS_TIME : 0) | (piece->ends_burst ? SOAPY_SDR_END_BURST : 0);
+    int flags =
+        (piece->timed ? SOAPY_SDR_HAS_TIME : 0) | (piece->ends_burst ? SOAPY_SDR_END_BURST : 0);
     const long long time_ns =
         piece->timed ? SoapySDR_ticksToTimeNs(piece->tick, q->info.facts.sample_rate_hz) : 0;
     const int count = SoapySDRDevice_writeStream(q->device, q->side[GL_TX].stream, buffers,
@@ -94,8 +95,8 @@ gl_stream_result gl_radio_report(gl_radio *q, gl_direction direction)
         size_t channels = 0;
         int flags = 0;
         long long time_ns = 0;
-        const int code =
-            SoapySDRDevice_readStreamStatus(q->device, side->stream, &channels, &flags, &time_ns, 0);
+        const int code = SoapySDRDevice_readStreamStatus(q->device, side->stream, &channels, &flags,
+                                                         &time_ns, 0);
         if (code == SOAPY_SDR_NOT_SUPPORTED)
             side->reports = false;
         else if (code < 0) /* 0 only says that a burst is done */

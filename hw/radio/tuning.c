@@ -1,5 +1,5 @@
-/* A radio's settings. Many drivers round, ignore or only log what they cannot do, so each is held to
- * the driver's range first and read back afterwards. */
+/* A radio's settings. Many drivers round, ignore or only log what they cannot do, so each is held
+ * to the driver's range first and read back afterwards. */
 #include "hw/radio/device.h"
 
 #include <errno.h>
@@ -134,7 +134,8 @@ int gl_radio_tune(gl_radio *q, const gl_radio_config *config, gl_error *err)
     return 0;
 }
 
-/* Looks for `name` in a list that SoapySDR returned, which is freed, and corrects its letter case. */
+/* Looks for `name` in a list that SoapySDR returned, which is freed, and corrects its letter case.
+ */
 static int choose(char name[GL_RADIO_NAME_BYTES], char **names, size_t n_names, gl_error *err)
 {
     char choices[256] = "";
@@ -203,7 +204,8 @@ static int set_stage(gl_radio *q, gl_direction direction, const char *stage, dou
     return SoapySDRDevice_setGainElement(q->device, direction, q->channel, stage, gain_db);
 }
 
-/* The amplifier, which is easily damaged, comes on only when the other stages are at their limit. */
+/* The amplifier, which is easily damaged, comes on only when the other stages are at their limit.
+ */
 static int set_gain_by_stages(gl_radio *q, gl_direction direction, double gain_db)
 {
     const double most_db = direction == GL_TX ? TX_VGA_MAX_DB : LNA_MAX_DB + VGA_MAX_DB;
