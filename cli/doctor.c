@@ -1,0 +1,59 @@
+#include "cli/commands.h"
+#include "cli/doctor/findings.h"
+
+typedef struct {
+    bool list, network;
+    double listen_s;
+} doctor_options;
+
+static const gl_setting options[] = {
+    {.key = "list",
+     .type = GL_SETTING_BOOL,
+     GL_MEMBER(doctor_options, list),
+     .help = "Lists the radios even if radio.device names one."},
+    {.key = "network",
+     .type = GL_SETTING_BOOL,
+     GL_MEMBER(doctor_options, network),
+     .help = "Lists radios on the network too. Their drivers search by broadcast and multicast."},
+    {.key = "listen-s",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(doctor_options, listen_s),
+     .min = 0.2,
+     .max = 3600,
+     .initial = "2",
+     .value_name = "SECONDS",
+     .help = "How long to listen to the radio."},
+};
+
+static int run(gl_call *call)
+{
+    const doctor_options *chosen = call->options;
+    const bool has_radio = call->config.radio.device[0];
+    gl_findings findings = {.call = call};
+    json_object_set_new(call->result, "findings", json_array());
+    gl_catch_interrupts();
+    if (!has_radio || chosen->list || chosen->network)
+        gl_doctor_list_radios(&findings, chosen->network);
+    if (has_radio)
+        gl_doctor_examine_radio(&findings, chosen->listen_s);
+    if (gl_interrupted())
+        return gl_call_fail(call, GL_EXIT_FAILED, "interrupted");
+    gl_doctor_examine_host(&findings);
+
+    json_object_set_new(call->result, "problems", json_integer(findings.n_problems));
+    if (findings.n_problems == 0)
+        return GL_EXIT_DONE;
+    return gl_call_fail(call, GL_EXIT_FAILED, "%u problem%s: %s", findings.n_problems,
+                        findings.n_problems == 1 ? "" : "s, first", findings.first_problem.text);
+}
+
+const gl_command gl_doctor_command = {
+    .name = "doctor",
+    .summary = "List radios, or check one and this host against the settings",
+    .description = "With no radio.device, lists the radios that are plugged in. With one, checks "
+                   "the settings against it and listens for a while. Then it measures whether this "
+                   "host is fast enough, and says what to change. It never transmits.\n"
+                   "The exit status is 1 if there is a problem, and 0 if there is only advice.",
+    GL_OPTIONS(options, doctor_options),
+    .run = run,
+};
