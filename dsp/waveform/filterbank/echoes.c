@@ -1,0 +1,106 @@
+#include "dsp/waveform/filterbank/echoes.h"
+
+#include <string.h>
+
+#include "dsp/waveform/filterbank/toeplitz.h"
+
+_Static_assert((int)GL_FB_DELAYS <= (int)GL_FB_MAX_UNKNOWNS, "the solver is too small");
+
+enum { WINDOW_MARGIN = 2, MOST_WIDENINGS = 6 };
+
+#define FADING 2.5e-6f     /* the variance that a measurement gains each sample, over the power */
+#define ROUNDING 2e-6f     /* keeps the equations positive definite in floats */
+#define SIGNIFICANCE 11.0f /* noise alone passes it at some delay in one search of a thousand */
+
+static size_t index_of(float delay, int margin)
+{
+    const float index = rintf(delay / GL_FB_DELAY_STEP) + (float)(GL_FB_ZERO_DELAY + margin);
+    return (size_t)fminf(fmaxf(index, 0), GL_FB_DELAYS - 1);
+}
+
+void gl_fb_echoes_begin(gl_fb_echoes *q, const gl_fb_carriers *carriers, float earliest,
+                        float latest)
+{
+    const gl_fb_runs *runs = &carriers->runs;
+    if (runs->n_runs != q->runs.n_runs ||
+        memcmp(runs->run, q->runs.run, runs->n_runs * sizeof *runs->run) != 0) {
+        q->runs = *runs;
+        for (size_t d = 0; d < GL_FB_DELAYS; d++)
+            q->kernels->phasors(&q->basis[d], carriers->frequency, 0, -gl_fb_delay(d), runs->count);
+    }
+    q->first = GL_MIN(index_of(earliest, -WINDOW_MARGIN), GL_FB_ZERO_DELAY);
+    q->last = GL_MAX(index_of(latest, WINDOW_MARGIN), GL_FB_ZERO_DELAY);
+    memset(&q->measured, 0, sizeof q->measured);
+    memset(q->weight, 0, sizeof q->weight);
+}
+
+void gl_fb_echoes_age(gl_fb_echoes *q, size_t samples)
+{
+    const float variance = FADING * (float)samples * q->power;
+    for (size_t i = 0; i < GL_FB_ROW; i++)
+        q->weight[i] /= 1 + q->weight[i] * variance;
+}
+
+static void weigh(gl_fb_row *restrict out, const gl_fb_row *in, const float *weight)
+{
+    for (size_t i = 0; i < GL_FB_ROW; i++) {
+        out->re[i] = in->re[i] * weight[i];
+        out->im[i] = in->im[i] * weight[i];
+    }
+}
+
+/* The least-mean-square fit, for echoes that are equally likely anywhere in the window. */
+static void fit_window(gl_fb_echoes *q)
+{
+    const size_t n = q->runs.count, n_echoes = q->last - q->first + 1;
+    const gl_fb_row *basis = &q->basis[q->first];
+    float complex column[GL_FB_DELAYS], right[GL_FB_DELAYS], energy;
+    gl_fb_row weighted;
+    weigh(&weighted, basis, q->weight);
+    q->kernels->project(column, &weighted, basis, n_echoes, n);
+    weigh(&weighted, &q->measured, q->weight);
+    q->kernels->project(right, &weighted, basis, n_echoes, n);
+    q->kernels->project(&energy, &weighted, &q->measured, 1, n);
+
+    const float total_weight = crealf(column[0]);
+    q->power = fmaxf(crealf(energy) / total_weight, 1e-9f);
+    const float ridge = (float)n_echoes / q->power + ROUNDING * total_weight;
+    gl_fb_solve_toeplitz(q->echo + q->first, column, ridge, right, n_echoes);
+    q->kernels->combine(&q->gain, q->echo + q->first, basis, n_echoes, n);
+}
+
+/* Looks for an echo in what the fit leaves over. */
+static bool widen(gl_fb_echoes *q)
+{
+    gl_fb_row residual = {0};
+    float total_weight = 0, misfit = 0;
+    for (size_t i = 0; i < q->runs.count; i++) {
+        const float complex error = gl_fb_at(&q->measured, i) - gl_fb_at(&q->gain, i);
+        gl_fb_set(&residual, i, error * q->weight[i]);
+        total_weight += q->weight[i];
+        misfit += q->weight[i] * gl_power(error);
+    }
+    float complex match[GL_FB_DELAYS];
+    q->kernels->project(match, &residual, q->basis, GL_FB_DELAYS, q->runs.count);
+
+    /* It must also explain more of the misfit than one wild subcarrier would. */
+    float best = total_weight * GL_MAX(SIGNIFICANCE, misfit / SIGNIFICANCE);
+    size_t found = GL_FB_DELAYS;
+    for (size_t d = 0; d < GL_FB_DELAYS; d++)
+        if ((d < q->first || d > q->last) && gl_power(match[d]) > best) {
+            best = gl_power(match[d]);
+            found = d;
+        }
+    if (found == GL_FB_DELAYS)
+        return false;
+    q->first = GL_MIN(q->first, index_of(gl_fb_delay(found), -WINDOW_MARGIN));
+    q->last = GL_MAX(q->last, index_of(gl_fb_delay(found), WINDOW_MARGIN));
+    return true;
+}
+
+void gl_fb_echoes_fit(gl_fb_echoes *q, bool search)
+{
+    fit_window(q);
+    for (int round = 0; search && round < MOST_WIDENINGS && widen(q); round++)
+        fit_window(q);
+}
