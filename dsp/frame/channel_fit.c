@@ -15,7 +15,8 @@ enum { FARTHEST = 48, MAX_TAPS = 2 * FARTHEST + 1, MAX_ROUNDS = 4 };
 static const float echo_over_noise = 11;  /* one false echo in several hundred fits */
 static const float faintest_echo = 2e-5f; /* of the channel's power */
 static const float sidelobe = 1.f / 12;
-static const float echo_that_matters = 0.03f; /* of the strongest */
+/* An echo matters if it has this share of the strongest, or on a clean channel less. */
+static const float echo_that_matters = 0.03f;
 
 struct gl_channel_fitter {
     _Alignas(64) float complex correlation[GL_BINS], profile[GL_BINS], taps[GL_BINS],
@@ -141,7 +142,8 @@ gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS]
         if (!widen(&window, strong_delays(q->residual, anywhere, floor, sidelobe), margin))
             break;
     }
+    const float share = GL_CLAMP(5000 / snr, echo_that_matters / 10, echo_that_matters);
     const gl_echo_span echoes =
-        strong_delays(q->taps, window, echo_over_noise / total_weight, echo_that_matters);
+        strong_delays(q->taps, window, echo_over_noise / total_weight, share);
     return echoes.first <= echoes.last ? echoes : (gl_echo_span){0, 0};
 }

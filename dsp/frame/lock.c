@@ -104,6 +104,19 @@ static void take_survey(gl_locker *q, survey *v, const float complex *block,
     v->scale = sqrtf(count / total);
 }
 
+/* Over a long span, sub-bands with a tone can be told from the rest by how alike their rows are. On
+ * a narrow map that keeps the noise of all the others out. */
+static void favour_tones(const gl_locker *q, const survey *v, row path)
+{
+    _Alignas(64) row likeness = {0}, product;
+    for (size_t i = 2; i < v->n_chirp_rows; i++) { /* adjacent rows share noise */
+        q->kernels->multiply_conj(product, q->rows[i], q->rows[i - 2], 1, TONES);
+        q->kernels->add_scaled(likeness, product, 1, TONES);
+    }
+    for (unsigned s = 0; s < TONES; s++)
+        path[s] *= sqrtf(gl_power(likeness[s] * v->weight[s]));
+}
+
 /* A sighting's span may reach back beyond the preamble. Starting here gives the best SNR. */
 static size_t chirp_onset(const float complex *along_path, const float complex *turn, size_t n_rows)
 {
@@ -121,13 +134,15 @@ static size_t chirp_onset(const float complex *along_path, const float complex *
 }
 
 /* Finds how fast the sighted path spins from row to row, and averages the chirp's rows with that
- * taken out. turn[i] takes it out of q->rows[i]. */
-static void average_chirp(gl_locker *q, survey *v, row mean, float complex *turn)
+ * taken out. turn[i] takes it out of q->rows[i]. Returns how many rows it took. */
+static float average_chirp(gl_locker *q, survey *v, row mean, float complex *turn)
 {
     _Alignas(64) row path, scratch;
     float complex along_path[CHIRP_ROWS];
     for (unsigned s = 0; s < TONES; s++) /* the window begins half a period early */
         path[s] = q->chirp[s] * (s % 2 ? -sqrtf(v->weight[s]) : sqrtf(v->weight[s]));
+    if (v->n_chirp_rows == CHIRP_ROWS)
+        favour_tones(q, v, path);
     for (size_t i = 0; i < v->n_chirp_rows; i++)
         along_path[i] = q->kernels->multiply_conj(scratch, q->rows[i], path, 1, TONES);
     const float spin = gl_find_spin(along_path, v->n_chirp_rows, 0.22f);
@@ -138,6 +153,7 @@ static void average_chirp(gl_locker *q, survey *v, row mean, float complex *turn
     memset(mean, 0, sizeof(row));
     for (size_t i = first; i < v->n_chirp_rows; i++)
         q->kernels->add_scaled(mean, q->rows[i], turn[i] / (float)(v->n_chirp_rows - first), TONES);
+    return (float)(v->n_chirp_rows - first);
 }
 
 typedef struct {
@@ -169,7 +185,11 @@ static bool find_marker(gl_locker *q, survey *v, marker_match *match)
 {
     _Alignas(64) row mean, weighted, sum = {0}, products[LATEST_MARKER + 1], spectrum, shifts;
     float complex turn[MAX_ROWS + 16];
-    average_chirp(q, v, mean, turn);
+    const float by_chance = 2 / average_chirp(q, v, mean, turn);
+    for (unsigned s = 0; s < TONES; s++) {
+        const float share = gl_power(mean[s]) * v->weight[s];
+        mean[s] *= share / (share + by_chance);
+    }
     q->kernels->weigh(weighted, mean, v->weight, TONES);
     const float complex *row_turn = turn + (v->rows - q->rows);
 
