@@ -10,7 +10,9 @@
 #include "dsp/frame/fft.h"
 #include "dsp/frame/kernels.h"
 
-enum { FARTHEST = 48, MAX_TAPS = 2 * FARTHEST + 1, MAX_ROUNDS = 4 };
+/* Much of the weight is on every fourth bin, where an echo looks like one 64 samples away. So echoes
+ * are sought over less than that. */
+enum { REACH = 31, MAX_MARGIN = 6, MAX_TAPS = 2 * (REACH + MAX_MARGIN) + 1, MAX_ROUNDS = 4 };
 
 static const float echo_over_noise = 11;  /* one false echo in several hundred fits */
 static const float faintest_echo = 2e-5f; /* of the channel's power */
@@ -105,15 +107,15 @@ static bool widen(gl_echo_span *window, gl_echo_span echoes, int margin)
     if (echoes.first > echoes.last)
         return false;
     const gl_echo_span before = *window;
-    window->first = GL_CLAMP(echoes.first - margin, -FARTHEST, before.first);
-    window->last = GL_CLAMP(echoes.last + margin, before.last, FARTHEST);
+    window->first = GL_MIN(echoes.first - margin, before.first);
+    window->last = GL_MAX(echoes.last + margin, before.last);
     return window->first < before.first || window->last > before.last;
 }
 
 gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS],
                             const float complex weighted[GL_BINS], const float weight[GL_BINS])
 {
-    const gl_echo_span anywhere = {-FARTHEST, FARTHEST};
+    const gl_echo_span anywhere = {-REACH, REACH};
     for (size_t k = 0; k < GL_BINS; k++)
         q->scratch[k] = weight[k];
     gl_fft(q->inverse, q->correlation, q->scratch);
@@ -128,7 +130,7 @@ gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS]
     const float floor = GL_MAX(echo_over_noise * total_weight, faintest_echo * peak);
 
     /* An echo between two samples has tails, and the cleaner the channel the more of them count. */
-    const int margin = (int)GL_CLAMP(0.6f * logf(snr + 1) - 2, 1.f, 6.f);
+    const int margin = (int)GL_CLAMP(0.6f * logf(snr + 1) - 2, 1.f, (float)MAX_MARGIN);
     gl_echo_span window = {0, 0};
     widen(&window, strong_delays(q->profile, anywhere, floor, 2 * sidelobe), margin);
     for (int round = 1;; round++) {

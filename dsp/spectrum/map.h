@@ -46,7 +46,7 @@ static inline unsigned gl_map_count(gl_map map)
 /* The lower edge of a sub-band (0 to GL_SUBBANDS) in cycles a sample. */
 static inline double gl_subband_edge(unsigned subband)
 {
-    return (subband * GL_BINS_PER_SUBBAND - GL_CARRIER_BIN - 0.5) / GL_BINS;
+    return ((double)subband * GL_BINS_PER_SUBBAND - GL_CARRIER_BIN - 0.5) / GL_BINS;
 }
 
 gl_map gl_map_of_run(gl_run run);
