@@ -1,0 +1,218 @@
+#include "dsp/waveform/underlay/combiner.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+
+static const float LEAST_NOISE_SHARE = 1e-3f;
+
+void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights)
+{
+    for (size_t lane = 0; lane < lanes; lane++) {
+        q->channel[lane] = q->evidence[lane] = 0;
+        q->evidence_weight[lane] = q->pilot_noise[lane] = q->pilots[lane] = 0;
+    }
+    q->noise_share = 1;
+    q->noise_measurements = q->lane_shift = 0;
+    q->lanes = q->subcarriers = lanes;
+    q->equal_weights = equal_weights;
+    gl_levels_reset(&q->levels, lanes);
+    gl_combiner_next_slot(q);
+}
+
+void gl_combiner_split_lanes(gl_combiner *q, size_t subcarriers)
+{
+    q->subcarriers = subcarriers;
+    q->lane_shift = (unsigned)__builtin_ctzl(subcarriers / q->lanes);
+    gl_levels_refine(&q->levels, subcarriers);
+    gl_combiner_next_slot(q);
+}
+
+void gl_combiner_next_slot(gl_combiner *q)
+{
+    memset(q->sum, 0, q->subcarriers * sizeof *q->sum);
+    memset(q->weight, 0, q->subcarriers * sizeof *q->weight);
+    q->periods = 0;
+}
+
+static void level_weights(float *weight, size_t n)
+{
+    float power = 0;
+    for (size_t k = 0; k < n; k++)
+        power += 1 / weight[k];
+    for (size_t k = 0; k < n; k++)
+        weight[k] = (float)n / power;
+}
+
+void gl_combiner_add(gl_combiner *q, const float complex *z, const float complex *gains, float chip)
+{
+    const size_t n = q->subcarriers & ~(size_t)7; /* tells the compiler that nothing remains */
+    memset(q->power, 0, n * sizeof *q->power);
+    q->kernels->add_power(q->power, z, n);
+    if (!gl_levels_update(&q->levels, q->power))
+        return;
+    for (size_t k = 0; k < n; k++)
+        q->power[k] = 1 / (q->levels.steady[k] * q->levels.burst[k]);
+    if (q->equal_weights)
+        level_weights(q->power, n);
+    for (size_t k = 0; k < n; k++)
+        q->weight[k] += q->power[k];
+    q->kernels->weigh(q->scratch, z, q->power, n);
+    q->kernels->multiply_conj(q->scratch, q->scratch, gains, 1, n);
+    q->kernels->add_scaled(q->sum, q->scratch, chip, n);
+    q->periods++;
+}
+
+void gl_combiner_combine(const gl_combiner *q, const gl_underlay_part *part, size_t slot,
+                         float complex *cells, float *precision)
+{
+    for (size_t first = 0; first < part->parallel; first++) {
+        float complex sum = 0;
+        float sinr = 0;
+        for (size_t k = first; k < q->subcarriers; k += part->parallel) {
+            const float complex channel = q->channel[k >> q->lane_shift];
+            sum += q->sum[k] * conjf(channel);
+            sinr += gl_power(channel) * q->weight[k];
+        }
+        const size_t stream = gl_underlay_stream(part, slot, first);
+        cells[stream] = sinr > 1e-12f ? sum / sinr : 0;
+        precision[stream] = sinr / q->noise_share;
+    }
+}
+
+void gl_combiner_measure_noise(gl_combiner *q)
+{
+    if (!q->periods)
+        return;
+    float share = 0, total = 1e-12f;
+    for (size_t k = 0; k < q->subcarriers; k++) {
+        const size_t lane = k >> q->lane_shift;
+        const float noise = gl_power(q->sum[k] / q->weight[k] - q->channel[lane]);
+        const float sinr = gl_power(q->channel[lane]) * q->weight[k];
+        share += sinr * (noise * q->weight[k]);
+        total += sinr;
+        q->pilot_noise[lane] += noise * (float)q->periods;
+        q->pilots[lane]++;
+    }
+    q->noise_measurements += q->noise_measurements < 6;
+    q->noise_share += (share / total - q->noise_share) / (float)q->noise_measurements;
+    q->noise_share = GL_CLAMP(q->noise_share, LEAST_NOISE_SHARE, 2.f);
+}
+
+gl_phase_error gl_combiner_learn(gl_combiner *q, const gl_underlay_part *part, size_t slot,
+                                 const float complex *expected, const float *variance)
+{
+    /* Moments over x, the place of a subcarrier from the middle of the band. */
+    float pull = 0, pull_x = 0, weight = 1e-12f, weight_x = 0, weight_xx = 0;
+    float x = -((float)q->subcarriers - 1) / 2;
+    for (size_t k = 0; k < q->subcarriers; k++, x++) {
+        const size_t lane = k >> q->lane_shift;
+        const size_t stream = gl_underlay_stream(part, slot, k);
+        const float complex symbol = expected[stream];
+        const float complex seen = q->sum[k] * conjf(symbol);
+        const float trust = q->weight[k] * gl_power(symbol);
+        /* A soft decision follows the noise, and so echoes the old estimate by its variance. */
+        q->evidence[lane] += seen - q->weight[k] * variance[stream] * q->channel[lane];
+        q->evidence_weight[lane] += trust;
+
+        const float error = cimagf(seen * conjf(q->channel[lane]));
+        const float sinr = trust * gl_power(q->channel[lane]);
+        pull += error;
+        pull_x += error * x;
+        weight += sinr;
+        weight_x += sinr * x;
+        weight_xx += sinr * x * x;
+    }
+    const double spacing = 1.0 / (GL_UNDERLAY_HALF << q->lane_shift), scale = 2 / q->noise_share;
+    const double centre = weight_x / weight;
+    return (gl_phase_error){
+        .phase_pull = scale * pull,
+        .phase_weight = scale * weight,
+        .centre = centre * spacing,
+        .slope_pull = scale * (pull_x - centre * pull) * spacing,
+        .slope_weight = scale * GL_MAX(weight_xx - centre * weight_x, 0) * spacing * spacing,
+    };
+}
+
+/* Running sums of the evidence, from which any window's mean is one subtraction. */
+typedef struct {
+    double complex evidence[GL_COMBINER_MOST_LANES + 1];
+    double weight[GL_COMBINER_MOST_LANES + 1];
+} running_sums;
+
+/* Averages the evidence within `reach` lanes of each. Returns Stein's estimate of the weighted
+ * error, but for a constant: the misfit, plus twice the noise that each lane's own evidence adds.
+ */
+static double smooth(const gl_combiner *q, const running_sums *sums, size_t reach,
+                     float complex *channel)
+{
+    double risk = 0;
+    for (size_t lane = 0; lane < q->lanes; lane++) {
+        const size_t first = lane - GL_MIN(lane, reach), end = GL_MIN(lane + reach + 1, q->lanes);
+        const double weight = sums->weight[end] - sums->weight[first];
+        const double inverse = weight > 0 ? 1 / weight : 0;
+        channel[lane] = (float complex)((sums->evidence[end] - sums->evidence[first]) * inverse);
+        risk +=
+            q->evidence_weight[lane] * (gl_power(channel[lane]) + 2 * q->noise_share * inverse) -
+            2 * crealf(q->evidence[lane] * conjf(channel[lane]));
+    }
+    return risk;
+}
+
+void gl_combiner_estimate(gl_combiner *q, float enough)
+{
+    running_sums sums = {{0}, {0}};
+    for (size_t lane = 0; lane < q->lanes; lane++) {
+        sums.evidence[lane + 1] = sums.evidence[lane] + q->evidence[lane];
+        sums.weight[lane + 1] = sums.weight[lane] + q->evidence_weight[lane];
+    }
+    static const size_t reaches[] = {GL_COMBINER_MOST_LANES, 24, 10, 4, 2, 1, 0};
+    double least_risk = INFINITY;
+    for (size_t i = 0; i < GL_COUNT(reaches); i++) {
+        float complex channel[GL_COMBINER_MOST_LANES];
+        const double risk = smooth(q, &sums, reaches[i], channel);
+        if (risk < least_risk) {
+            least_risk = risk;
+            memcpy(q->channel, channel, q->lanes * sizeof *channel);
+        }
+    }
+
+    float sinr = 0;
+    for (size_t lane = 0; lane < q->lanes; lane++)
+        sinr += gl_power(q->channel[lane]) * q->evidence_weight[lane];
+    for (size_t lane = 0; sinr > enough && lane < q->lanes; lane++) {
+        q->evidence[lane] *= enough / sinr;
+        q->evidence_weight[lane] *= enough / sinr;
+    }
+}
+
+static float in_db(double ratio)
+{
+    return (float)gl_to_db(ratio > 1e-10 ? ratio : 1e-10);
+}
+
+void gl_combiner_judge(const gl_combiner *q, gl_frame_quality *quality)
+{
+    const double lane_gain = gl_underlay_spreading_gain(1);
+    double signal = 0, noise = 0, sinr = 0, band_sinr[GL_SUBBANDS] = {0};
+    unsigned band_lanes[GL_SUBBANDS] = {0};
+    for (size_t lane = 0; lane < q->lanes; lane++) {
+        /* One less, for the inverse of a mean is biased. */
+        const double lane_noise = q->pilot_noise[lane] / GL_MAX(q->pilots[lane] - 1, 1);
+        const double lane_sinr = lane_noise > 0 ? gl_power(q->channel[lane]) / lane_noise : 0;
+        signal += gl_power(q->channel[lane]);
+        noise += lane_noise;
+        sinr += lane_sinr;
+        const size_t s = gl_underlay_subband_at((double)lane + 0.5);
+        band_sinr[s] += lane_sinr;
+        band_lanes[s]++;
+    }
+    bool lit[GL_UNDERLAY_LANES];
+    const unsigned usable = gl_underlay_lit_lanes(GL_MAP_USABLE, lit);
+    quality->snr_db = in_db(noise > 0 ? signal / noise / lane_gain * (double)q->lanes / usable : 0);
+    quality->effective_db = in_db(sinr / gl_underlay_spreading_gain(usable));
+    quality->level_db = in_db(signal / GL_UNDERLAY_PERIOD);
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        if (band_lanes[s])
+            quality->subband_snr_db[s] = in_db(band_sinr[s] / band_lanes[s] / lane_gain);
+}

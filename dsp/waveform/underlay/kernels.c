@@ -1,0 +1,37 @@
+#include "dsp/waveform/underlay/kernels.h"
+
+#include "base/maths.h"
+
+/* Decimation in frequency, which leaves the bins in bit-reversed order. */
+static void transform(float complex *x, size_t n, const float complex *turns)
+{
+    for (size_t span = n / 2, step = 1; span; span /= 2, step *= 2)
+        for (size_t first = 0; first < n; first += 2 * span)
+            for (size_t i = first; i < first + span; i++) {
+                const float complex difference = x[i] - x[i + span];
+                x[i] += x[i + span];
+                x[i + span] = difference * turns[(i - first) * step];
+            }
+}
+
+static float scan(const gl_scan *s)
+{
+    float best = 0;
+    for (size_t column = 0; column < GL_UNDERLAY_HALF; column++) {
+        float complex x[2 * GL_SCAN_MOST_ROWS] = {0};
+        for (size_t row = 0; row < s->n_rows; row++)
+            x[row] = s->rows[row * GL_UNDERLAY_HALF + column];
+        transform(x, 2 * s->n_rows, s->turns);
+        for (size_t row = 0; row < 2 * s->n_rows; row++) {
+            const float *earlier = s->earlier + row * GL_SCAN_PITCH + column;
+            const float near = GL_MAX(earlier[0], GL_MAX(earlier[-1], earlier[1]));
+            const float score =
+                gl_power(x[row]) * s->scale + s->memory * GL_MIN(near, s->most_recalled);
+            s->scores[row * GL_SCAN_PITCH + column] = score;
+            best = GL_MAX(best, score);
+        }
+    }
+    return best;
+}
+
+const gl_underlay_kernels gl_underlay_kernels_c = {scan};

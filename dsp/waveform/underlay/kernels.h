@@ -1,0 +1,33 @@
+/* The inner loop of the underlay's search. */
+#pragma once
+
+#include "base/cpu.h"
+#include "dsp/waveform/underlay/layout.h"
+
+enum {
+    GL_SCAN_FEWEST_ROWS = 16,
+    GL_SCAN_MOST_ROWS = 128,
+    GL_SCAN_MARGIN = 16,
+    GL_SCAN_PITCH = GL_UNDERLAY_HALF + GL_SCAN_MARGIN, /* between rows of scores */
+};
+
+/* A segment is cut into rows of half a period, so that a preamble's pulses fall in one column and
+ * turn at a steady rate from row to row. */
+typedef struct {
+    const float complex *rows;
+    size_t n_rows;               /* the fewest or the most */
+    const float complex *turns;  /* exp(-j pi i / n_rows), for i below 2 n_rows */
+    float scale;                 /* makes the mean power of noise 1 */
+    float memory, most_recalled; /* how much of an earlier score is kept */
+    const float *earlier;        /* each row has its last column before it and its first after it */
+    float *scores;
+} gl_scan;
+
+typedef struct {
+    /* Transforms every column, padded to twice its length. Row r of the 2 n_rows of scores is for
+     * the rate whose bits are those of r reversed. A score is the power there, plus what is kept of
+     * the best earlier score within a column of it. Returns the highest. */
+    float (*scan)(const gl_scan *scan);
+} gl_underlay_kernels;
+
+GL_DECLARE_KERNELS(gl_underlay_kernels);

@@ -1,0 +1,103 @@
+#include "dsp/waveform/underlay/levels.h"
+
+#include "base/maths.h"
+
+enum { MEMORY_STEPS = 64, FLOOR_STEPS = 16 };
+
+/* Noise alone passes each of these in about one step of 3000. */
+static const float BURST = 3, ENDED = 0.1f;
+static const float CLIP = 4; /* holds the average's rise to 0.2 dB a step */
+static const float DYNAMIC_RANGE = 1e5f;
+
+void gl_levels_reset(gl_levels *q, size_t n_bins)
+{
+    q->n_bins = n_bins;
+    q->steps = 0;
+}
+
+void gl_levels_refine(gl_levels *q, size_t n_bins)
+{
+    const size_t split = n_bins / q->n_bins;
+    for (size_t k = n_bins; k-- > 0;) {
+        q->steady[k] = q->steady[k / split];
+        q->ratio[k] = 1;
+    }
+    q->n_bins = n_bins;
+}
+
+static void prime(gl_levels *q, const float *power)
+{
+    enum { WIDTH = 5 };
+    for (size_t k = 0; k < q->n_bins; k++) {
+        const size_t first = GL_CLAMP(k, WIDTH / 2, q->n_bins - 1 - WIDTH / 2) - WIDTH / 2;
+        q->steady[k] = 0;
+        for (size_t i = first; i < first + WIDTH; i++)
+            q->steady[k] += power[i] / WIDTH;
+        q->ratio[k] = 1;
+    }
+}
+
+/* The third lowest of 48 bins spread over the row. */
+static float low_quantile(const gl_levels *q)
+{
+    enum { SAMPLED = 48 };
+    float lowest[3] = {INFINITY, INFINITY, INFINITY};
+    for (size_t i = 0; i < SAMPLED; i++) {
+        float value = q->steady[(2 * i + 1) * q->n_bins / (2 * SAMPLED)];
+        for (size_t rank = 0; rank < GL_COUNT(lowest); rank++) {
+            const float larger = GL_MAX(value, lowest[rank]);
+            lowest[rank] = GL_MIN(value, lowest[rank]);
+            value = larger;
+        }
+    }
+    return lowest[2];
+}
+
+static float mean_of(const float *power, size_t n)
+{
+    float sums[4] = {0};
+    for (size_t k = 0; k < n; k += 4)
+        for (size_t i = 0; i < 4; i++)
+            sums[i] += power[k + i];
+    return (sums[0] + sums[1] + sums[2] + sums[3]) / (float)n;
+}
+
+bool gl_levels_update(gl_levels *q, const float *restrict power)
+{
+    const size_t n = q->n_bins & ~(size_t)7; /* tells the compiler that no loop has a remainder */
+    const float mean = mean_of(power, n);
+    if (!(mean < 1e32f))
+        return false;
+    if (!q->steps || mean < 1e-30f)
+        prime(q, power);
+    if (q->steps < FLOOR_STEPS || q->steps % FLOOR_STEPS == 0 || mean < q->quantile)
+        q->quantile = low_quantile(q);
+    const float rate = 1 / (float)GL_MIN(q->steps + 4, (size_t)MEMORY_STEPS);
+    q->steps++;
+    if (mean < 1e-30f)
+        return false;
+
+    /* A bin that is all but empty, as in a file with no noise, must not take all the weight. */
+    q->floor = GL_MAX(q->quantile, mean / DYNAMIC_RANGE);
+    const float least = GL_MAX(q->quantile / 2, mean / DYNAMIC_RANGE);
+    for (size_t k = 0; k < n; k++)
+        q->steady[k] = GL_MAX(q->steady[k], least);
+    for (size_t k = 0; k < n; k++) {
+        const float ratio = power[k] / q->steady[k];
+        q->pair[k + 1] = ratio + q->ratio[k];
+        q->ratio[k] = ratio;
+    }
+    q->pair[0] = q->pair[1];
+    q->pair[n + 1] = q->pair[n];
+    for (size_t k = 0; k < n; k++) {
+        const float around = (q->pair[k] + q->pair[k + 1] + q->pair[k + 2]) * (1.f / 6);
+        const float ended = (float)(around < ENDED), risen = (float)(around > BURST);
+        const float drift = 1 + rate * (GL_MIN(q->ratio[k], CLIP) - 1);
+        q->burst[k] = 1 + risen * (around - 1);
+        q->steady[k] *= ended * 2 * around + (1 - ended) * drift;
+        q->ratio[k] += ended;
+    }
+    for (size_t k = 0; k < n; k++)
+        q->steady[k] = GL_MAX(q->steady[k], least);
+    return true;
+}

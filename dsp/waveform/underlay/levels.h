@@ -1,0 +1,27 @@
+/* The power of noise plus interference in each of a row of bins, as it changes.
+ *
+ * One measurement of a bin is too noisy to weigh it by, and an average is too slow for a burst. So
+ * each bin has a slow average, and a factor above it that is 1 unless the bin and its neighbours,
+ * now and a step ago, are clearly higher. */
+#pragma once
+
+#include "dsp/waveform/underlay/layout.h"
+
+typedef struct {
+    float steady[GL_UNDERLAY_MAX_SUBCARRIERS], burst[GL_UNDERLAY_MAX_SUBCARRIERS];
+    float floor; /* what the quietest few bins have */
+
+    float ratio[GL_UNDERLAY_MAX_SUBCARRIERS]; /* power over steady, a step ago */
+    float pair[GL_UNDERLAY_MAX_SUBCARRIERS + 2];
+    float quantile;
+    size_t n_bins, steps;
+} gl_levels;
+
+/* n_bins is a multiple of 8. */
+void gl_levels_reset(gl_levels *q, size_t n_bins);
+
+/* Splits every bin into as many as make n_bins. */
+void gl_levels_refine(gl_levels *q, size_t n_bins);
+
+/* False if the step was silent or out of all range, and should have no weight. */
+bool gl_levels_update(gl_levels *q, const float *restrict power);

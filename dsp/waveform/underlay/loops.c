@@ -1,0 +1,91 @@
+#include "dsp/waveform/underlay/loops.h"
+
+#include "base/maths.h"
+#include "dsp/waveform/underlay/matched.h"
+
+/* The fit to a pulse train is on a grid, so it is never better than this energy would make it. */
+static const double MOST_FIT_ENERGY = 100;
+/* The mean square of the band's frequencies, in radians a sample. */
+static const double BAND_MOMENT = 2.1;
+/* The jitter that each loop may add, as a variance. It costs about a tenth of a decibel. */
+static const double DELAY_JITTER = 0.003;
+static const double phase_jitter[GL_MODULATIONS] = {
+    [GL_BPSK] = 0.02, [GL_QPSK] = 0.012, [GL_QAM16] = 0.003};
+
+/* A straight line fitted through `samples`, with the variance of its middle, seen from its start.
+ */
+static gl_tracker fitted(double value, double rate, double variance, double samples,
+                         double rate_spread)
+{
+    const double rate_weight = samples * samples / 12 / variance + 1 / (rate_spread * rate_spread);
+    gl_tracker t = {.value_variance = variance, .rate_variance = 1 / rate_weight};
+    gl_tracker_advance(&t, -samples / 2);
+    t.value = value;
+    t.rate = rate;
+    return t;
+}
+
+void gl_loops_start(gl_loops *q, const gl_underlay_layout *layout, const gl_pulse_train *train,
+                    int shift, int lanes)
+{
+    /* Subcarriers lie half a lane off the carrier, so with no offset the pulses alternate. */
+    const double offset = (train->turns - floor(train->turns) - 0.5 + lanes) / GL_UNDERLAY_HALF;
+    const size_t start = layout->part[GL_PART_PREAMBLE].start;
+    const double time = train->time + shift * GL_UNDERLAY_HALF - gl_matched_filter_delay(offset);
+    const double samples = (double)(layout->part[GL_PART_MARKER].start - start);
+    const double variance = 1 / (2 * GL_MIN(train->energy, MOST_FIT_ENERGY));
+    *q = (gl_loops){
+        .origin = train->origin - (int64_t)start,
+        .at = start,
+        .delay =
+            fitted(time, train->drift, variance / BAND_MOMENT, samples, GL_UNDERLAY_DRIFT_SPREAD),
+        .phase = fitted(0, GL_TWO_PI * offset, variance, samples, INFINITY),
+    };
+}
+
+void gl_loops_move_to(gl_loops *q, size_t at)
+{
+    const double samples = (double)at - (double)q->at;
+    gl_tracker_advance(&q->delay, samples);
+    gl_tracker_advance(&q->phase, samples);
+    q->at = at;
+}
+
+double gl_loops_carrier_offset(const gl_loops *q)
+{
+    return q->phase.rate / GL_TWO_PI / (1 + q->delay.rate);
+}
+
+/* Lets a tracker wander as fast as it can follow with the given jitter. A slot has this weight. */
+static void widen(gl_tracker *t, double jitter, double weight, double slot_samples)
+{
+    const double gain = GL_MIN(jitter * weight, 0.5);
+    t->wander = gain * jitter / slot_samples;
+    t->rate_variance += gain * gain * gain * jitter / (64 * slot_samples * slot_samples);
+}
+
+void gl_loops_correct(gl_loops *q, const gl_underlay_part *part, gl_phase_error error,
+                      double cell_pulls)
+{
+    /* Soft decisions lean towards a phase error and hide some of it. The variance of a score is its
+     * information, so the pulls themselves say how much is left. */
+    if (cell_pulls >= 0) {
+        q->pull_power += (cell_pulls - q->pull_power) / 64;
+        q->pull_weight += (error.phase_weight - q->pull_weight) / 64;
+        error.phase_weight *= GL_MIN(q->pull_power / q->pull_weight, 1);
+    }
+    q->certainty += (error.phase_weight - q->certainty) / 16;
+    gl_tracker_measure(&q->phase, error.phase_pull, error.phase_weight);
+
+    const gl_tracker before = q->delay;
+    gl_tracker_measure(&q->delay, -GL_TWO_PI * error.slope_pull,
+                       GL_TWO_PI * GL_TWO_PI * error.slope_weight);
+    /* A change of timing must not turn the phase where the signal's weight lies. */
+    const double turning = q->phase.rate + GL_TWO_PI * error.centre;
+    q->phase.value += turning * (q->delay.value - before.value);
+    q->phase.rate += turning * (q->delay.rate - before.rate);
+
+    const double slot = (double)(part->repeats * gl_underlay_period_samples(part->subcarriers));
+    widen(&q->phase, phase_jitter[part->modulation], q->certainty, slot);
+    widen(&q->delay, DELAY_JITTER, BAND_MOMENT * q->certainty, slot);
+}

@@ -1,0 +1,133 @@
+/* Weighted overlap-add with sine windows, which lets the weights change with every block. */
+#include "dsp/waveform/underlay/matched.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/frame/fft.h"
+#include "dsp/frame/kernels.h"
+#include "dsp/spectrum/bank_kernels.h"
+#include "dsp/waveform/underlay/levels.h"
+
+enum {
+    SIZE = 1024,
+    HOP = SIZE / 2,
+    GROUP = GL_BINS_PER_SUBBAND, /* bins that share a weight */
+    GROUPS = 200,                /* that pass: the usable band */
+    FIRST_GROUP = (SIZE / GROUP - GROUPS) / 2,
+    FIRST_BIN = FIRST_GROUP * GROUP,
+    PASSED = GROUPS * GROUP,
+};
+
+_Static_assert(GL_HISTORY_SAMPLES % HOP == 0, "a block of output never wraps");
+
+struct gl_matched_filter {
+    float complex block[SIZE], bins[SIZE], weighted[SIZE], tail[HOP];
+    float complex unchirp[PASSED];
+    float window[SIZE], power[SIZE / GROUP], weight[PASSED];
+    gl_levels levels;
+    gl_history output;
+    int64_t next; /* the first sample of the next block */
+    fftwf_plan forward, inverse;
+    const gl_frame_kernels *kernels;
+    const gl_bank_kernels *bank_kernels;
+};
+
+gl_matched_filter *gl_matched_filter_create(void)
+{
+    gl_matched_filter *q = GL_NEW(gl_matched_filter, 1);
+    if (!q)
+        return NULL;
+    q->output.ring = GL_NEW(float complex, GL_HISTORY_SAMPLES);
+    q->forward = gl_fft_plan(SIZE, GL_FFT_FORWARD);
+    q->inverse = gl_fft_plan(SIZE, GL_FFT_INVERSE);
+    if (!q->output.ring || !q->forward || !q->inverse) {
+        gl_matched_filter_destroy(q);
+        return NULL;
+    }
+    /* Alternating signs put the carrier in the middle bin. */
+    for (size_t i = 0; i < SIZE; i++)
+        q->window[i] = (i % 2 ? -1.f : 1.f) * (float)sin(GL_PI * ((double)i + 0.5) / SIZE);
+    for (size_t i = 0; i < PASSED; i++) {
+        const double lanes = ((double)(FIRST_BIN + i) / SIZE - 0.5) * GL_UNDERLAY_HALF;
+        q->unchirp[i] = gl_phasor(-lanes * lanes / (2 * GL_UNDERLAY_LANES)) / SIZE;
+    }
+    gl_levels_reset(&q->levels, GROUPS);
+    q->kernels = gl_frame_kernels_best();
+    q->bank_kernels = GL_PICK_KERNELS(gl_bank_kernels, gl_cpu_best());
+    gl_matched_filter_restart(q, 0);
+    return q;
+}
+
+void gl_matched_filter_destroy(gl_matched_filter *q)
+{
+    if (!q)
+        return;
+    gl_fft_destroy(q->forward);
+    gl_fft_destroy(q->inverse);
+    gl_free(q->output.ring);
+    gl_free(q);
+}
+
+void gl_matched_filter_restart(gl_matched_filter *q, int64_t at)
+{
+    q->next = at - HOP;
+    gl_history_restart(&q->output, q->next);
+    memset(q->tail, 0, sizeof q->tail);
+}
+
+const gl_history *gl_matched_filter_output(const gl_matched_filter *q)
+{
+    return &q->output;
+}
+
+/* Steady interference is weighed by 1 / its power, as maximum-ratio combining asks. A burst may be
+ * a strong preamble, which that would all but remove, so it is only held to the noise's level. */
+static void choose_weights(float *restrict weight, const gl_levels *restrict heard)
+{
+    float by_group[GROUPS];
+    const float root = sqrtf(heard->floor);
+    for (size_t g = 0; g < GROUPS; g++) {
+        const float steady = root / heard->steady[g];
+        const float held = 1 / sqrtf(heard->steady[g] * heard->burst[g]);
+        by_group[g] = GL_MIN(steady, held);
+    }
+    for (size_t g = 0; g < GROUPS; g++)
+        for (size_t i = 0; i < GROUP; i++)
+            weight[GROUP * g + i] = by_group[g];
+}
+
+static void filter_bins(gl_matched_filter *q, bool equal_weights)
+{
+    float complex *passed = q->weighted + FIRST_BIN;
+    for (size_t bin = 0; bin < SIZE; bin += GL_BINS)
+        q->bank_kernels->gather(q->power + bin / GROUP, q->bins + bin);
+    if (!gl_levels_update(&q->levels, q->power + FIRST_GROUP)) {
+        memset(passed, 0, PASSED * sizeof *passed);
+        return;
+    }
+    q->kernels->multiply(passed, q->bins + FIRST_BIN, q->unchirp, 1, PASSED);
+    if (equal_weights)
+        return;
+    choose_weights(q->weight, &q->levels);
+    q->kernels->weigh(passed, passed, q->weight, PASSED);
+}
+
+bool gl_matched_filter_step(gl_matched_filter *q, const gl_history *input, bool equal_weights)
+{
+    if (q->next + SIZE > input->end)
+        return false;
+    q->kernels->weigh(q->block, gl_history_read(input, q->next, SIZE, q->bins), q->window, SIZE);
+    gl_fft(q->forward, q->bins, q->block);
+    filter_bins(q, equal_weights);
+    gl_fft(q->inverse, q->block, q->weighted);
+
+    float complex *out = gl_history_place(&q->output, q->next);
+    q->kernels->weigh(out, q->block, q->window, HOP);
+    q->kernels->add_scaled(out, q->tail, 1, HOP);
+    q->kernels->weigh(q->tail, q->block + HOP, q->window + HOP, HOP);
+    q->next += HOP;
+    q->output.end = q->next;
+    return true;
+}

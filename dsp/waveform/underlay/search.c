@@ -1,0 +1,177 @@
+#include "dsp/waveform/underlay/search.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/frame/kernels.h"
+#include "dsp/waveform/underlay/kernels.h"
+
+enum { SCALES = 2, REACHES_A_SCALE = GL_UNDERLAY_REACHES / SCALES };
+
+_Static_assert(GL_HISTORY_SAMPLES % (GL_SCAN_MOST_ROWS * GL_UNDERLAY_HALF) == 0,
+               "a segment never wraps");
+
+static const float MEMORY = 0.8f;
+static const float MOST_RECALLED = 60; /* so that a strong preamble is soon forgotten */
+/* A later peak this near the best takes its place, which follows a preamble to its end. */
+static const float AS_GOOD = 0.9f;
+
+/* Noise passes these some 30 and 5 times a second at 10 MS/s. The long ones cost more to refute. */
+static const struct {
+    size_t rows;
+    float threshold;
+} scales[SCALES] = {{GL_SCAN_FEWEST_ROWS, 23}, {GL_SCAN_MOST_ROWS, 25}};
+
+typedef struct {
+    float complex turns[2 * GL_SCAN_MOST_ROWS];
+    float *scores[2]; /* the latest, and those before */
+    float energy;     /* of the rows so far in this segment */
+    bool fresh;
+} scanner;
+
+struct gl_search {
+    scanner scanner[SCALES];
+    gl_candidate waiting[GL_UNDERLAY_REACHES]; /* a score of 0 is none */
+    int64_t scanned;                           /* the first sample of the next row */
+    size_t rows;
+    const gl_underlay_kernels *kernels;
+    const gl_frame_kernels *frame_kernels;
+};
+
+gl_search *gl_search_create(void)
+{
+    gl_search *q = GL_NEW(gl_search, 1);
+    if (!q)
+        return NULL;
+    for (size_t scale = 0; scale < SCALES; scale++) {
+        scanner *s = &q->scanner[scale];
+        const size_t rates = 2 * scales[scale].rows;
+        for (size_t i = 0; i < rates; i++)
+            s->turns[i] = gl_phasor(-(double)i / (double)rates);
+        for (size_t i = 0; i < 2; i++)
+            s->scores[i] = GL_NEW(float, GL_SCAN_MARGIN + rates * GL_SCAN_PITCH);
+        if (!s->scores[0] || !s->scores[1]) {
+            gl_search_destroy(q);
+            return NULL;
+        }
+    }
+    q->kernels = GL_PICK_KERNELS(gl_underlay_kernels, gl_cpu_best());
+    q->frame_kernels = gl_frame_kernels_best();
+    return q;
+}
+
+void gl_search_destroy(gl_search *q)
+{
+    if (!q)
+        return;
+    for (size_t scale = 0; scale < SCALES; scale++)
+        for (size_t i = 0; i < 2; i++)
+            gl_free(q->scanner[scale].scores[i]);
+    gl_free(q);
+}
+
+void gl_search_restart(gl_search *q, const gl_history *pulses)
+{
+    for (size_t scale = 0; scale < SCALES; scale++) {
+        q->scanner[scale].energy = 0;
+        q->scanner[scale].fresh = true;
+    }
+    memset(q->waiting, 0, sizeof q->waiting);
+    q->scanned = pulses->origin;
+    q->rows = 0;
+}
+
+static size_t reversed(size_t bits, size_t limit)
+{
+    size_t result = 0;
+    for (size_t bit = 1; bit < limit; bit *= 2, bits /= 2)
+        result = 2 * result + bits % 2;
+    return result;
+}
+
+static void nominate(gl_search *q, size_t scale, const float *scores, float best)
+{
+    const size_t rates = 2 * scales[scale].rows;
+    size_t row = 0, column = 0;
+    for (size_t r = 0; r < rates; r++)
+        for (size_t c = 0; c < GL_UNDERLAY_HALF; c++)
+            if (scores[r * GL_SCAN_PITCH + c] == best) {
+                row = r;
+                column = c;
+            }
+    for (size_t i = 0; i < REACHES_A_SCALE; i++) {
+        const unsigned reach = (unsigned)(scale * REACHES_A_SCALE + i);
+        gl_candidate *held = &q->waiting[reach];
+        if (best > AS_GOOD * held->score)
+            *held = (gl_candidate){.reach = reach,
+                                   .segment_rows = scales[scale].rows,
+                                   .pulse = q->scanned - GL_UNDERLAY_HALF + (int64_t)column,
+                                   .turns = (double)reversed(row, rates) / (double)rates,
+                                   .score = GL_MAX(best, held->score)};
+    }
+}
+
+static void scan_segment(gl_search *q, size_t scale, const gl_history *pulses)
+{
+    scanner *s = &q->scanner[scale];
+    const size_t n_rows = scales[scale].rows;
+    float *scores = s->scores[1] + GL_SCAN_MARGIN;
+    const gl_scan scan = {
+        .rows = gl_history_place(pulses, q->scanned - (int64_t)n_rows * GL_UNDERLAY_HALF),
+        .n_rows = n_rows,
+        .turns = s->turns,
+        .scale = s->energy > 1e-30f ? GL_UNDERLAY_HALF / s->energy : 0,
+        .memory = s->fresh ? 0 : MEMORY,
+        .most_recalled = MOST_RECALLED,
+        .earlier = s->scores[0] + GL_SCAN_MARGIN,
+        .scores = scores,
+    };
+    const float best = q->kernels->scan(&scan);
+    for (float *row = scores; row < scores + 2 * n_rows * GL_SCAN_PITCH; row += GL_SCAN_PITCH) {
+        row[-1] = row[GL_UNDERLAY_HALF - 1];
+        row[GL_UNDERLAY_HALF] = row[0];
+    }
+    /* A first segment has nothing to recall, where noise would have left about this much. */
+    enum { NOISE_RECALLED = 6 };
+    if (best + (s->fresh ? NOISE_RECALLED : 0) > scales[scale].threshold)
+        nominate(q, scale, scores, best);
+    s->scores[1] = s->scores[0];
+    s->scores[0] = scores - GL_SCAN_MARGIN;
+    s->energy = 0;
+    s->fresh = false;
+}
+
+static float row_energy(const gl_search *q, const float complex *row)
+{
+    float complex powers[GL_UNDERLAY_HALF];
+    return crealf(q->frame_kernels->multiply_conj(powers, row, row, 1, GL_UNDERLAY_HALF));
+}
+
+void gl_search_scan(gl_search *q, const gl_history *pulses)
+{
+    while (q->scanned + GL_UNDERLAY_HALF <= pulses->end) {
+        const float energy = row_energy(q, gl_history_place(pulses, q->scanned));
+        q->scanned += GL_UNDERLAY_HALF;
+        q->rows++;
+        for (size_t scale = 0; scale < SCALES; scale++) {
+            q->scanner[scale].energy += energy;
+            if (q->rows % scales[scale].rows == 0)
+                scan_segment(q, scale, pulses);
+        }
+    }
+}
+
+bool gl_search_take(gl_search *q, int64_t now, gl_candidate *candidate)
+{
+    for (size_t i = 0; i < GL_UNDERLAY_REACHES; i++) {
+        const gl_underlay_reach *r = &gl_underlay_reaches[i];
+        const int64_t periods = r->preamble + r->sync + r->marker + GL_UNDERLAY_PULSE_PERIODS / 2;
+        if (q->waiting[i].score > 0 && q->waiting[i].pulse + periods * GL_UNDERLAY_PERIOD <= now) {
+            *candidate = q->waiting[i];
+            q->waiting[i].score = 0;
+            return true;
+        }
+    }
+    return false;
+}
