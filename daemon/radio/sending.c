@@ -11,6 +11,7 @@
 
 /* A stamped burst may wait this long in the radio, so that the thread need not wake on time. */
 #define EARLY_S 20e-3
+#define NOTABLE_DELAY_S 20e-3
 #define REST_S 5e-3
 
 enum { MAX_REPORTS = 64 };
@@ -50,17 +51,28 @@ void gl_sending_idle(gl_streams *q)
     collect_reports(q, false);
 }
 
-/* Some drivers drop late samples without a word. With no stamp they are sent late instead. */
+/* Some drivers drop late samples without a word, so the clock is read before and after a write. */
+static void check_punctuality(gl_streams *q, uint64_t before, size_t n_taken)
+{
+    gl_sending *tx = &q->tx;
+    const gl_radio_info *info = &q->info;
+    const uint64_t now = present(q);
+    if (tx->burst.timed) {
+        if (before > tx->cursor || now > tx->cursor + n_taken)
+            note_result(q, GL_STREAM_LATE);
+        return;
+    }
+    /* With no stamp, late samples are sent late. */
+    const bool turns = info->traits->switched && tx->burst.n_written == 0;
+    const uint64_t soonest = now + (turns ? info->write_lead : 0);
+    if (soonest > tx->cursor + n_taken + (uint64_t)(NOTABLE_DELAY_S * info->facts.sample_rate_hz))
+        note_result(q, GL_STREAM_LATE);
+    tx->cursor = GL_MAX(tx->cursor, soonest);
+}
+
 static void advance_cursor(gl_streams *q, size_t n_taken)
 {
     gl_sending *tx = &q->tx;
-    const uint64_t now = present(q);
-    if (tx->burst.timed && now > tx->cursor)
-        note_result(q, GL_STREAM_LATE);
-    if (!tx->burst.timed && tx->burst.n_written == 0)
-        tx->cursor = GL_MAX(tx->cursor, now + (q->info.traits->switched ? q->info.write_lead : 0));
-    else if (!tx->burst.timed)
-        tx->cursor = GL_MAX(tx->cursor, now);
     /* Starting a switched radio always reports an underflow. */
     if (tx->burst.n_written == 0 && q->info.traits->switched)
         collect_reports(q, false);
@@ -91,12 +103,14 @@ static void write_all(gl_streams *q, const float complex *samples, size_t n_samp
     while (n_samples > 0 && !tx->burst.broken) {
         gl_stream_piece piece = {.n_samples = n_samples, .ends_burst = ends};
         piece.timed = tx->burst.timed && gl_timeline_tick(&q->timeline, tx->cursor, &piece.tick);
+        const uint64_t before = present(q);
         size_t n_taken;
         const gl_stream_result result = gl_radio_write(q->radio, samples, &piece, &n_taken);
         if (result != GL_STREAM_OK) {
             tx->burst.broken = !bear_failure(q, result, since_s);
             continue;
         }
+        check_punctuality(q, before, n_taken);
         advance_cursor(q, n_taken);
         samples += n_taken;
         n_samples -= n_taken;

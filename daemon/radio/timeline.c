@@ -4,19 +4,13 @@
 
 /* Samples come late by varying amounts and never early, so the least lag in a window is the truth.
  */
-#define WINDOW_S 0.5
+#define WINDOW_S 0.25
 /* With no stamps, a lag that never falls below this in a whole window means lost samples. */
 #define LOSS_LAG_S 5e-3
 /* A stamp this far ahead of the host's clock is a clock that was set, and no gap. */
 #define WILD_STAMP_S 1.0
 
 enum { ROUNDING_TICKS = 2 };
-
-static void open_window(gl_timeline *q, double now_s)
-{
-    q->window_ends_s = now_s + WINDOW_S;
-    q->least_lag_s = INFINITY;
-}
 
 void gl_timeline_init(gl_timeline *q, double rate_hz, double now_s)
 {
@@ -52,7 +46,7 @@ static uint64_t bridge(gl_timeline *q, size_t n_samples, double now_s)
 {
     const uint64_t now = gl_timeline_now(q, now_s);
     q->adrift = false;
-    open_window(q, now_s);
+    q->window_open = false;
     return GL_MAX(now, q->next + n_samples + 1) - n_samples;
 }
 
@@ -72,11 +66,16 @@ static uint64_t follow_host(gl_timeline *q, uint64_t end, size_t n_samples, doub
     const double lag_s = now_s - q->origin_s - (double)end / q->rate_hz;
     if (lag_s < 0)
         q->origin_s = q->origin_s + lag_s;
+    if (!q->window_open) {
+        q->window_open = true;
+        q->window_ends_s = now_s + WINDOW_S;
+        q->least_lag_s = INFINITY;
+    }
     q->least_lag_s = fmin(q->least_lag_s, fmax(lag_s, 0));
     if (now_s < q->window_ends_s)
         return 0;
     const double lasting_s = q->least_lag_s;
-    open_window(q, now_s);
+    q->window_open = false;
     if (!q->stamped && lasting_s > fmax(LOSS_LAG_S, (double)n_samples / q->rate_hz / 2))
         return (uint64_t)(lasting_s * q->rate_hz);
     /* No oscillator drifts faster: the rest of a longer lag is a backlog, which will clear. */

@@ -17,6 +17,7 @@ typedef struct {
 
     uint64_t next; /* the time of the sample that is expected */
     bool adrift;   /* the next samples do not follow from the last */
+    bool window_open;
     double window_ends_s, least_lag_s;
 } gl_timeline;
 

@@ -1,17 +1,17 @@
 #include "hw/iq/rate_changer.h"
 
 #include <errno.h>
-#include <liquid/liquid.h>
 #include <string.h>
 #include <volk/volk.h>
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "dsp/channel/sources.h"
 
 /* A Kaiser-windowed sinc, in samples of the lower rate: its length, and the delays tabulated. */
 enum { SPAN = 64, PHASES = 1024, INPUT_BLOCK = 16384 };
 
-#define STOP_BAND_DB 70.0f
+#define KAISER_BETA 6.76 /* a stop band of 70 dB */
 
 struct gl_rate_changer {
     double step;     /* input samples to an output sample */
@@ -21,20 +21,18 @@ struct gl_rate_changer {
     float complex *held;
 };
 
-static bool design(gl_rate_changer *q, double widening)
+static void design(gl_rate_changer *q, double widening)
 {
-    const size_t length = q->n_taps * q->n_phases + 1;
-    float *prototype = GL_NEW(float, length);
-    if (!prototype)
-        return false;
-    liquid_firdes_kaiser((unsigned)length, (float)(0.5 / widening / (double)q->n_phases),
-                         STOP_BAND_DB, 0, prototype);
-    for (size_t phase = 0; phase <= q->n_phases; phase++)
-        for (size_t i = 0; i < q->n_taps; i++)
-            q->taps[phase * q->n_taps + i] =
-                (float)(prototype[(i + 1) * q->n_phases - phase] / widening);
-    gl_free(prototype);
-    return true;
+    const double half = (double)q->n_taps / 2, gain = 1 / (widening * gl_kaiser(0, KAISER_BETA));
+    float *tap = q->taps;
+    for (size_t phase = 0; phase <= q->n_phases; phase++) {
+        for (size_t i = 0; i < q->n_taps; i++) {
+            const double t = (double)(i + 1) - half - (double)phase / (double)q->n_phases;
+            const double angle = GL_PI * t / widening;
+            const double sinc = angle == 0 ? 1 : sin(angle) / angle;
+            *tap++ = (float)(gain * sinc * gl_kaiser(t / half, KAISER_BETA));
+        }
+    }
 }
 
 gl_rate_changer *gl_rate_changer_create(double from_hz, double to_hz, gl_error *err)
@@ -54,8 +52,10 @@ gl_rate_changer *gl_rate_changer_create(double from_hz, double to_hz, gl_error *
         q->taps = GL_NEW(float, ((q->n_phases + 1) * q->n_taps));
         q->held = GL_NEW(float complex, 2 * q->n_taps + INPUT_BLOCK);
     }
-    if (q && q->taps && q->held && design(q, widening))
+    if (q && q->taps && q->held) {
+        design(q, widening);
         return q;
+    }
     gl_rate_changer_destroy(q);
     return gl_no_memory(err, "resampling");
 }
