@@ -10,6 +10,13 @@ typedef enum { GL_END_A, GL_END_B } gl_end;
 
 extern const char *const gl_end_names[];
 
+static inline gl_end gl_other_end(gl_end end)
+{
+    return end == GL_END_A ? GL_END_B : GL_END_A;
+}
+
+#define GL_MAX_OSCILLATOR_PPM 400
+
 typedef struct gl_air_scenario gl_air_scenario;
 
 /* Reads the group, and the recordings that it names; NULL for the group gives clean air. The file's
