@@ -2,8 +2,6 @@
 #include "base/maths.h"
 #include "daemon/settings/config.h"
 
-#pragma weak gl_modulation_names
-
 static const gl_setting rows[] = {
     {.key = "phy.waveform",
      .type = GL_SETTING_CHOICE,
@@ -51,10 +49,8 @@ static const gl_setting rows[] = {
 
 static void prepare(gl_config *config)
 {
-    config->link.mode = gl_mode_default();
-    config->radio.sample_rate_hz = 10e6;
+    /* gl_config_check brings the rate up to date. */
     config->spectrum = gl_limit_defaults(config->radio.sample_rate_hz);
-    config->link.limits = gl_limits_none();
 }
 
 static int check(gl_config *config, gl_error *err)

@@ -97,14 +97,21 @@ static int unexpected(const rewriter *q, const char *wanted)
     return gl_fail(q->err, -EINVAL, "syntax error: expected %s", wanted);
 }
 
+static bool is_boolean(const char *text, size_t length)
+{
+    return (length == strlen("true") && strncasecmp(text, "true", length) == 0) ||
+           (length == strlen("false") && strncasecmp(text, "false", length) == 0);
+}
+
 static int copy_name(rewriter *q)
 {
-    if (!is_one_of(*q->at, LETTERS))
+    const char *end = q->at + strspn(q->at, LETTERS DIGITS "_-.");
+    if (!is_one_of(*q->at, LETTERS) || is_boolean(q->at, (size_t)(end - q->at)))
         return unexpected(q, "the name of a setting");
     if (++q->n_names > GL_MAX_CONF_NAMES)
         return gl_fail(q->err, -E2BIG, "more than %d settings", GL_MAX_CONF_NAMES);
     fputc(' ', q->out);
-    for (; is_one_of(*q->at, LETTERS DIGITS "_-."); q->at++)
+    for (; q->at < end; q->at++)
         fputc(*q->at == '.' ? GL_CONF_DOT : *q->at, q->out);
     q->next = EQUALS;
     return 0;
@@ -139,13 +146,18 @@ static int copy_string(rewriter *q)
     return status;
 }
 
+/* In an endpoint, two slashes start no comment, and brackets hold an IPv6 address. */
 static size_t word_length(const char *text)
 {
+    bool endpoint = false;
     size_t n = 0;
-    while (text[n] && !is_one_of(text[n], "\n;,()[]{}#\"") && !blank_length(text + n) &&
-           !starts(text + n, "/*") &&
-           !(starts(text + n, "//") && n && !is_one_of(text[n - 1], ":/")))
-        n++;
+    for (; text[n] && !blank_length(text + n); n++) {
+        endpoint |= starts(text + n, "://");
+        if (is_one_of(text[n], "\n;,(){}#\"") ||
+            (!endpoint &&
+             (is_one_of(text[n], "[]") || starts(text + n, "//") || starts(text + n, "/*"))))
+            break;
+    }
     return n;
 }
 
@@ -178,12 +190,12 @@ static bool copy_number(const rewriter *q, const char *word)
 static int copy_bare(rewriter *q)
 {
     const size_t length = bare_length(q->at);
-    if (!length || starts(q->at, "\xe2\x80"))
+    if (!length || *q->at == '=' || starts(q->at, "\xe2\x80"))
         return unexpected(q, "a value");
     char word[64] = "";
     if (length < sizeof word)
         memcpy(word, q->at, length);
-    if (strcasecmp(word, "true") == 0 || strcasecmp(word, "false") == 0)
+    if (is_boolean(q->at, length))
         fputs(word, q->out);
     else if (!copy_number(q, word))
         return copy_characters(q, q->at + length, false);
@@ -222,7 +234,10 @@ static int copy_token(rewriter *q)
     }
     switch (q->next) {
     case NAME:
-        return copy_name(q);
+        if (c != ';')
+            return copy_name(q);
+        q->at++;
+        return 0;
     case EQUALS:
         if (!is_one_of(c, "=:{"))
             return unexpected(q, "= after the name");

@@ -1,0 +1,246 @@
+#include "daemon/control/reports.h"
+
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/maths.h"
+#include "base/text.h"
+
+/* To the nearest 1/per_unit, and null if it is not finite. */
+static json_t *rounded(double value, double per_unit)
+{
+    return gl_value_of_number(rint(value * per_unit) / per_unit);
+}
+
+static void put(json_t *object, const char *key, double value, double per_unit)
+{
+    json_object_set_new(object, key, rounded(value, per_unit));
+}
+
+static void put_count(json_t *object, const char *key, uint64_t count)
+{
+    json_object_set_new(object, key, json_integer((json_int_t)count));
+}
+
+static json_t *counters_of(const char *const names[], const uint64_t *counts)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; names[i]; i++)
+        put_count(object, names[i], counts[i]);
+    return object;
+}
+
+static double sample_rate_of(const gl_daemon *daemon)
+{
+    return gl_radio_io_facts(daemon->radio)->sample_rate_hz;
+}
+
+static json_t *bands_of(const gl_daemon *daemon, gl_map map)
+{
+    gl_band bands[GL_SUBBANDS / 2];
+    const size_t count = gl_map_bands(map, sample_rate_of(daemon), bands);
+    json_t *list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(
+            list, json_pack("[oo]", rounded(bands[i].low_hz, 1), rounded(bands[i].high_hz, 1)));
+    return list;
+}
+
+json_t *gl_report_mode(const gl_daemon *daemon, const gl_mode *mode)
+{
+    return json_pack("{ss ss ss so}", "waveform", gl_waveform_names[mode->waveform], "modulation",
+                     gl_modulation_names[mode->modulation], "code_rate",
+                     gl_code_rate_names[mode->code_rate], "bands_hz", bands_of(daemon, mode->map));
+}
+
+static json_t *report_direction(const gl_daemon *daemon, const gl_link_direction *direction,
+                                double goodput_bps)
+{
+    json_t *report = gl_report_mode(daemon, &direction->mode);
+    const bool up = daemon->snapshot.node.link.state == GL_LINK_UP;
+    put(report, "snr_db", up ? direction->snr_db : NAN, 10);
+    put(report, "frame_loss", direction->frame_loss, 1000);
+    put(report, "goodput_bps", goodput_bps, 1);
+    return report;
+}
+
+static json_t *report_tx(const gl_daemon *daemon)
+{
+    const gl_link_status *link = &daemon->snapshot.node.link;
+    json_t *report = report_direction(daemon, &link->tx, daemon->rates.bits_confirmed);
+    put(report, "capacity_bps", link->capacity_bps, 1);
+    put_count(report, "queued_bytes", link->queued_bytes);
+    return report;
+}
+
+static json_t *report_rx(const gl_daemon *daemon)
+{
+    const gl_link_status *link = &daemon->snapshot.node.link;
+    json_t *report = report_direction(daemon, &link->rx, daemon->rates.bits_delivered);
+    put(report, "level_db", link->rx_level_db, 10);
+    put(report, "carrier_offset_hz", link->carrier_offset_hz, 1);
+    put(report, "clock_ppm", link->clock_ppm, 10);
+    put(report, "echo_samples", link->echo_samples, 10);
+    return report;
+}
+
+static json_t *report_receiver(const gl_receiver_counts *counts)
+{
+    json_t *report = json_object();
+    put_count(report, "preambles", counts->preambles);
+    put_count(report, "headers_bad", counts->headers_bad);
+    put_count(report, "other_versions", counts->other_versions);
+    put_count(report, "frames_ok", counts->frames_ok);
+    put_count(report, "frames_bad", counts->frames_bad);
+    put_count(report, "ldpc_iterations", counts->ldpc_iterations);
+    put_count(report, "replica_passes", counts->replica_passes);
+    put_count(report, "passes_skipped", counts->passes_skipped);
+    return report;
+}
+
+static json_t *report_radio(const gl_daemon *daemon, const gl_radio_status *status)
+{
+    const gl_radio_facts *facts = gl_radio_io_facts(daemon->radio);
+    json_t *report =
+        json_pack("{so? so? sb sb so}", "driver", json_string(facts->driver), "hardware",
+                  json_string(facts->hardware), "present", status->present, "transmits",
+                  facts->transmits, "events", counters_of(gl_radio_event_names, status->events));
+    put(report, "sample_rate_hz", facts->sample_rate_hz, 1000);
+    put(report, "rx_frequency_hz", status->rx_frequency_hz, 1);
+    put(report, "tx_frequency_hz", status->tx_frequency_hz, 1);
+    put(report, "rx_gain_db", status->rx_gain_db, 100);
+    put(report, "tx_gain_db", status->tx_gain_db, 100);
+    put(report, "rx_level_db", status->rx_level_db, 10);
+    put(report, "rx_peak_db", status->rx_peak_db, 10);
+    put(report, "image_rejection_db", status->image_rejection_db, 10);
+    put_count(report, "rx_samples", status->rx_samples);
+    put_count(report, "tx_samples", status->tx_samples);
+    put_count(report, "lost_samples", status->lost_samples);
+    return report;
+}
+
+static json_t *report_net(const gl_daemon *daemon)
+{
+    if (!daemon->net)
+        return json_null();
+    const gl_net_status status = gl_net_thread_status(daemon->net);
+    json_t *report = json_pack("{ss ss sb}", "tun", daemon->config.net.tun, "address",
+                               daemon->config.net.address, "present", !status.gone);
+    put_count(report, "packets_read", status.read);
+    put_count(report, "packets_written", status.written);
+    put_count(report, "packets_dropped", status.refused + daemon->snapshot.undelivered);
+    return report;
+}
+
+static uint64_t resident_bytes(void)
+{
+    char *text = gl_text_load("/proc/self/statm", 256, NULL);
+    const char *second = text ? strchr(text, ' ') : NULL;
+    const uint64_t pages = second ? strtoull(second, NULL, 10) : 0;
+    free(text);
+    return pages * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
+static json_t *report_host(const gl_daemon *daemon)
+{
+    json_t *report = json_pack("{ss sb}", "software", GL_VERSION, "real_time", daemon->real_time);
+    put(report, "dsp_load", daemon->rates.dsp_cpu_s, 1000);
+    put(report, "cpu_s", gl_clock_s(CLOCK_PROCESS_CPUTIME_ID), 1000);
+    put_count(report, "memory_bytes", resident_bytes());
+    return report;
+}
+
+static json_t *report_recording(const gl_daemon *daemon, gl_record_kind kind)
+{
+    return daemon->recordings[kind] ? gl_recording_report(daemon->recordings[kind]) : json_null();
+}
+
+/* What the link last said of itself is worth nothing once the radio or the DSP thread has gone. */
+static json_t *report_state(const gl_daemon *daemon, const gl_radio_status *radio)
+{
+    const double stalled_after_s = 2;
+    const gl_link_status *link = &daemon->snapshot.node.link;
+    const char *state = gl_link_state_names[GL_LINK_DOWN], *reason = NULL, *text = NULL;
+    if (gl_now_s() - daemon->snapshot.time_s > stalled_after_s) {
+        reason = "stalled";
+        text = "The DSP thread has stopped running.";
+    } else if (!radio->present) {
+        reason = "no_radio";
+        text = "The radio has been lost, and is being opened again.";
+    } else {
+        state = gl_link_state_names[link->state];
+        reason = link->reason == GL_DOWN_NOT ? NULL : gl_down_reason_names[link->reason];
+        text = link->reason == GL_DOWN_NOT ? NULL : gl_down_reason_texts[link->reason];
+    }
+    return json_pack("{ss ss? ss?}", "state", state, "reason", reason, "reason_text", text);
+}
+
+json_t *gl_report_status(const gl_daemon *daemon)
+{
+    const gl_link_status *link = &daemon->snapshot.node.link;
+    const gl_config *config = &daemon->config;
+    gl_radio_status radio;
+    gl_radio_io_status(daemon->radio, &radio);
+    json_t *report = report_state(daemon, &radio);
+    json_object_update_new(
+        report,
+        json_pack("{ss ss ss ss ss}", "name", config->daemon.name, "call_sign",
+                  config->link.call_sign, "peer_call_sign", link->peer_call_sign, "security",
+                  gl_security_names[config->link.security], "duplex",
+                  gl_duplex_names[link->time_division ? GL_DUPLEX_TIME : GL_DUPLEX_FREQUENCY]));
+    put(report, "uptime_s", gl_now_s() - daemon->start_s, 1000);
+    put(report, "round_trip_ms", link->round_trip_ms, 100);
+    put_count(report, "overruns", radio.overruns);
+    json_t *counters = counters_of(gl_link_counter_names, link->counters);
+    put_count(counters, "messages_unclaimed", gl_channels_dropped(daemon->channels));
+    json_object_set_new(report, "tx", report_tx(daemon));
+    json_object_set_new(report, "rx", report_rx(daemon));
+    json_object_set_new(report, "counters", counters);
+    json_object_set_new(report, "receiver", report_receiver(&daemon->snapshot.node.receiver));
+    json_object_set_new(report, "radio", report_radio(daemon, &radio));
+    json_object_set_new(report, "net", report_net(daemon));
+    json_object_set_new(report, "host", report_host(daemon));
+    json_object_set_new(report, "record", report_recording(daemon, GL_RECORD_SAMPLES));
+    json_object_set_new(report, "capture", report_recording(daemon, GL_RECORD_PACKETS));
+    return report;
+}
+
+static void put_subbands(json_t *object, const char *key, const float values[GL_SUBBANDS],
+                         double per_unit)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < GL_SUBBANDS; i++)
+        json_array_append_new(list, rounded(values[i], per_unit));
+    json_object_set_new(object, key, list);
+}
+
+json_t *gl_report_spectrum(const gl_daemon *daemon)
+{
+    const gl_sensor_report *sensed = &daemon->snapshot.spectrum;
+    const gl_link_status *link = &daemon->snapshot.node.link;
+    json_t *report = json_pack("{sb so so so}", "ready", sensed->ready, "busy_hz",
+                               bands_of(daemon, sensed->busy), "rx_bands_hz",
+                               bands_of(daemon, link->rx.mode.map), "tx_bands_hz",
+                               bands_of(daemon, link->tx.mode.map));
+    put(report, "frequency_hz", daemon->config.radio.rx_frequency_hz, 1);
+    put(report, "low_hz", gl_subband_edge(0) * sample_rate_of(daemon), 1000);
+    put(report, "step_hz", sample_rate_of(daemon) / GL_SUBBANDS, 1000);
+    put(report, "floor_db", sensed->floor_db, 10);
+    put_subbands(report, "total_db", sensed->total_db, 10);
+    put_subbands(report, "level_db", sensed->level_db, 10);
+    put_subbands(report, "duty", sensed->duty, 100);
+    return report;
+}
+
+json_t *gl_report_constellation(const gl_daemon *daemon)
+{
+    const gl_snapshot *snapshot = &daemon->snapshot;
+    json_t *report = gl_report_mode(daemon, &snapshot->node.link.rx.mode), *points = json_array();
+    for (size_t i = 0; i < snapshot->n_cells; i++) {
+        const float re = crealf(snapshot->cells[i]), im = cimagf(snapshot->cells[i]);
+        if (isfinite(re) && isfinite(im))
+            json_array_append_new(points, json_pack("[oo]", rounded(re, 1000), rounded(im, 1000)));
+    }
+    json_object_set_new(report, "points", points);
+    return report;
+}

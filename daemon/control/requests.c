@@ -1,0 +1,334 @@
+#include "daemon/control/requests.h"
+
+#include <errno.h>
+
+#include "base/maths.h"
+#include "base/text.h"
+#include "daemon/control/reports.h"
+
+enum { BATCH_REQUESTS = 8 };
+
+struct gl_request_kind {
+    const char *name;
+    const gl_setting *arguments;
+    size_t n_arguments, n_required; /* the required ones come first */
+    /* Returns a new object, or NULL. */
+    json_t *(*answer)(gl_daemon *daemon, const gl_request *request, gl_error *err);
+    json_t *(*report)(const gl_daemon *daemon); /* instead, for those that cannot fail */
+    gl_record_kind records;
+    const char *help;
+};
+
+static json_t *answer_describe(const gl_daemon *daemon)
+{
+    json_t *settings = json_array();
+    for (size_t i = 0; gl_config_row(i); i++)
+        json_array_append_new(settings, gl_setting_describe(gl_config_row(i)));
+    const gl_endpoint *endpoint = daemon->sockets->endpoint;
+    json_t *result = json_pack("{ss ss ss so}", "software", GL_VERSION, "events_endpoint",
+                               endpoint[GL_EVENTS_SOCKET].text, "data_endpoint",
+                               endpoint[GL_DATA_SOCKET].text, "settings", settings);
+    gl_requests_describe(result);
+    return result;
+}
+
+static json_t *answer_get(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    const size_t length = strlen(request->key);
+    json_t *settings = json_object();
+    const gl_setting *row;
+    for (size_t i = 0; (row = gl_config_row(i)); i++)
+        if (!length || (strncasecmp(row->key, request->key, length) == 0 &&
+                        (row->key[length] == '.' || !row->key[length])))
+            json_object_set_new(settings, row->key, gl_setting_show(row, &daemon->config));
+    if (json_object_size(settings) || gl_config_find(request->key, err))
+        return json_pack("{so}", "settings", settings);
+    json_decref(settings);
+    return NULL;
+}
+
+static json_t *answer_set(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    gl_config next = daemon->config;
+    const char *key;
+    json_t *value;
+    json_object_foreach((json_t *)request->settings, key, value)
+    {
+        if (gl_config_set(&next, key, value, err) < 0)
+            return NULL;
+    }
+    /* Before the checks, which would blame a setting that is not the trouble. */
+    if (gl_config_check_live(&daemon->config, &next, err) < 0 || gl_config_check(&next, err) < 0)
+        return NULL;
+    return json_pack("{so}", "changed", gl_daemon_apply(daemon, &next, err));
+}
+
+static json_t *answer_reload(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    (void)request;
+    return json_pack("{so}", "changed", gl_daemon_reload(daemon, err));
+}
+
+static json_t *answer_events(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    (void)err;
+    return json_pack("{so}", "events",
+                     gl_publisher_history(&daemon->publisher, (json_int_t)request->after));
+}
+
+static json_t *answer_start(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    const gl_record_kind kind = request->kind->records;
+    uint64_t count = request->count ? request->count : UINT64_MAX;
+    double max_s = request->duration_s > 0 ? request->duration_s : INFINITY;
+    if (kind == GL_RECORD_SAMPLES && request->duration_s > 0) {
+        /* By the radio's clock. The host's only ends it if the radio has gone. */
+        count = (uint64_t)ceil(max_s * gl_radio_io_facts(daemon->radio)->sample_rate_hz - 1e-6);
+        max_s += 5;
+    }
+    if (gl_daemon_record(daemon, kind, request->name, count, max_s, err) < 0)
+        return NULL;
+    return gl_recording_report(daemon->recordings[kind]);
+}
+
+static json_t *answer_stop(gl_daemon *daemon, const gl_request *request, gl_error *err)
+{
+    gl_recording *recording = daemon->recordings[request->kind->records];
+    if (!recording) {
+        gl_fail(err, -EINVAL, "none has been started");
+        return NULL;
+    }
+    gl_recording_stop(recording, 0.5);
+    return gl_recording_report(recording);
+}
+
+static int store_settings(const gl_setting *row, void *member, const json_t *value, gl_error *err)
+{
+    (void)row;
+    *(const json_t **)member = value;
+    return json_is_object(value) ? 0 : gl_fail(err, -EINVAL, "must be an object");
+}
+
+static const gl_setting_codec settings_codec = {.form = "{KEY: VALUE, ...}",
+                                                .store = store_settings};
+
+static const gl_setting get_arguments[] = {
+    {.key = "key",
+     .type = GL_SETTING_TEXT,
+     GL_MEMBER(gl_request, key),
+     .help = "A setting, or a group such as \"radio\". Without it, all of them."},
+};
+
+static const gl_setting set_arguments[] = {
+    {.key = "settings",
+     .type = GL_SETTING_CUSTOM,
+     .at = offsetof(gl_request, settings),
+     .codec = &settings_codec,
+     .help = "The new values. Text is read as in a settings file, so \"2.45 GHz\" will do."},
+};
+
+static const gl_setting events_arguments[] = {
+    {.key = "after",
+     .type = GL_SETTING_INTEGER,
+     GL_MEMBER(gl_request, after),
+     .max = 1e15,
+     .initial = "0",
+     .help = "Leave out the events up to this number."},
+};
+
+/* A recording takes the first two. */
+static const gl_setting start_arguments[] = {
+    {.key = "name",
+     .type = GL_SETTING_TEXT,
+     GL_MEMBER(gl_request, name),
+     .help = "The file's name in control.record_folder: " GL_PLAIN_NAME_RULE
+             ". The extension is added. No file is ever replaced."},
+    {.key = "duration_s",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(gl_request, duration_s),
+     .max = 1e7,
+     .initial = "0",
+     .help = "Stop after this long. 0: only when told, or at the size limit."},
+    {.key = "packets",
+     .type = GL_SETTING_INTEGER,
+     GL_MEMBER(gl_request, count),
+     .max = 1e15,
+     .initial = "0",
+     .help = "Stop after this many. 0: no such limit."},
+};
+
+#define ARGUMENTS(rows, required)                                                                  \
+    .arguments = (rows), .n_arguments = GL_COUNT(rows), .n_required = (required)
+
+static const gl_request_kind kinds[] = {
+    {"describe", .report = answer_describe,
+     .help = "Lists the requests, the topics, the settings and the other two endpoints."},
+    {"status", .report = gl_report_status,
+     .help = "The link's state, why it is down if it is, and all the statistics."},
+    {"get", ARGUMENTS(get_arguments, 0), .answer = answer_get, .help = "Reads settings."},
+    {"set", ARGUMENTS(set_arguments, 1), .answer = answer_set,
+     .help = "Changes live settings: all of them, or none if any is refused."},
+    {"reload", .answer = answer_reload,
+     .help = "Reads the settings file and the list of clients again, as SIGHUP does."},
+    {"events", ARGUMENTS(events_arguments, 0), .answer = answer_events,
+     .help = "The latest 200 events."},
+    {"spectrum", .report = gl_report_spectrum,
+     .help = "What the receiver senses: levels, the noise floor, other users and our own bands."},
+    {"constellation", .report = gl_report_constellation,
+     .help = "Equalised points of a recent frame."},
+    {"record_start", .arguments = start_arguments, .n_arguments = 2, .n_required = 1,
+     .answer = answer_start, .records = GL_RECORD_SAMPLES,
+     .help = "Starts to record the received samples as SigMF."},
+    {"record_stop", .answer = answer_stop, .records = GL_RECORD_SAMPLES,
+     .help = "Ends the recording, which gives its files their names."},
+    {"capture_start", ARGUMENTS(start_arguments, 1), .answer = answer_start,
+     .records = GL_RECORD_PACKETS,
+     .help = "Starts to capture the IP packets of both ways as pcap."},
+    {"capture_stop", .answer = answer_stop, .records = GL_RECORD_PACKETS,
+     .help = "Ends the capture, which gives its file its name."},
+};
+
+void gl_requests_describe(json_t *out)
+{
+    json_t *requests = json_array(), *topics = json_array();
+    for (const gl_request_kind *kind = kinds; kind < kinds + GL_COUNT(kinds); kind++) {
+        json_t *arguments = json_array();
+        for (size_t i = 0; i < kind->n_arguments; i++) {
+            json_t *argument = gl_setting_describe(&kind->arguments[i]);
+            json_object_set_new(argument, "required", json_boolean(i < kind->n_required));
+            json_array_append_new(arguments, argument);
+        }
+        json_array_append_new(requests, json_pack("{ss so ss}", "command", kind->name, "arguments",
+                                                  arguments, "help", kind->help));
+    }
+    for (gl_topic topic = 0; topic < GL_TOPICS; topic++)
+        json_array_append_new(topics, json_pack("{ss ss}", "topic", gl_topic_names[topic], "help",
+                                                gl_topic_texts[topic]));
+    json_object_set_new(out, "control_version", json_integer(GL_CONTROL_VERSION));
+    json_object_set_new(out, "requests", requests);
+    json_object_set_new(out, "topics", topics);
+}
+
+static int find_kind(gl_request *request, gl_error *err)
+{
+    const json_t *version = json_object_get(request->whole, "version");
+    if (version && json_number_value(version) != GL_CONTROL_VERSION)
+        return gl_fail(err, -EPROTONOSUPPORT, "this daemon speaks version %d of the protocol",
+                       GL_CONTROL_VERSION);
+    gl_suggestion suggestion = {.word =
+                                    json_string_value(json_object_get(request->whole, "command"))};
+    if (!suggestion.word)
+        return gl_fail(err, -EBADMSG, "a request is an object such as {\"command\": \"status\"}");
+    for (request->kind = kinds; request->kind < kinds + GL_COUNT(kinds); request->kind++) {
+        if (strcmp(request->kind->name, suggestion.word) == 0)
+            return 0;
+        gl_suggestion_offer(&suggestion, request->kind->name);
+    }
+    gl_error unknown;
+    gl_suggestion_fail(&suggestion, "command", &unknown);
+    return gl_fail(err, -ENOSYS, "%s", unknown.text);
+}
+
+static int store_argument(gl_request *request, const char *key, const json_t *value, gl_error *err)
+{
+    if (strcmp(key, "command") == 0 || strcmp(key, "version") == 0 || strcmp(key, "id") == 0)
+        return 0;
+    gl_suggestion suggestion = {.word = key};
+    for (size_t i = 0; i < request->kind->n_arguments; i++) {
+        const gl_setting *row = &request->kind->arguments[i];
+        if (strcmp(row->key, key) == 0)
+            return gl_setting_store(row, request, value, err);
+        gl_suggestion_offer(&suggestion, row->key);
+    }
+    return gl_suggestion_fail(&suggestion, "argument", err);
+}
+
+int gl_request_parse(gl_request *request, const void *bytes, size_t n_bytes, gl_error *err)
+{
+    *request = (gl_request){0};
+    if (n_bytes > GL_MAX_REQUEST_BYTES)
+        return gl_fail(err, -EMSGSIZE, "a request may have at most %d bytes", GL_MAX_REQUEST_BYTES);
+    json_error_t fault;
+    if (!(request->whole = json_loadb(bytes, n_bytes, JSON_REJECT_DUPLICATES, &fault)))
+        return gl_fail(err, -EBADMSG, "not valid JSON, at byte %d: %s", fault.position, fault.text);
+    int status = find_kind(request, err);
+    for (void *at = json_object_iter(request->whole); at && status == 0;
+         at = json_object_iter_next(request->whole, at))
+        status = store_argument(request, json_object_iter_key(at), json_object_iter_value(at), err);
+    for (size_t i = 0; status == 0 && i < request->kind->n_required; i++)
+        if (!json_object_get(request->whole, request->kind->arguments[i].key))
+            status = gl_fail(err, -EINVAL, "%s needs \"%s\"", request->kind->name,
+                             request->kind->arguments[i].key);
+    return status;
+}
+
+void gl_request_release(gl_request *request)
+{
+    json_decref(request->whole);
+}
+
+static const char *name_of_code(int code)
+{
+    static const struct {
+        int code;
+        const char *name;
+    } names[] = {
+        {EBADMSG, "malformed"},       {EMSGSIZE, "too_large"},
+        {EPROTONOSUPPORT, "version"}, {ENOSYS, "unknown_command"},
+        {EINVAL, "invalid"},          {ERANGE, "invalid"},
+        {EILSEQ, "invalid"},          {E2BIG, "invalid"},
+        {EPERM, "not_allowed"},       {EBUSY, "busy"},
+    };
+    for (size_t i = 0; i < GL_COUNT(names); i++)
+        if (names[i].code == -code)
+            return names[i].name;
+    return "failed";
+}
+
+static json_t *reply_to(gl_daemon *daemon, const gl_part *body, size_t n_parts)
+{
+    gl_request request = {0};
+    gl_error err = {-ENOMEM, "out of memory"};
+    json_t *result = NULL;
+    if (n_parts != 1)
+        gl_fail(&err, -EBADMSG, "a request is one part, not several");
+    else if (gl_request_parse(&request, body->bytes, body->n_bytes, &err) == 0)
+        result = request.kind->report ? request.kind->report(daemon)
+                                      : request.kind->answer(daemon, &request, &err);
+    json_t *reply = json_pack("{si sb sO*}", "version", GL_CONTROL_VERSION, "ok", result != NULL,
+                              "id", json_object_get(request.whole, "id"));
+    gl_text_make_printable(err.text);
+    json_object_update_new(
+        reply, result ? json_pack("{so}", "result", result)
+                      : json_pack("{ss ss}", "code", name_of_code(err.code), "error", err.text));
+    gl_request_release(&request);
+    return reply;
+}
+
+/* The parts up to an empty one are the way back; a DEALER may send its route alone. */
+static size_t envelope_length(const gl_parts *parts)
+{
+    for (size_t i = 1; i + 1 < parts->count; i++)
+        if (!parts->part[i].n_bytes)
+            return i + 1;
+    return 1;
+}
+
+void gl_requests_serve(gl_daemon *daemon)
+{
+    gl_parts parts;
+    for (int i = 0;
+         i < BATCH_REQUESTS && gl_sockets_receive(daemon->sockets, GL_REQUESTS_SOCKET, &parts);
+         i++) {
+        const size_t body = envelope_length(&parts);
+        json_t *reply = reply_to(daemon, &parts.part[body], parts.count + parts.too_many - body);
+        char *text = gl_json_text(reply);
+        if (text) {
+            parts.part[body] = gl_part_of_text(text);
+            gl_parts_send(daemon->sockets->socket[GL_REQUESTS_SOCKET], parts.part, body + 1);
+        }
+        free(text);
+        json_decref(reply);
+        gl_parts_release(&parts);
+    }
+}
