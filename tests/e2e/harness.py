@@ -135,6 +135,12 @@ class Daemon:
     def kill(self):
         self.stop(signal.SIGKILL)
 
+    def reload(self):
+        """Sends SIGHUP, and returns the line in which the daemon says how that went."""
+        before = len(self.log())
+        self.process.send_signal(signal.SIGHUP)
+        return wait_until(lambda: re.search(r"reload.*\n", self.log()[before:]))[0]
+
     def log(self):
         return self.log_path.read_text(errors="replace") if self.log_path.exists() else ""
 
