@@ -126,8 +126,9 @@ static const gl_setting rows[] = {
      .min = 0,
      .max = 200,
      .initial = "0",
-     .help = "How long before its time on the air a burst is written. More cures late bursts, and "
-             "adds to the round trip. 0 takes a value that suits the driver."},
+     .help = "How long before its time on the air a burst is written; for a HackRF, how long it "
+             "takes to turn round. More cures late bursts, and adds to the round trip. 0 takes a "
+             "value that suits the driver."},
     {.key = "radio.stream_args",
      .type = GL_SETTING_TEXT,
      GL_CONFIG_AT(radio.stream_args),

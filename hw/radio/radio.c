@@ -12,7 +12,6 @@
 #define BLOCK_S 400e-6
 #define HANDOVER_S 100e-6 /* from the DSP thread to the one that writes */
 #define NETWORK_S 5e-3    /* each way through SoapyRemote, jitter included */
-#define SETTLING_S 5e-6
 
 enum { MAX_MTU = 1 << 22, MIN_BLOCK = 256, MIN_PAD = 16 };
 
@@ -112,15 +111,16 @@ static void work_out_timing(gl_radio_info *info, size_t mtu, double lead_ms)
         info->block_samples = mtu;
     else
         info->block_samples = mtu > wanted ? wanted : (wanted + mtu / 2) / mtu * mtu;
-    info->pad_samples = GL_MAX(samples_in(info, SETTLING_S), MIN_PAD);
+    info->pad_samples = GL_MAX(samples_in(info, traits->settling_s), MIN_PAD);
     facts->rx_delay = GL_MAX(info->block_samples, mtu) + samples_in(info, network_s + HANDOVER_S);
 
     const double lead_s = lead_ms > 0 ? lead_ms / 1e3 : traits->lead_s + network_s;
     if (traits->switched) {
         /* The one thread may be in a read when a burst comes, and the guard may cost a block. */
+        const uint64_t turn = samples_in(info, lead_ms > 0 ? lead_s : traits->turn_s);
         info->write_lead = traits->blocks_in_flight * mtu;
-        facts->lead = info->write_lead + mtu + samples_in(info, GL_MAX(traits->turn_s, lead_s));
-        facts->turnaround = mtu + samples_in(info, traits->turn_s);
+        facts->lead = info->write_lead + mtu + turn;
+        facts->turnaround = mtu + turn;
         facts->granularity = mtu;
     } else {
         info->write_lead = samples_in(info, lead_s);

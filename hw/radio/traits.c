@@ -6,11 +6,17 @@
 #include "base/maths.h"
 
 static const gl_radio_traits known[] = {
-    {.key = "b200", .name = "USRP B2xx", .converter_bits = 12, .lead_s = 2e-3, .timed = true},
+    {.key = "b200",
+     .name = "USRP B2xx",
+     .converter_bits = 12,
+     .lead_s = 2e-3,
+     .settling_s = 50e-6,
+     .timed = true},
     {.key = "Lime",
      .name = "LimeSDR",
      .converter_bits = 12,
      .lead_s = 3e-3,
+     .settling_s = 25e-6,
      .timed = true,
      .packet = 1020,
      .idle_underflows = true,
@@ -23,18 +29,27 @@ static const gl_radio_traits known[] = {
      .switched = true,
      .blocks_in_flight = 4,
      .held_samples = 16384,
-     .turn_s = 10e-3},
-    {.key = "PlutoSDR", .name = "PlutoSDR", .converter_bits = 12, .lead_s = 3e-3, .packet = 4096},
+     .turn_s = 20e-3},
+    {.key = "PlutoSDR",
+     .name = "PlutoSDR",
+     .converter_bits = 12,
+     .lead_s = 3e-3,
+     .settling_s = 25e-6,
+     .packet = 4096},
     {.key = "bladeRF",
      .name = "bladeRF",
      .converter_bits = 12,
      .lead_s = 5e-3,
+     .settling_s = 25e-6,
      .timed = true,
      .packet = 4096},
 };
 
-static const gl_radio_traits unknown = {
-    .name = "radio", .converter_bits = 12, .lead_s = 0.5e-3, .idle_underflows = true};
+static const gl_radio_traits unknown = {.name = "radio",
+                                        .converter_bits = 12,
+                                        .lead_s = 0.5e-3,
+                                        .settling_s = 5e-6,
+                                        .idle_underflows = true};
 
 static bool begins_with(const char *text, const char *start)
 {

@@ -9,6 +9,7 @@ typedef struct {
     const char *name;
     unsigned converter_bits;
     double lead_s;        /* from a write until the air, besides any blocks in flight */
+    double settling_s;    /* of zeros at each end of a burst, while the transmitter keys */
     bool timed;           /* every burst is given a time, so that it waits whole in the radio */
     size_t packet;        /* the driver pads a burst to a multiple of this; 0: it does not */
     bool idle_underflows; /* it reports underflows between bursts too */
