@@ -295,7 +295,7 @@ static uint64_t duty_free_after(const gl_engine *q, const gl_outgoing *out)
 {
     if (q->config.duty_cycle >= 1)
         return 0;
-    return GL_MAX(q->duty_free_at, gl_since(out->start, gl_engine_beat(q) / 2)) +
+    return GL_MAX(q->duty_free_at, gl_since(out->start, gl_engine_turn_samples(q))) +
            (uint64_t)((double)out->n_samples / q->config.duty_cycle);
 }
 

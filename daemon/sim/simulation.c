@@ -188,8 +188,8 @@ static void befall(gl_simulation *q, const gl_incident *incident)
 static bool window_open(const gl_simulation *q, const station *s)
 {
     const gl_link_status status = gl_simulation_status(q, s->end);
-    const double seconds = (status.time_division ? 0.03 : 0.01) + 2e-3 * status.round_trip_ms +
-                           4 * (double)s->radio.facts.lead / q->sample_rate_hz;
+    const double seconds = (status.time_division ? 3 : 1) *
+                           (0.008 + 1e-3 * status.round_trip_ms + (double)s->radio.facts.lead / q->sample_rate_hz);
     return status.state == GL_LINK_UP &&
            (double)status.queued_bytes < LEAST_WINDOW_BYTES + seconds * status.capacity_bps / 8;
 }
