@@ -119,7 +119,7 @@ static json_t *describe_command(const gl_program *program, const gl_command *com
 
 void gl_program_describe(const gl_program *program, json_t *out)
 {
-    json_t *commands = json_array(), *options = json_array(), *settings = json_array();
+    json_t *commands = json_array(), *options = json_array();
     for (size_t i = 0; i < program->n_commands; i++)
         json_array_append_new(commands, describe_command(program, program->commands[i]));
     for (size_t i = 0; i < GL_COUNT(common_options); i++)
@@ -127,10 +127,9 @@ void gl_program_describe(const gl_program *program, json_t *out)
             options, json_pack("{ss? ss ss? ss}", "letter", common_options[i].letter, "key",
                                common_options[i].key, "value_name", common_options[i].value_name,
                                "help", common_options[i].help));
-    for (size_t i = 0; gl_config_row(i); i++)
-        json_array_append_new(settings, gl_setting_describe(gl_config_row(i)));
+
     json_object_update_new(out,
                            json_pack("{ss ss ss so so so}", "program", program->name, "version",
                                      GL_VERSION, "summary", program->summary, "commands", commands,
-                                     "options", options, "settings", settings));
+                                     "options", options, "settings", gl_config_describe()));
 }

@@ -21,13 +21,11 @@ struct gl_request_kind {
 
 static json_t *answer_describe(const gl_daemon *daemon)
 {
-    json_t *settings = json_array();
-    for (size_t i = 0; gl_config_row(i); i++)
-        json_array_append_new(settings, gl_setting_describe(gl_config_row(i)));
+
     const gl_endpoint *endpoint = daemon->sockets->endpoint;
     json_t *result = json_pack("{ss ss ss so}", "software", GL_VERSION, "events_endpoint",
                                endpoint[GL_EVENTS_SOCKET].text, "data_endpoint",
-                               endpoint[GL_DATA_SOCKET].text, "settings", settings);
+                               endpoint[GL_DATA_SOCKET].text, "settings", gl_config_describe());
     gl_requests_describe(result);
     return result;
 }

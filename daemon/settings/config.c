@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <errno.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/maths.h"
@@ -66,6 +67,25 @@ void gl_config_defaults(gl_config *config)
     gl_error err;
     if (gl_settings_store_initial(rows, count_rows(), config, &err) < 0)
         gl_log(GL_LOG_ERROR, "a default breaks its own rule: %s", err.text);
+}
+
+json_t *gl_config_describe(void)
+{
+    gl_config defaults;
+    gl_config_defaults(&defaults);
+    json_t *list = json_array();
+    for (size_t i = 0; i < count_rows(); i++) {
+        /* A prepare hook's default is listed too, unless it is text, which depends on the host. */
+        gl_setting row = rows[i];
+        json_t *value = gl_setting_show(&row, &defaults);
+        char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
+        if (!row.initial && row.type != GL_SETTING_TEXT)
+            row.initial = json_is_string(value) ? json_string_value(value) : text;
+        json_array_append_new(list, gl_setting_describe(&row));
+        json_decref(value);
+        free(text);
+    }
+    return list;
 }
 
 int gl_config_read(gl_config *config, const config_setting_t *group, gl_error *err)

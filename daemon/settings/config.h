@@ -72,6 +72,9 @@ extern const gl_section gl_radio_section, gl_phy_section, gl_sc_section, gl_bank
 /* The table's rows in order; NULL past the last. */
 const gl_setting *gl_config_row(size_t index);
 
+/* The rows as a new JSON array: see gl_setting_describe. */
+json_t *gl_config_describe(void);
+
 /* In any letter case. An unknown key is an error with a suggestion. */
 const gl_setting *gl_config_find(const char *key, gl_error *err);
 

@@ -42,7 +42,7 @@ static const gl_setting rows[] = {
      GL_CONFIG_AT(link.rx.max_iterations),
      .min = 1,
      .max = 100,
-     .initial = "20",
+     .initial = "25",
      .live = true,
      .help = "The most iterations that the LDPC decoder spends on a block."},
 };
