@@ -112,7 +112,7 @@ TEST(a_recording_is_found_beside_the_scenario)
 TEST(mistakes_are_named_with_their_line)
 {
     static const char *const cases[][2] = {
-        {"\nsnr = 3;", "snr_db"},
+        {"\nsnr_bd = 3;", "snr_db"},
         {"\nsnr_db = ((2, 0), (1, 0));", "in order"},
         {"\noscillators_ppm = 25;", "[a, b]"},
         {"a_to_b = {\noscillators_ppm = [1, 2]; };", "unknown"},
