@@ -221,28 +221,46 @@ void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl
     q->frames++;
 }
 
+static bool try_field(gl_cell_decoder *q, size_t i, const gl_fec_memory *memory, bool resume,
+                      bool want_replica)
+{
+    const field_decoder *field = &q->fields[i];
+    const gl_fec_input input = {
+        .llr = q->llr + field->llr_offset,
+        .stride = field->stride,
+        .max_iterations = q->max_iterations,
+        .resume = resume,
+        .memory = memory,
+        .posterior = want_replica ? q->posterior + field->llr_offset : NULL,
+    };
+    const gl_fec_result result =
+        gl_fec_decode(field->fec, &q->layouts[i].code, &input, field->bytes);
+    q->result.iterations += result.iterations;
+    return result.ok;
+}
+
 bool gl_cells_decode(gl_cell_decoder *q, const float complex *cells, const float *precision,
                      bool want_replica)
 {
+    const bool first_pass = q->result.passes == 0;
     for (size_t i = 0; i < N_FIELDS; i++) {
         field_decoder *field = &q->fields[i];
         const field_layout *layout = &q->layouts[i];
+        const gl_fec_memory *memory = i == PAYLOAD && q->slot ? q->slot->soft_bits : NULL;
         if (field->held)
             continue;
         gl_constellation_demap(layout->modulation, q->llr + field->llr_offset, field->stride,
                                cells + layout->first_cell, precision + layout->first_cell,
                                layout->code.n_cells);
-        const gl_fec_input input = {
-            .llr = q->llr + field->llr_offset,
-            .stride = field->stride,
-            .max_iterations = q->max_iterations,
-            .resume = q->result.passes > 0,
-            .memory = i == PAYLOAD && q->slot ? q->slot->soft_bits : NULL,
-            .posterior = want_replica ? q->posterior + field->llr_offset : NULL,
-        };
-        const gl_fec_result result = gl_fec_decode(field->fec, &layout->code, &input, field->bytes);
-        field->held = result.ok;
-        q->result.iterations += result.iterations;
+        /* A memory may be stale or forged, so a transmission that can stand alone is tried alone.
+         */
+        if (memory && first_pass && layout->code.redundancy == 0 &&
+            try_field(q, i, NULL, false, false)) {
+            field->held = true;
+            q->result.combined = false;
+        } else {
+            field->held = try_field(q, i, memory, !first_pass, want_replica);
+        }
     }
     q->result.passes++;
     q->result.cells = cells;

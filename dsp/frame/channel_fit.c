@@ -10,8 +10,8 @@
 #include "dsp/frame/fft.h"
 #include "dsp/frame/kernels.h"
 
-/* Much of the weight is on every fourth bin, where an echo looks like one 64 samples away. So echoes
- * are sought over less than that. */
+/* Much of the weight is on every fourth bin, where an echo looks like one 64 samples away. So
+ * echoes are sought over less than that. */
 enum { REACH = 31, MAX_MARGIN = 6, MAX_TAPS = 2 * (REACH + MAX_MARGIN) + 1, MAX_ROUNDS = 4 };
 
 static const float echo_over_noise = 11;  /* one false echo in several hundred fits */

@@ -6,7 +6,7 @@
 typedef struct {
     const gl_frame_kernels *kernels;
     float complex level;
-    float variance;
+    float variance; /* 0: nothing is known */
 } gl_dc_remover;
 
 gl_dc_remover gl_dc_remover_make(void);

@@ -89,7 +89,7 @@ typedef struct {
 
 /* What a receiver learnt from a frame. Frequencies are in cycles a sample. */
 typedef struct {
-    float snr_db;       /* signal over noise and interference, in the bands that it fills */
+    float snr_db;       /* signal over noise and interference, averaged over its bins */
     float effective_db; /* the flat SNR that would give the equalised cells the same capacity */
     float level_db;     /* the frame's power; 0 is a sample of magnitude 1 */
     float carrier_offset;

@@ -10,20 +10,22 @@ static float decibels(float ratio)
 void gl_quality_from_bins(gl_frame_quality *quality, const gl_bins *bins,
                           const float signal[GL_BINS], const float noise[GL_BINS])
 {
-    float snr[GL_SUBBANDS] = {0}, count[GL_SUBBANDS] = {0}, all_signal = 0, all_noise = 0;
+    float snr[GL_BINS] = {0}, used[GL_BINS] = {0}, total = 0, bits = 0;
     for (unsigned i = 0; i < bins->count; i++) {
         const unsigned bin = bins->bin[i];
-        snr[bin / GL_BINS_PER_SUBBAND] += signal[bin] / noise[bin];
-        count[bin / GL_BINS_PER_SUBBAND]++;
-        all_signal += signal[bin];
-        all_noise += noise[bin];
+        snr[bin] = signal[bin] / noise[bin];
+        used[bin] = 1;
     }
-    float bits = 0;
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        quality->subband_snr_db[s] = count[s] > 0 ? decibels(snr[s] / count[s]) : 0;
-        if (count[s] > 0)
-            bits += count[s] * log2f(1 + snr[s] / count[s]);
+    for (unsigned s = 0, k = 0; s < GL_SUBBANDS; s++, k += GL_BINS_PER_SUBBAND) {
+        const float count = (used[k] + used[k + 1]) + (used[k + 2] + used[k + 3]);
+        const float sum = (snr[k] + snr[k + 1]) + (snr[k + 2] + snr[k + 3]);
+        quality->subband_snr_db[s] = 0;
+        if (count > 0) {
+            quality->subband_snr_db[s] = decibels(sum / count);
+            bits += count * log2f(1 + sum / count);
+            total += sum;
+        }
     }
-    quality->snr_db = decibels(all_signal / all_noise);
+    quality->snr_db = decibels(total / (float)bins->count);
     quality->effective_db = decibels(exp2f(bits / (float)bins->count) - 1);
 }

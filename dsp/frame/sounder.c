@@ -80,24 +80,38 @@ static float complex match_rows(gl_sounder *q, int from, int to)
     return sum;
 }
 
-/* Reads the rows that every preamble has. Returns a row's matched output. */
+static float row_energy(const gl_sounder *q, int r)
+{
+    _Alignas(64) row scratch;
+    return crealf(q->kernels->multiply_conj(scratch, q->rows[r], q->rows[r], 1, TONES));
+}
+
+/* Reads the rows that every preamble has, from the last back to one that is spoilt: by the end of
+ * another user's burst, or by a transmitter still waking. Returns a row's matched output. */
 static float read_sure_rows(gl_sounder *q, const float complex *marker, const gl_lock *lock)
 {
     _Alignas(64) float weight[TONES] = {0};
     gl_demodulator_tune(q->demodulator, lock->carrier_offset + (double)GL_TONE_BIN / GL_BINS,
                         lock->scale);
     memset(q->matched, 0, sizeof q->matched);
-    for (int r = q->start = SURE_START; r < END; r++) {
+    float energy = 0, n_rows = 0;
+    for (q->start = END; q->start > SURE_START; q->start--) {
+        const int r = q->start - 1;
         if (r == MIDDLE)
             continue;
         read_row(q, marker, r);
+        const float own = row_energy(q, r);
+        if (r < MIDDLE - 2 && (own * n_rows > 2.5f * energy || 2.5f * own * n_rows < energy))
+            break;
+        energy += own;
+        n_rows++;
         q->kernels->add_scaled(q->matched, q->rows[r], 1, TONES);
         q->kernels->add_power(weight, q->rows[r], TONES);
     }
     for (unsigned s = 0; s < TONES; s++)
         weight[s] = 1 / (weight[s] + quietest);
     q->kernels->weigh(q->matched, q->matched, weight, TONES);
-    return cabsf(match_rows(q, q->start, END)) / (END - SURE_START - 1);
+    return cabsf(match_rows(q, q->start, END)) / n_rows;
 }
 
 /* Goes back through a long chirp for as long as the blocks look like it. Noise in the sure rows
@@ -182,7 +196,7 @@ void gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *loc
         output = read_sure_rows(q, marker, lock);
         snr = average_rows(q, spin = find_spin(q), lock);
     }
-    if (snr < ample_snr) {
+    if (snr < ample_snr && q->start == SURE_START) {
         read_earlier_rows(q, marker, output);
         if (q->start < SURE_START)
             snr = average_rows(q, spin = find_spin(q), lock);
