@@ -11,12 +11,6 @@
 #include "dsp/frame/finder.h"
 #include "dsp/waveform/underlay/underlay.h"
 
-#pragma weak gl_underlay_rx_create
-#pragma weak gl_underlay_rx_destroy
-#pragma weak gl_underlay_rx_configure
-#pragma weak gl_underlay_receive
-#pragma weak gl_underlay_rx_flush
-
 enum {
     BLOCK = GL_BINS,
     PIECE = 8 * BLOCK,       /* taken in before the stages run again */
@@ -77,8 +71,7 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
     }
     if (!(q->finder = gl_finder_create(err)) ||
         !(q->bodies = gl_body_reader_create(params->memories, err)) ||
-        (gl_underlay_rx_create &&
-         !(q->underlay = gl_underlay_rx_create(params, handler, context, &q->counts, err)))) {
+        !(q->underlay = gl_underlay_rx_create(params, handler, context, &q->counts, err))) {
         gl_receiver_destroy(q);
         return NULL;
     }
@@ -93,8 +86,7 @@ void gl_receiver_destroy(gl_receiver *q)
 {
     if (!q)
         return;
-    if (q->underlay)
-        gl_underlay_rx_destroy(q->underlay);
+    gl_underlay_rx_destroy(q->underlay);
     gl_body_reader_destroy(q->bodies);
     gl_finder_destroy(q->finder);
     gl_free(q->buffer);
@@ -105,8 +97,7 @@ void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
 {
     q->params = *params;
     gl_finder_ignore(q->finder, params->ignore);
-    if (q->underlay)
-        gl_underlay_rx_configure(q->underlay, params);
+    gl_underlay_rx_configure(q->underlay, params);
 }
 
 static bool accept_header(gl_receiver *q)
@@ -224,7 +215,7 @@ static void take_in(gl_receiver *q, const float complex *samples, size_t n_sampl
     float complex *fresh = free_space(q);
     for (size_t at = 0; at < n_samples; at += BLOCK)
         gl_dc_remove(&q->dc, fresh + at, samples + at, GL_MIN(n_samples - at, (size_t)BLOCK));
-    if (q->params.underlay && q->underlay)
+    if (q->params.underlay)
         gl_underlay_receive(q->underlay, fresh, n_samples, (uint64_t)q->window.end);
     q->window.end += (int64_t)n_samples;
     run_stages(q);
@@ -252,8 +243,7 @@ void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
 void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
 {
     take_in(q, q->partial, q->n_partial);
-    if (q->underlay)
-        gl_underlay_rx_flush(q->underlay);
+    gl_underlay_rx_flush(q->underlay);
 
     /* Zeros stand in for the end of a body, if most of it is here. */
     const int64_t end = q->window.end;

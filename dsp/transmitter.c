@@ -8,11 +8,6 @@
 #include "dsp/frame/head_sender.h"
 #include "dsp/waveform/underlay/underlay.h"
 
-#pragma weak gl_underlay_frame_samples
-#pragma weak gl_underlay_tx_create
-#pragma weak gl_underlay_tx_destroy
-#pragma weak gl_underlay_transmit
-
 struct gl_transmitter {
     gl_modulator *modulator;
     gl_head_sender *head;
@@ -32,8 +27,7 @@ static bool create_parts(gl_transmitter *q, gl_error *err)
             return false;
     }
     return (q->modulator = gl_modulator_create(err)) && (q->head = gl_head_sender_create(err)) &&
-           (q->encoder = gl_cell_encoder_create(err)) &&
-           (!gl_underlay_tx_create || (q->underlay = gl_underlay_tx_create(err)));
+           (q->encoder = gl_cell_encoder_create(err)) && (q->underlay = gl_underlay_tx_create(err));
 }
 
 gl_transmitter *gl_transmitter_create(gl_error *err)
@@ -54,8 +48,7 @@ void gl_transmitter_destroy(gl_transmitter *q)
     for (gl_waveform waveform = 0; waveform < GL_WAVEFORMS; waveform++)
         if (q->bodies[waveform])
             gl_waveform_ops_of(waveform)->destroy_transmitter(q->bodies[waveform]);
-    if (q->underlay)
-        gl_underlay_tx_destroy(q->underlay);
+    gl_underlay_tx_destroy(q->underlay);
     gl_cell_encoder_destroy(q->encoder);
     gl_head_sender_destroy(q->head);
     gl_modulator_destroy(q->modulator);
@@ -91,7 +84,7 @@ static int lay_out(frame_layout *layout, const gl_frame_format *format, gl_error
 
 size_t gl_frame_samples(const gl_frame_format *format, gl_error *err)
 {
-    if (format->mode.waveform == GL_UNDERLAY && gl_underlay_frame_samples)
+    if (format->mode.waveform == GL_UNDERLAY)
         return gl_underlay_frame_samples(format, err);
     frame_layout layout = {0};
     return lay_out(&layout, format, err) < 0 ? 0 : layout.n_samples;

@@ -130,7 +130,7 @@ gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS]
     const float floor = GL_MAX(echo_over_noise * total_weight, faintest_echo * peak);
 
     /* An echo between two samples has tails, and the cleaner the channel the more of them count. */
-    const int margin = (int)GL_CLAMP(0.6f * logf(snr + 1) - 2, 1.f, (float)MAX_MARGIN);
+    const int margin = (int)GL_CLAMP(0.6f * logf(snr + 1) - 1, 1.f, (float)MAX_MARGIN);
     gl_echo_span window = {0, 0};
     widen(&window, strong_delays(q->profile, anywhere, floor, 2 * sidelobe), margin);
     for (int round = 1;; round++) {

@@ -20,6 +20,7 @@ enum {
     MAX_ROWS = CHIRP_ROWS + LATEST_MARKER + GL_MARKER_PERIODS,
 };
 
+static const float least_snr = 60; /* noise that got this far seldom shows more */
 static const float tiny = 1e-30f;
 
 typedef float complex row[TONES];
@@ -71,37 +72,59 @@ void gl_locker_destroy(gl_locker *q)
 
 /* What is known between the sighting and the marker. */
 typedef struct {
-    row *rows;
-    size_t n_chirp_rows; /* they end with the sighting's block */
-    ptrdiff_t origin;    /* of row 0 */
-    double frequency;    /* that puts the tones in the demodulator's bins */
+    row *rows;       /* row 0 */
+    row *chirp_rows; /* they end with the sighting's block */
+    size_t n_chirp_rows;
+    ptrdiff_t origin; /* of row 0 */
+    double frequency; /* that puts the tones in the demodulator's bins */
     float scale;
     _Alignas(64) float weight[TONES]; /* 1 / power, or 0 */
 } survey;
 
+static void read_row(gl_locker *q, const survey *v, const float complex *block, ptrdiff_t i)
+{
+    gl_demodulate(q->periods, v->rows[i], block + v->origin, i * GL_PERIOD - GL_PERIOD / 2);
+}
+
+static bool is_loud(const gl_locker *q, const survey *v, const row tones)
+{
+    _Alignas(64) row levelled;
+    q->kernels->weigh(levelled, tones, v->weight, TONES);
+    return crealf(q->kernels->multiply_conj(levelled, levelled, tones, 1, TONES)) > 4 * TONES;
+}
+
+/* Reads forward over where the marker may be, then back over the sighting's span as far as nothing
+ * much louder was on the air. */
 static void take_survey(gl_locker *q, survey *v, const float complex *block,
                         const gl_sighting *sighting, gl_map ignore)
 {
-    const ptrdiff_t first = BLOCK_PERIODS - (ptrdiff_t)sighting->blocks * BLOCK_PERIODS;
-    const ptrdiff_t end = LATEST_MARKER + GL_MARKER_PERIODS;
-    v->rows = q->rows - first;
-    v->n_chirp_rows = (size_t)(BLOCK_PERIODS - first);
+    enum { END = LATEST_MARKER + GL_MARKER_PERIODS };
+    v->rows = q->rows + CHIRP_ROWS - BLOCK_PERIODS;
     v->origin = (ptrdiff_t)((sighting->delay + GL_PERIOD / 2) % GL_PERIOD) - GL_PERIOD / 2;
     v->frequency = (double)sighting->tone_bin / GL_BINS;
 
     memset(v->weight, 0, sizeof v->weight);
     gl_demodulator_tune(q->periods, v->frequency, 1);
-    for (ptrdiff_t i = first; i < end; i++) {
-        gl_demodulate(q->periods, v->rows[i], block + v->origin, i * GL_PERIOD - GL_PERIOD / 2);
+    for (ptrdiff_t i = 1; i < END; i++) {
+        read_row(q, v, block, i);
         q->kernels->add_power(v->weight, v->rows[i], TONES);
     }
     float total = tiny;
     for (unsigned s = 0; s < TONES; s++)
         total += v->weight[s];
-    const float count = (float)(end - first), floor = tiny + 1e-9f * total;
+    const float floor = tiny + 1e-6f * total;
     for (unsigned s = 0; s < TONES; s++)
-        v->weight[s] = gl_map_has(ignore, s) ? 0 : count / (v->weight[s] + floor);
-    v->scale = sqrtf(count / total);
+        v->weight[s] = gl_map_has(ignore, s) ? 0 : (END - 1) / (v->weight[s] + floor);
+    v->scale = sqrtf((END - 1) / total);
+
+    ptrdiff_t first = 1;
+    for (; BLOCK_PERIODS - first < sighting->blocks * BLOCK_PERIODS; first--) {
+        read_row(q, v, block, first - 1);
+        if (is_loud(q, v, v->rows[first - 1]))
+            break;
+    }
+    v->chirp_rows = v->rows + first;
+    v->n_chirp_rows = (size_t)(BLOCK_PERIODS - first);
 }
 
 /* Over a long span, sub-bands with a tone can be told from the rest by how alike their rows are. On
@@ -110,7 +133,7 @@ static void favour_tones(const gl_locker *q, const survey *v, row path)
 {
     _Alignas(64) row likeness = {0}, product;
     for (size_t i = 2; i < v->n_chirp_rows; i++) { /* adjacent rows share noise */
-        q->kernels->multiply_conj(product, q->rows[i], q->rows[i - 2], 1, TONES);
+        q->kernels->multiply_conj(product, v->chirp_rows[i], v->chirp_rows[i - 2], 1, TONES);
         q->kernels->add_scaled(likeness, product, 1, TONES);
     }
     for (unsigned s = 0; s < TONES; s++)
@@ -125,7 +148,7 @@ static size_t chirp_onset(const float complex *along_path, const float complex *
     size_t onset = 0;
     for (size_t count = 1; count <= n_rows; count++) {
         sum += along_path[n_rows - count] * turn[n_rows - count];
-        if (count >= BLOCK_PERIODS && gl_power(sum) > best * (float)count) {
+        if (count >= BLOCK_PERIODS - 1 && gl_power(sum) > best * (float)count) {
             best = gl_power(sum) / (float)count;
             onset = n_rows - count;
         }
@@ -134,17 +157,17 @@ static size_t chirp_onset(const float complex *along_path, const float complex *
 }
 
 /* Finds how fast the sighted path spins from row to row, and averages the chirp's rows with that
- * taken out. turn[i] takes it out of q->rows[i]. Returns how many rows it took. */
+ * taken out. turn[i] takes it out of v->chirp_rows[i]. Returns how many rows it took. */
 static float average_chirp(gl_locker *q, survey *v, row mean, float complex *turn)
 {
     _Alignas(64) row path, scratch;
     float complex along_path[CHIRP_ROWS];
     for (unsigned s = 0; s < TONES; s++) /* the window begins half a period early */
         path[s] = q->chirp[s] * (s % 2 ? -sqrtf(v->weight[s]) : sqrtf(v->weight[s]));
-    if (v->n_chirp_rows == CHIRP_ROWS)
+    if (v->n_chirp_rows > CHIRP_ROWS / 4)
         favour_tones(q, v, path);
     for (size_t i = 0; i < v->n_chirp_rows; i++)
-        along_path[i] = q->kernels->multiply_conj(scratch, q->rows[i], path, 1, TONES);
+        along_path[i] = q->kernels->multiply_conj(scratch, v->chirp_rows[i], path, 1, TONES);
     const float spin = gl_find_spin(along_path, v->n_chirp_rows, 0.22f);
     v->frequency += spin / GL_PERIOD;
 
@@ -152,7 +175,8 @@ static float average_chirp(gl_locker *q, survey *v, row mean, float complex *tur
     const size_t first = chirp_onset(along_path, turn, v->n_chirp_rows);
     memset(mean, 0, sizeof(row));
     for (size_t i = first; i < v->n_chirp_rows; i++)
-        q->kernels->add_scaled(mean, q->rows[i], turn[i] / (float)(v->n_chirp_rows - first), TONES);
+        q->kernels->add_scaled(mean, v->chirp_rows[i], turn[i] / (float)(v->n_chirp_rows - first),
+                               TONES);
     return (float)(v->n_chirp_rows - first);
 }
 
@@ -191,7 +215,7 @@ static bool find_marker(gl_locker *q, survey *v, marker_match *match)
         mean[s] *= share / (share + by_chance);
     }
     q->kernels->weigh(weighted, mean, v->weight, TONES);
-    const float complex *row_turn = turn + (v->rows - q->rows);
+    const float complex *row_turn = turn + (v->rows - v->chirp_rows);
 
     *match = (marker_match){0};
     for (int i = EARLIEST_MARKER; i < EARLIEST_MARKER + GL_MARKER_PERIODS - 1; i++)
@@ -227,6 +251,5 @@ bool gl_lock_try(gl_locker *q, const float complex *block, const gl_sighting *si
     lock->carrier_offset =
         v.frequency + (double)(match.shift * GL_BINS_PER_SUBBAND - GL_TONE_BIN) / GL_BINS;
     lock->scale = v.scale;
-    gl_sounder_measure(q->sounder, block + lock->marker, lock);
-    return true;
+    return gl_sounder_measure(q->sounder, block + lock->marker, lock) > least_snr;
 }

@@ -186,7 +186,7 @@ static float find_spin(const gl_sounder *q)
     return gl_find_spin(q->along + q->start, n, GL_MAX(1 / (float)n, 0.03f));
 }
 
-void gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *lock)
+float gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *lock)
 {
     float output = read_sure_rows(q, marker, lock), spin = find_spin(q);
     float snr = average_rows(q, spin, lock);
@@ -204,4 +204,5 @@ void gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *loc
     lock->carrier_offset += spin / GL_PERIOD;
     /* Twice the Cramer-Rao bound, for the channel was not known either. */
     lock->carrier_deviation = 2 * sqrtf(6 / snr) / ((float)GL_TWO_PI * lock->measured_samples);
+    return snr;
 }

@@ -21,5 +21,6 @@ typedef struct gl_sounder gl_sounder;
 gl_sounder *gl_sounder_create(gl_error *err);
 void gl_sounder_destroy(gl_sounder *q);
 
-/* Takes the lock's scale and rough carrier offset, and fills in the rest but for its marker. */
-void gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *lock);
+/* Takes the lock's scale and rough carrier offset, and fills in the rest but for its marker.
+ * Returns the SNR of the whole preamble, as a ratio. */
+float gl_sounder_measure(gl_sounder *q, const float complex *marker, gl_lock *lock);
