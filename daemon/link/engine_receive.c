@@ -310,6 +310,7 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
         .now = time,
         .beat = GL_MIN(GL_MAX(q->peer.beat, q->turns.millisecond), gl_engine_beat(q)),
         .return_wait = gl_engine_ms(q, q->config.return_ms),
+        .in_use = gl_engine_listening(q, time).peer_map,
         .urgent = !wishes->our_epoch || data_is_silent(q, time),
     };
     gl_gaps_update(&q->gaps, report, &moment);
@@ -350,7 +351,7 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
         const gl_map sent = q->peer.map | (q->wishes.ours.map & GL_MAP_USABLE);
         listening.peer_map =
             silent ? GL_MAP_ALL
-                   : gl_map_widen(sent, (unsigned)ceilf(fminf(fabsf(offset) * GL_SUBBANDS, 8)));
+                   : gl_map_widen(sent, (unsigned)ceilf(fminf(fabsf(offset) * GL_SUBBANDS - 0.1f, 8)));
     }
     return listening;
 }

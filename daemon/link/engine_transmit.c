@@ -50,7 +50,7 @@ static bool awaits_peer(const gl_engine *q)
 static bool wants_answer(const gl_engine *q)
 {
     const uint64_t routine = 2 * GL_MAX(gl_engine_beat(q), q->peer.beat) + gl_engine_round(q);
-    return awaits_peer(q) || !q->wishes.their_epoch || q->path.waiting_since != GL_NEVER ||
+    return awaits_peer(q) || !q->wishes.their_epoch || gl_since(q->now, q->path.waiting_since) > gl_engine_round(q) ||
            gl_since(q->now, q->path.data_heard_at) > routine;
 }
 
@@ -111,7 +111,8 @@ static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out)
 {
     const bool underlay = out->format.mode.waveform == GL_UNDERLAY;
     const uint64_t plain = 2 * q->control_samples + (underlay ? 2 * out->n_samples : 0);
-    if (q->session.phase != GL_SESSION_PROVEN || !gl_engine_listening(q, q->now).underlay)
+    if (q->session.phase != GL_SESSION_PROVEN || q->peer.frame == q->peer.data_frame ||
+        q->turns.unanswered > 1)
         return plain;
     return GL_MAX(plain, 2 * q->peer.frame_samples) + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
 }
@@ -322,9 +323,11 @@ static void plan_next(gl_engine *q, errand what, const gl_outgoing *out)
     q->answer_at = GL_NEVER;
     /* In turns the ends' beats differ, so that the leader's sets the pace and they do not meet. */
     if (out->n_quiet || q->now >= q->beat_at)
-        q->beat_at = q->now + (gl_turns_taken(&q->turns) && q->session.leader ? beat / 2 : beat);
+        q->beat_at = q->now + (gl_turns_taken(&q->turns) && q->session.leader ? 3 * beat / 4 : beat);
     if (what == PROBE) {
-        search->probe_at = end + (down ? beat : gl_engine_round(q) / 2);
+        /* Each probe deafens us, so in turns they leave room for whole frames of the underlay. */
+        const bool sparse = gl_turns_taken(&q->turns) && q->config.underlay && end >= search->underlay_from;
+        search->probe_at = end + (sparse ? beat + at_random(q, 4 * beat) : down ? beat : gl_engine_round(q) / 2);
         search->probed_last = true;
     } else if (what == UNDERLAY) {
         search->underlay_at = end + (down ? 2 * (beat + out->n_samples) : beat) + at_random(q, beat);

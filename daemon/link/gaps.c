@@ -47,9 +47,11 @@ void gl_gaps_update(gl_gaps *q, const gl_sensor_report *report, const gl_gaps_mo
 {
     const uint64_t elapsed = GL_MIN(moment->now - q->looked_at, moment->beat);
     const float rate = (float)elapsed / (float)(OCCUPANCY_BEATS * moment->beat);
-    const gl_map came = report->present & ~q->present;
+    /* Beside our own signal a faint user shows only as evidence that does not fade. */
+    const gl_map seen = report->present | (report->active & q->taken & ~moment->in_use);
+    const gl_map came = seen & ~q->present;
     q->looked_at = moment->now;
-    q->present = report->present;
+    q->present = seen;
     gl_map taken = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         const bool present = gl_map_has(q->present, s);

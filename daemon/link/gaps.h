@@ -16,8 +16,9 @@ typedef struct {
 /* Times are in samples. */
 typedef struct {
     uint64_t now;
-    uint64_t beat;        /* between quiet periods, in which the sub-bands in use are seen */
+    uint64_t beat;        /* between quiet periods */
     uint64_t return_wait; /* see gl_link_config */
+    gl_map in_use;        /* by the peer, so that they are seen in quiet periods only */
     bool urgent;          /* the peer's data waveform is not getting through */
 } gl_gaps_moment;
 

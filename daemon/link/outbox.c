@@ -176,11 +176,13 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         if (block->state == GL_BLOCK_SETTLED || !(arrived || lost))
             continue;
         q->loss += ((arrived ? 1e-9f : 1) - q->loss) / 64;
-        if (block->tries == 1)
+        /* A frame that vanished whole would have done so at any rate. */
+        const bool held = listed && gl_bit(ack->held, number - first);
+        if (block->tries == 1 && (arrived || held || !config->soft_combining))
             gl_rate_learn(rate, block->margin_step, arrived);
         if (arrived)
             settle(q, block);
         else
-            lose(q, block, listed && gl_bit(ack->held, number - first), config);
+            lose(q, block, held, config);
     }
 }

@@ -81,7 +81,7 @@ void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked)
     const uint64_t answer_start =
         GL_MAX(q->peer.reply, q->own.deaf + GL_QUIET_SAMPLES) + 2 * start_error(&q->radio);
     /* Two ends that began together must not do so again. */
-    const uint64_t spread = (gl_turns_round_trip(q) + answer_samples) * GL_MIN(q->unanswered, 3U);
+    const uint64_t spread = gl_turns_round_trip(q) * GL_MIN(q->unanswered, 3U) + (q->unanswered ? answer_samples / 2 : 0);
     q->listen_until = q->sent_until + answer_start + answer_samples + q->radio.rx_delay +
                       samples_in(q, ANSWER_SLACK) +
                       (uint64_t)((double)spread * gl_random_uniform(&q->random));
