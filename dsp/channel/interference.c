@@ -14,7 +14,7 @@
  * whose squares sum to 1, which keeps the power level and the edges steep. */
 enum { BINS = 4096, HOP = BINS / 2, SWEEP_PIECE = 256 };
 
-static const double window_beta = 3.25 * GL_PI;
+static const double window_beta = 5.25 * GL_PI;
 
 typedef struct {
     uint64_t number; /* it is centred on sample number * HOP */
