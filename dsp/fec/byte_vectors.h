@@ -8,6 +8,7 @@
 enum { GL_BYTE_LANES = 4 * GL_LANES };
 
 typedef int8_t gl_vb __attribute__((vector_size(GL_BYTE_LANES)));
+typedef uint8_t gl_vub __attribute__((vector_size(GL_BYTE_LANES)));
 typedef uint64_t gl_vq __attribute__((vector_size(GL_BYTE_LANES)));
 
 GL_INLINE gl_vb gl_vb_load(const void *from)
@@ -151,6 +152,16 @@ GL_INLINE gl_vb gl_vb_flip(gl_vb v, gl_vb by)
 #endif
 #endif
 
+/* Returns v, but hides where it came from. The compiler would otherwise keep every earlier result
+ * that it could reuse, and spill them. */
+GL_INLINE gl_vb gl_vb_opaque(gl_vb v)
+{
+#if defined(GL_SIMD_AVX2)
+    __asm__("" : "+x"(v));
+#endif
+    return v;
+}
+
 GL_INLINE gl_vb gl_vb_abs(gl_vb v)
 {
 #ifdef GL_X86
@@ -160,8 +171,28 @@ GL_INLINE gl_vb gl_vb_abs(gl_vb v)
 #endif
 }
 
-/* Bits 0 to n - 1, for n from 1 to 64. */
-GL_INLINE uint64_t gl_first_lanes(size_t n)
+/* Zeroes the lanes from n on. */
+GL_INLINE gl_vb gl_vb_keep_first(gl_vb v, size_t n)
 {
-    return UINT64_MAX >> (64 - n);
+    if (__builtin_expect(n >= GL_BYTE_LANES, 1))
+        return v;
+    return v & gl_vb_from_signs((UINT64_C(1) << n) - 1);
+}
+
+/* The sum of each eight lanes, taken as unsigned. */
+GL_INLINE gl_vq gl_vb_partial_sums(gl_vb v)
+{
+#ifdef GL_X86
+    return (gl_vq)GL_X86(sad_epu8)((gl_vb_native)v, (gl_vb_native)gl_vb_splat(0));
+#else
+    return (gl_vq)vpaddlq_u32(vpaddlq_u16(vpaddlq_u8((uint8x16_t)v)));
+#endif
+}
+
+GL_INLINE uint64_t gl_vq_sum(gl_vq v)
+{
+    uint64_t sum = 0;
+    for (int i = 0; i < GL_BYTE_LANES / 8; i++)
+        sum += v[i];
+    return sum;
 }

@@ -40,20 +40,40 @@ void gl_fec_decoder_destroy(gl_fec_decoder *q)
     gl_free(q);
 }
 
-/* Returns the number of iterations. */
-static unsigned iterate_until_held(gl_fec_decoder *q, size_t index, unsigned max_iterations)
+/* The information bits are often right while a tenth of the core checks still fail. Trying the CRC
+ * only then saves time, and keeps noise from ever reaching it. */
+static bool is_worth_checking(gl_ldpc_progress now, unsigned z)
 {
-    const unsigned core_checks = GL_LDPC_CORE_ROWS * q->segmentation.code.z;
-    unsigned iterations = 0;
-    do {
-        const gl_ldpc_unsatisfied unsatisfied = gl_ldpc_decoder_iterate(q->ldpc);
-        iterations++;
-        if (4 * unsatisfied.core <= core_checks) {
+    return now.unsatisfied <= GL_LDPC_CORE_ROWS * z / 6 + 16;
+}
+
+/* Blocks that go on to decode have a mean confidence above a half, or a growing one. A decibel or
+ * two below their threshold it settles lower within a few iterations. */
+static bool is_hopeless(gl_ldpc_progress now, gl_ldpc_progress before, unsigned n_checks)
+{
+    return now.confidence < n_checks / 2 &&
+           now.confidence <= GL_MAX(before.confidence, n_checks / 6);
+}
+
+/* Returns the number of iterations. */
+static unsigned iterate_until_held(gl_fec_decoder *q, size_t index, gl_ldpc_rows rows,
+                                   unsigned max_iterations)
+{
+    const unsigned z = q->segmentation.code.z;
+    const unsigned n_checks = z * (unsigned)__builtin_popcountll(rows);
+    gl_ldpc_progress before = {0};
+    for (unsigned iterations = 1;; iterations++) {
+        const bool precise = iterations > GL_LDPC_QUICK_ITERATIONS;
+        const gl_ldpc_progress now = gl_ldpc_decoder_iterate(q->ldpc, precise);
+        if (is_worth_checking(now, z)) {
             gl_ldpc_decoder_decide(q->ldpc, q->transport.info);
             q->held[index] = gl_transport_put_block(&q->transport, &q->segmentation, index);
         }
-    } while (!q->held[index] && iterations < max_iterations);
-    return iterations;
+        if (q->held[index] || iterations >= max_iterations ||
+            (precise && is_hopeless(now, before, n_checks)))
+            return iterations;
+        before = now;
+    }
 }
 
 static unsigned decode_block(gl_fec_decoder *q, const gl_fec_format *format,
@@ -66,7 +86,7 @@ static unsigned decode_block(gl_fec_decoder *q, const gl_fec_format *format,
     gl_rate_recover(q->transport.kernels, &block.matching, input->llr + block.first_cell,
                     input->stride, q->channel);
     gl_ldpc_decoder_start(q->ldpc, &s->code, rows, q->channel, input->posterior != NULL);
-    const unsigned iterations = iterate_until_held(q, index, input->max_iterations);
+    const unsigned iterations = iterate_until_held(q, index, rows, input->max_iterations);
     if (!q->held[index] && input->posterior)
         gl_rate_match_soft(&block.matching, gl_ldpc_decoder_posterior(q->ldpc),
                            input->posterior + block.first_cell, input->stride);

@@ -7,65 +7,81 @@
 
 enum { LANES = GL_LDPC_MIN_LANES };
 
-const uint8_t gl_ldpc_correction[16] = {3, 3, 2, 2, 2, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0};
+const uint8_t gl_ldpc_correction[16] = {3, 2, 2, 2, 1, 1, 1, 1, 1};
 
 static int8_t saturate(int x)
 {
     return (int8_t)GL_CLAMP(x, INT8_MIN, INT8_MAX);
 }
 
-/* Updates check k of a layer, and returns whether it was unsatisfied. */
-static bool update_check(const gl_ldpc_pass *pass, gl_ldpc_layer layer, const uint16_t *reads,
-                         const uint16_t *writes, int8_t *messages, unsigned k)
+static int combine(int a, int b)
 {
+    const int size = GL_MIN(a, b) + gl_ldpc_correction[GL_MIN(a + b, 15)] -
+                     gl_ldpc_correction[GL_MIN(abs(a - b), 15)];
+    return GL_MAX(size, 0);
+}
+
+/* Updates check k of layer `index`. */
+static gl_ldpc_progress update_check(const gl_ldpc_pass *pass, unsigned index,
+                                     const uint16_t *reads, const uint16_t *writes,
+                                     int8_t *messages, unsigned k)
+{
+    const gl_ldpc_layer layer = pass->schedule->layers[index];
+    const bool precise = pass->rule == GL_LDPC_PRECISE;
     const unsigned lane = k % LANES;
     const int parity = layer.parity ? pass->channel[layer.parity + k] : GL_LDPC_MAX_MESSAGE;
     int8_t inputs[GL_LDPC_MAX_DEGREE];
-    int least = GL_MIN(abs(parity), GL_LDPC_MAX_MESSAGE), second = GL_LDPC_MAX_MESSAGE;
+    int least = GL_MIN(abs(parity), GL_LDPC_MAX_MESSAGE), rest = GL_LDPC_MAX_MESSAGE;
     bool odd = parity < 0;
     for (unsigned e = 0; e < layer.degree; e++) {
-        const int old = pass->first ? 0 : messages[e * LANES + lane];
+        const int old = pass->rule == GL_LDPC_FIRST ? 0 : messages[e * LANES + lane];
         inputs[e] = saturate(pass->beliefs[reads[e] + lane] - old);
         const int size = abs(inputs[e]);
-        second = GL_MIN(second, GL_MAX(least, size));
+        const int stronger = GL_MAX(least, size);
+        rest = precise && e > 0 ? combine(rest, stronger) : GL_MIN(rest, stronger);
         least = GL_MIN(least, size);
         odd ^= inputs[e] < 0;
     }
-    const int to_others = GL_MAX(0, least - gl_ldpc_correction[GL_MIN(second - least, 15)]);
-    const int to_weakest = GL_MAX(0, second - 2);
+    const int to_weakest = precise ? rest : GL_MAX(0, rest - GL_LDPC_QUICK_OFFSET);
+    const int to_others = precise ? combine(least, rest) : GL_MAX(0, least - GL_LDPC_QUICK_OFFSET);
     for (unsigned e = 0; e < layer.degree; e++) {
         const int size = abs(inputs[e]) == least ? to_weakest : to_others;
-        const int8_t belief = saturate(inputs[e] + (odd != (inputs[e] < 0) ? -size : size));
+        const int message = odd != (inputs[e] < 0) ? -size : size;
+        const int8_t belief = saturate(inputs[e] + message);
         pass->beliefs[writes[e] + k] = belief;
-        messages[e * LANES + lane] = (int8_t)(belief - inputs[e]);
+        /* Over many iterations, taking back more than a full belief let in would wear it down. */
+        messages[e * LANES + lane] = (int8_t)(precise ? belief - inputs[e] : message);
     }
     if (layer.parity && pass->parity_messages) {
         const int size = abs(parity) == least ? to_weakest : to_others;
-        pass->parity_messages[layer.parity + k] = (int8_t)(odd != (parity < 0) ? -size : size);
+        pass->parity_messages[index * GL_LDPC_MAX_Z + k] =
+            (int8_t)(odd != (parity < 0) ? -size : size);
     }
-    return odd;
+    return (gl_ldpc_progress){odd && !layer.parity, precise ? to_others : 0};
 }
 
-static gl_ldpc_unsatisfied iterate(const gl_ldpc_pass *pass)
+static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
 {
     const gl_ldpc_schedule *s = pass->schedule;
     const unsigned z = s->code.z;
     const uint16_t *reads = s->reads, *writes = s->writes;
     int8_t *messages = pass->messages;
-    gl_ldpc_unsatisfied unsatisfied = {0};
+    gl_ldpc_progress progress = {0};
     for (unsigned i = 0; i < s->n_layers; i++) {
         const gl_ldpc_layer layer = s->layers[i];
-        unsigned *count = layer.parity ? &unsatisfied.extension : &unsatisfied.core;
         for (unsigned start = 0; start < z; start += LANES) {
-            for (unsigned k = start; k < GL_MIN(z, start + LANES); k++)
-                *count += update_check(pass, layer, reads, writes, messages, k);
+            for (unsigned k = start; k < GL_MIN(z, start + LANES); k++) {
+                const gl_ldpc_progress one = update_check(pass, i, reads, writes, messages, k);
+                progress.unsatisfied += one.unsatisfied;
+                progress.confidence += one.confidence;
+            }
             reads += layer.degree;
             messages += layer.degree * LANES;
         }
         for (unsigned e = 0; e < layer.degree; e++, writes++)
             memmove(pass->beliefs + *writes + z, pass->beliefs + *writes, LANES);
     }
-    return unsatisfied;
+    return progress;
 }
 
 static void unpack(int8_t *bits, const uint8_t *bytes, size_t n_bytes)

@@ -15,7 +15,18 @@
  * outvote a soft bit that is confidently wrong. */
 enum { GL_LDPC_MAX_MESSAGE = 40 };
 
-/* What min-sum overstates, by the gap between a check's two weakest inputs. */
+/* A check tells its weakest input what the rest say together, and tells the others what all say.
+ * Two inputs of sizes a <= b say a - g(b - a) + g(b + a), with g(x) = ln(1 + exp(-x)). */
+typedef enum {
+    GL_LDPC_FIRST,   /* the quick rule, when there are no messages yet */
+    GL_LDPC_QUICK,   /* inputs say what their weakest does, less an offset: min-sum */
+    GL_LDPC_PRECISE, /* inputs are combined pair by pair: nearly belief propagation */
+    GL_LDPC_RULES
+} gl_ldpc_rule;
+
+enum { GL_LDPC_QUICK_OFFSET = 2 };
+
+/* g, in the units of soft bits. */
 extern const uint8_t gl_ldpc_correction[16];
 
 typedef struct {
@@ -23,18 +34,18 @@ typedef struct {
     const int8_t *channel; /* the codeword's soft bits */
     int8_t *beliefs;       /* aligned, GL_LDPC_BELIEF_BYTES */
     int8_t *messages;      /* aligned; from checks to bits, in the order of the schedule's reads */
-    int8_t *parity_messages; /* NULL, or laid out as channel: those to the extension parity */
-    bool first;              /* there are no messages yet */
+    int8_t *parity_messages; /* NULL, or those to extension parity: GL_LDPC_MAX_Z a layer */
+    gl_ldpc_rule rule;
 } gl_ldpc_pass;
 
-/* Checks whose inputs did not add up when they were updated. */
 typedef struct {
-    unsigned core, extension;
-} gl_ldpc_unsatisfied;
+    unsigned unsatisfied; /* core checks whose inputs did not add up when they were updated */
+    unsigned confidence;  /* what all inputs say together, summed over checks; precise rule only */
+} gl_ldpc_progress;
 
 typedef struct {
     unsigned lanes; /* for schedules */
-    gl_ldpc_unsatisfied (*iterate)(const gl_ldpc_pass *pass);
+    gl_ldpc_progress (*iterate)(const gl_ldpc_pass *pass);
     uint32_t (*crc)(const gl_crc *crc, const uint8_t *bytes, size_t n_bytes);
 
     /* These may write one vector past their output. Bytes hold their first bit at the top. */

@@ -1,97 +1,150 @@
 #include "dsp/fec/byte_vectors.h"
 #include "dsp/fec/kernels.h"
 
-enum { LANES = GL_BYTE_LANES };
+enum {
+    LANES = GL_BYTE_LANES,
+    FEW_EDGES = 5, /* whose inputs and sizes all fit in registers */
+};
 
 /* How far an iteration has come. */
 typedef struct {
     const uint16_t *reads, *writes;
-    int8_t *messages;
+    int8_t *messages, *parity_messages;
 } cursor;
 
-/* degree is a constant, so the loops over edges unroll and the inputs stay in registers. */
-GL_INLINE unsigned update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
-                                const size_t degree)
+GL_INLINE gl_vb correction(gl_vb x)
 {
-    static const _Alignas(LANES) int8_t no_messages[GL_LDPC_MAX_DEGREE * LANES];
+    return gl_vb_look_up(gl_vb_table(gl_ldpc_correction), gl_vb_minu(x, gl_vb_splat(15)));
+}
+
+GL_INLINE gl_vb combine(gl_vb a, gl_vb b)
+{
+    const gl_vb low = gl_vb_minu(a, b), high = gl_vb_maxu(a, b);
+    return gl_vb_subu(low + correction((gl_vb)((gl_vub)a + (gl_vub)b)),
+                      correction((gl_vb)((gl_vub)high - (gl_vub)low)));
+}
+
+/* What a vector of checks has heard. Sizes are unsigned. */
+typedef struct {
+    gl_vb least, rest;
+    gl_vb odd; /* negative where the inputs do not add up */
+} checks;
+
+typedef struct {
+    gl_vb least, to_weakest, to_others; /* the last two are for a positive input */
+} replies;
+
+GL_INLINE void hear(checks *c, gl_vb input, bool combines)
+{
+    const gl_vb size = gl_vb_abs(input), stronger = gl_vb_maxu(c->least, size);
+    c->rest = combines ? combine(c->rest, stronger) : gl_vb_minu(c->rest, stronger);
+    c->least = gl_vb_minu(c->least, size);
+    c->odd = gl_vb_opaque(c->odd ^ input);
+}
+
+GL_INLINE replies conclude(checks c, gl_ldpc_rule rule)
+{
+    const bool precise = rule == GL_LDPC_PRECISE;
+    const gl_vb offset = gl_vb_splat(GL_LDPC_QUICK_OFFSET);
+    return (replies){
+        .least = c.least,
+        .to_weakest = gl_vb_flip(precise ? c.rest : gl_vb_subu(c.rest, offset), c.odd),
+        .to_others =
+            gl_vb_flip(precise ? combine(c.least, c.rest) : gl_vb_subu(c.least, offset), c.odd),
+    };
+}
+
+GL_INLINE gl_vb reply(replies r, gl_vb input)
+{
+    return gl_vb_flip(gl_vb_if_equal(gl_vb_abs(input), r.least, r.to_weakest, r.to_others), input);
+}
+
+/* degree and rule are constants, so the loops over edges unroll and inputs stay in registers. */
+GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
+                                        const size_t degree, const gl_ldpc_rule rule)
+{
     const size_t z = pass->schedule->code.z;
-    const bool first = pass->first;
     const int8_t *channel = pass->channel + parity_at;
-    int8_t *parity_messages = parity_at ? pass->parity_messages : NULL;
     int8_t *beliefs = pass->beliefs;
     const gl_vb most = gl_vb_splat(GL_LDPC_MAX_MESSAGE);
-    const gl_vb correction = gl_vb_table(gl_ldpc_correction);
     unsigned unsatisfied = 0;
+    gl_vq confidence = {0};
 
     for (size_t k = 0; k < z; k += LANES, at.reads += degree, at.messages += degree * LANES) {
-        const int8_t *old = first ? no_messages : at.messages;
         const gl_vb parity = parity_at ? gl_vb_load(channel + k) : most;
+        checks c = {gl_vb_minu(gl_vb_abs(parity), most), most, parity};
         gl_vb inputs[GL_LDPC_MAX_DEGREE];
-        gl_vb least = gl_vb_minu(gl_vb_abs(parity), most), second = most, odd = parity;
 #pragma GCC unroll 19
         for (size_t e = 0; e < degree; e++) {
-            inputs[e] = gl_vb_sub(gl_vb_load(beliefs + at.reads[e]), gl_vb_load(old + e * LANES));
-            const gl_vb size = gl_vb_abs(inputs[e]);
-            second = gl_vb_minu(second, gl_vb_maxu(least, size));
-            least = gl_vb_minu(least, size);
-            odd ^= inputs[e];
+            inputs[e] = gl_vb_load(beliefs + at.reads[e]);
+            if (rule != GL_LDPC_FIRST)
+                inputs[e] = gl_vb_sub(inputs[e], gl_vb_load(at.messages + e * LANES));
+            hear(&c, inputs[e], rule == GL_LDPC_PRECISE && e > 0);
         }
-        const gl_vb gap = gl_vb_minu(second - least, gl_vb_splat(15));
-        const gl_vb to_others = gl_vb_flip(gl_vb_subu(least, gl_vb_look_up(correction, gap)), odd);
-        const gl_vb to_weakest = gl_vb_flip(gl_vb_subu(second, gl_vb_splat(2)), odd);
+        const replies r = conclude(c, rule);
+        if (!parity_at)
+            unsatisfied +=
+                (unsigned)__builtin_popcountll(gl_vb_signs(gl_vb_keep_first(c.odd, z - k)));
+        if (rule == GL_LDPC_PRECISE)
+            confidence += gl_vb_partial_sums(gl_vb_keep_first(gl_vb_abs(r.to_others), z - k));
 #pragma GCC unroll 19
         for (size_t e = 0; e < degree; e++) {
-            const gl_vb reply = gl_vb_if_equal(gl_vb_abs(inputs[e]), least, to_weakest, to_others);
-            const gl_vb belief = gl_vb_add(inputs[e], gl_vb_flip(reply, inputs[e]));
+            const gl_vb input = degree > FEW_EDGES ? gl_vb_opaque(inputs[e]) : inputs[e];
+            const gl_vb message = reply(r, input), belief = gl_vb_add(input, message);
             gl_vb_store(beliefs + k + at.writes[e], belief);
-            gl_vb_store(at.messages + e * LANES, belief - inputs[e]);
+            gl_vb_store(at.messages + e * LANES,
+                        rule == GL_LDPC_PRECISE ? gl_vb_sub(belief, input) : message);
         }
-        if (parity_messages) {
-            const gl_vb reply = gl_vb_if_equal(gl_vb_abs(parity), least, to_weakest, to_others);
-            const gl_vb message = gl_vb_flip(reply, parity);
-            memcpy(parity_messages + parity_at + k, &message, z - k < LANES ? z - k : LANES);
-        }
-        const uint64_t checks = z - k < LANES ? gl_first_lanes(z - k) : UINT64_MAX;
-        unsatisfied += (unsigned)__builtin_popcountll(gl_vb_signs(odd) & checks);
+        if (at.parity_messages)
+            gl_vb_store(at.parity_messages + k, reply(r, gl_vb_load(channel + k)));
     }
 #pragma GCC unroll 19
     for (size_t e = 0; e < degree; e++)
         gl_vb_store(beliefs + at.writes[e] + z, gl_vb_load(beliefs + at.writes[e]));
-    return unsatisfied;
+    return (gl_ldpc_progress){unsatisfied,
+                              rule == GL_LDPC_PRECISE ? (unsigned)gl_vq_sum(confidence) : 0};
 }
 
 #define EACH_DEGREE(f)                                                                             \
     f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(11) f(12) f(13) f(14) f(15) f(16) f(17)   \
         f(18) f(19)
 
-#define DEFINE_LAYER(degree)                                                                       \
-    static unsigned update_layer_##degree(const gl_ldpc_pass *pass, const cursor *at,              \
-                                          size_t parity_at)                                        \
+#define DEFINE_LAYER(name, degree, rule)                                                           \
+    static gl_ldpc_progress name##_##degree(const gl_ldpc_pass *pass, const cursor *at,            \
+                                            size_t parity_at)                                      \
     {                                                                                              \
-        return update_layer(pass, *at, parity_at, degree);                                         \
+        return update_layer(pass, *at, parity_at, degree, rule);                                   \
     }
-EACH_DEGREE(DEFINE_LAYER)
+#define DEFINE_LAYERS(degree)                                                                      \
+    DEFINE_LAYER(first, degree, GL_LDPC_FIRST)                                                     \
+    DEFINE_LAYER(quick, degree, GL_LDPC_QUICK)                                                     \
+    DEFINE_LAYER(precise, degree, GL_LDPC_PRECISE)
+EACH_DEGREE(DEFINE_LAYERS)
 
-#define NAME_LAYER(degree) [degree] = update_layer_##degree,
-static unsigned (*const layer_updates[])(const gl_ldpc_pass *, const cursor *,
-                                         size_t) = {EACH_DEGREE(NAME_LAYER)};
+typedef gl_ldpc_progress layer_update(const gl_ldpc_pass *pass, const cursor *at, size_t parity_at);
 
-static gl_ldpc_unsatisfied iterate(const gl_ldpc_pass *pass)
+#define NAME_LAYERS(degree) [degree] = {first_##degree, quick_##degree, precise_##degree},
+static layer_update *const layer_updates[][GL_LDPC_RULES] = {EACH_DEGREE(NAME_LAYERS)};
+
+static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
 {
     const gl_ldpc_schedule *s = pass->schedule;
     const size_t n_vectors = (s->code.z + LANES - 1) / LANES;
-    cursor at = {s->reads, s->writes, pass->messages};
-    gl_ldpc_unsatisfied unsatisfied = {0};
+    cursor at = {s->reads, s->writes, pass->messages, NULL};
+    gl_ldpc_progress progress = {0};
     for (unsigned i = 0; i < s->n_layers; i++) {
         const gl_ldpc_layer layer = s->layers[i];
-        const unsigned count = layer_updates[layer.degree](pass, &at, layer.parity);
-        unsatisfied.core += layer.parity ? 0 : count;
-        unsatisfied.extension += layer.parity ? count : 0;
+        if (pass->parity_messages)
+            at.parity_messages = pass->parity_messages + i * GL_LDPC_MAX_Z;
+        const gl_ldpc_progress part =
+            layer_updates[layer.degree][pass->rule](pass, &at, layer.parity);
+        progress.unsatisfied += part.unsatisfied;
+        progress.confidence += part.confidence;
         at.reads += n_vectors * layer.degree;
         at.writes += layer.degree;
         at.messages += n_vectors * layer.degree * LANES;
     }
-    return unsatisfied;
+    return progress;
 }
 
 #ifdef GL_X86
@@ -173,18 +226,14 @@ static void rotate(int8_t *out, const int8_t *in, size_t n, size_t shift, int8_t
     copy_within(out + n - shift, in, shift, gl_vb_splat(limit));
 }
 
-GL_INLINE gl_vb load_first(const int8_t *from, size_t n)
-{
-    return gl_vb_load(from) & gl_vb_from_signs(gl_first_lanes(n));
-}
-
 static void accumulate(int8_t *sum, const int8_t *soft, size_t n)
 {
     size_t i = 0;
     for (; i + LANES <= n; i += LANES)
         gl_vb_store(sum + i, gl_vb_add(gl_vb_load(sum + i), gl_vb_load(soft + i)));
     if (i < n)
-        gl_vb_store(sum + i, gl_vb_add(gl_vb_load(sum + i), load_first(soft + i, n - i)));
+        gl_vb_store(sum + i,
+                    gl_vb_add(gl_vb_load(sum + i), gl_vb_keep_first(gl_vb_load(soft + i), n - i)));
 }
 
 static void set_plane(uint8_t *labels, const int8_t *bits, size_t n, unsigned plane)
@@ -194,7 +243,8 @@ static void set_plane(uint8_t *labels, const int8_t *bits, size_t n, unsigned pl
     for (; i + LANES <= n; i += LANES)
         gl_vb_store(labels + i, gl_vb_load(labels + i) | (gl_vb_load(bits + i) & weight));
     if (i < n)
-        gl_vb_store(labels + i, gl_vb_load(labels + i) | (load_first(bits + i, n - i) & weight));
+        gl_vb_store(labels + i, gl_vb_load(labels + i) |
+                                    (gl_vb_keep_first(gl_vb_load(bits + i), n - i) & weight));
 }
 
 const gl_fec_kernels GL_SIMD(gl_fec_kernels) = {

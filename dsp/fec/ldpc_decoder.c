@@ -11,12 +11,14 @@ enum { N_SCHEDULES = 4 };
 struct gl_ldpc_decoder {
     int8_t beliefs[GL_LDPC_BELIEF_BYTES];
     int8_t messages[GL_LDPC_MAX_ENTRIES * GL_LDPC_MAX_Z];
+    int8_t parity_messages[GL_LDPC_MAX_ROWS * GL_LDPC_MAX_Z];
     int8_t core[GL_LDPC_MAX_CORE_COLUMNS * GL_LDPC_MAX_Z + GL_LDPC_MAX_LANES]; /* in order */
     int8_t extrinsic[GL_LDPC_MAX_BITS + GL_LDPC_MAX_LANES];
     int8_t posterior[GL_LDPC_MAX_BITS + GL_LDPC_MAX_LANES];
     const gl_fec_kernels *kernels;
     gl_ldpc_code code;
     gl_ldpc_pass pass;
+    bool has_messages;
     gl_ldpc_schedule *recent[N_SCHEDULES]; /* the latest first */
     gl_ldpc_schedule schedules[N_SCHEDULES];
 };
@@ -56,14 +58,14 @@ void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc
 {
     const unsigned z = code->z;
     q->code = *code;
+    q->has_messages = false;
     const gl_ldpc_schedule *s = schedule_for(q, rows);
     q->pass = (gl_ldpc_pass){
         .schedule = s,
         .channel = channel,
         .beliefs = q->beliefs,
         .messages = q->messages,
-        .parity_messages = wants_posterior ? q->extrinsic : NULL,
-        .first = true,
+        .parity_messages = wants_posterior ? q->parity_messages : NULL,
     };
     memset(channel + code->info_bits, INT8_MAX, s->n_info_homes * z - code->info_bits);
     for (const gl_ldpc_home *home = s->homes; home < s->homes + s->n_homes; home++) {
@@ -74,11 +76,11 @@ void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc
     }
 }
 
-gl_ldpc_unsatisfied gl_ldpc_decoder_iterate(gl_ldpc_decoder *q)
+gl_ldpc_progress gl_ldpc_decoder_iterate(gl_ldpc_decoder *q, bool precise)
 {
-    const gl_ldpc_unsatisfied unsatisfied = q->kernels->iterate(&q->pass);
-    q->pass.first = false;
-    return unsatisfied;
+    q->pass.rule = !q->has_messages ? GL_LDPC_FIRST : precise ? GL_LDPC_PRECISE : GL_LDPC_QUICK;
+    q->has_messages = true;
+    return q->kernels->iterate(&q->pass);
 }
 
 static void read_beliefs(gl_ldpc_decoder *q, unsigned n_homes)
@@ -109,6 +111,10 @@ const int8_t *gl_ldpc_decoder_posterior(gl_ldpc_decoder *q)
         q->posterior[i] = (int8_t)-q->posterior[i];
     q->kernels->accumulate(q->core, q->posterior, n_core);
     memcpy(q->extrinsic, q->core, n_core);
+    for (unsigned i = 0; i < s->n_layers; i++)
+        if (s->layers[i].parity)
+            memcpy(q->extrinsic + s->layers[i].parity, q->parity_messages + i * GL_LDPC_MAX_Z,
+                   q->code.z);
     q->kernels->accumulate(q->extrinsic, q->pass.channel, n_bits);
     q->kernels->rotate(q->posterior, q->extrinsic, n_bits, 0, INT8_MAX);
     return q->posterior;

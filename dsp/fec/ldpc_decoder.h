@@ -4,6 +4,10 @@
 #include "dsp/fec/graph.h"
 #include "dsp/fec/kernels.h"
 
+/* How many iterations to make before precise ones. Strong blocks are done by then, and weak ones
+ * lose less than one iteration by the delay. */
+enum { GL_LDPC_QUICK_ITERATIONS = 3 };
+
 typedef struct gl_ldpc_decoder gl_ldpc_decoder;
 
 /* NULL when there is no memory. */
@@ -15,7 +19,8 @@ void gl_ldpc_decoder_destroy(gl_ldpc_decoder *q);
 void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc_rows rows,
                            int8_t *channel, bool wants_posterior);
 
-gl_ldpc_unsatisfied gl_ldpc_decoder_iterate(gl_ldpc_decoder *q);
+/* A block's first iteration is never precise. */
+gl_ldpc_progress gl_ldpc_decoder_iterate(gl_ldpc_decoder *q, bool precise);
 
 /* The information bits as they stand, first bit at the top. May write 8 bytes past the end. */
 void gl_ldpc_decoder_decide(gl_ldpc_decoder *q, uint8_t *info);

@@ -16,13 +16,29 @@ static unsigned columns_with_information(const gl_ldpc_code *code)
     return (unsigned)gl_divide_up(code->info_bits, code->z);
 }
 
-/* Extension rows go first, since they are what recovers the punctured columns. */
+/* Rows that recover the punctured columns soonest go first: those with only one of them, and few
+ * other bits. The core rows go last, to have the final say. This order saves about an iteration. */
+static unsigned rank_of(const gl_ldpc_graph *graph, unsigned row)
+{
+    const gl_ldpc_entry *entries = graph->entries + graph->row_starts[row];
+    const unsigned degree = graph->row_starts[row + 1] - graph->row_starts[row];
+    const bool has_both = entries[1].column < GL_LDPC_PUNCTURED_COLUMNS;
+    const bool has_either = entries[0].column < GL_LDPC_PUNCTURED_COLUMNS;
+    return (4 * (row < GL_LDPC_CORE_ROWS) + has_both + has_either) * 32 + degree;
+}
+
 static unsigned order_rows(const gl_ldpc_graph *graph, gl_ldpc_rows rows, uint8_t *order)
 {
-    unsigned n = 0;
-    for (unsigned row = graph->rows; row-- > 0;)
-        if (rows >> row & 1)
-            order[n++] = (uint8_t)row;
+    unsigned ranks[GL_LDPC_MAX_ROWS], n = 0;
+    for (unsigned row = graph->rows; row-- > 0;) {
+        if (!(rows >> row & 1))
+            continue;
+        ranks[row] = rank_of(graph, row);
+        unsigned i = n++;
+        for (; i > 0 && ranks[order[i - 1]] > ranks[row]; i--)
+            order[i] = order[i - 1];
+        order[i] = (uint8_t)row;
+    }
     return n;
 }
 

@@ -83,20 +83,195 @@ TEST(any_size_rate_and_cell_comes_back)
     }
 }
 
-TEST(noise_is_corrected)
+static unsigned count_losses(size_t n_bytes, float rate, double snr_db, unsigned n_payloads)
 {
-    for (int i = 0; i < 30; i++) {
-        const gl_fec_format format = new_payload(1500, 0.5f, 2);
-        transmit(&format, 1.5);
+    unsigned lost = 0;
+    for (unsigned i = 0; i < n_payloads; i++) {
+        const gl_fec_format format = new_payload(n_bytes, rate, 2);
+        transmit(&format, snr_db);
+        lost += !is_received(&format);
+    }
+    return lost;
+}
+
+/* The limits for QPSK are 0.2 dB at rate 1/2, 3.4 dB at 3/4 and -4.9 dB at 1/5. */
+TEST(payloads_are_received_near_the_limit_and_not_beyond)
+{
+    check_range(count_losses(1500, 1 / 2.0f, 1.0, 50), 0, 4);
+    check_range(count_losses(1500, 3 / 4.0f, 4.1, 50), 0, 4);
+    check_range(count_losses(1500, 1 / 5.0f, -3.9, 20), 0, 2);
+    check_range(count_losses(19, 1 / 5.0f, -2.6, 500), 0, 15);
+    check_range(count_losses(1500, 1 / 2.0f, 0.0, 10), 10, 10);
+}
+
+TEST(strong_signals_are_never_lost)
+{
+    for (size_t i = 0; i < GL_COUNT(rates); i++)
+        for (int snr_db = 7; snr_db < 20; snr_db += 2)
+            check_range(count_losses(1500, rates[i], snr_db, 3), 0, 0);
+}
+
+TEST(confidently_wrong_bits_are_outvoted)
+{
+    for (int i = 0; i < 120; i++) {
+        const gl_fec_format format = new_payload(1500, rates[i % GL_COUNT(rates)], 1);
+        transmit(&format, 40);
+        const uint32_t one_in = format.nominal_rate < 0.6f ? 25 : 200;
+        for (size_t cell = 0; cell < format.n_cells; cell++)
+            if (gl_random_below(&generator, one_in) == 0)
+                llr[cell] = llr[cell] > 0 ? INT8_MIN : INT8_MAX;
+        check(is_received(&format), "lost at rate %.2f", format.nominal_rate);
+    }
+}
+
+TEST(erasures_are_filled_in)
+{
+    for (int i = 0; i < 20; i++) {
+        const gl_fec_format format = new_payload(1500, 1 / 2.0f, 1);
+        transmit(&format, 40);
+        for (size_t cell = 0; cell < format.n_cells; cell++)
+            if (gl_random_below(&generator, 100) < 41)
+                llr[cell] = 0;
         check(is_received(&format), "lost");
     }
+}
+
+TEST(silence_and_stuck_soft_bits_are_no_payload)
+{
+    static const int levels[] = {0, 1, -1, INT8_MAX, INT8_MIN};
+    for (size_t n_bytes = 1; n_bytes < MAX_BYTES; n_bytes += 1 + n_bytes / 4)
+        for (size_t i = 0; i < GL_COUNT(levels); i++) {
+            const gl_fec_format format = new_payload(n_bytes, 1 / 2.0f, 1);
+            memset(llr, levels[i], format.n_cells);
+            check(!is_received(&format), "%zu bytes from level %d", n_bytes, levels[i]);
+        }
+}
+
+TEST(hopeless_blocks_are_given_up_early)
+{
+    const gl_fec_format format = new_payload(1500, 1 / 2.0f, 2);
+    transmit(&format, -2);
+    check_range(receive(&format, (gl_fec_input){0}).iterations, 1, 5);
+    check_range(receive(&format, (gl_fec_input){.try_every_block = true}).iterations, 6, 10);
+}
+
+TEST(too_few_cells_or_too_many_bytes_fail_cleanly)
+{
+    gl_fec_format format = new_payload(MAX_BYTES, 1 / 2.0f, 2);
+    for (format.n_cells = 0; format.n_cells < 10; format.n_cells++) {
+        transmit(&format, 40);
+        check(!is_received(&format), "received from %zu cells", format.n_cells);
+    }
+    format.payload_bytes++;
+    check(!is_received(&format), "received more than the decoder holds");
+}
+
+TEST(failed_transmissions_combine)
+{
+    gl_fec_memory *memory = gl_fec_memory_create(MAX_BYTES, NULL);
+    const gl_fec_input combined = {.memory = memory};
+    for (unsigned redundancy = 0; redundancy < 4; redundancy++) {
+        gl_fec_format format = new_payload(1500, 3 / 4.0f, 2);
+        transmit(&format, 2);
+        check(!receive(&format, combined).ok, "received alone");
+        gl_fec_remember(memory, &format, llr, STRIDE);
+        format.redundancy = redundancy;
+        format.bits_per_cell = 4;
+        format.n_cells /= 2;
+        transmit(&format, 2);
+        check(receive(&format, combined).ok, "version %u did not combine", redundancy);
+        gl_fec_memory_clear(memory);
+        check(!receive(&format, combined).ok, "the memory was not cleared");
+    }
+    gl_fec_memory_destroy(memory);
+}
+
+TEST(a_memory_of_another_size_is_ignored)
+{
+    gl_fec_memory *memory = gl_fec_memory_create(MAX_BYTES, NULL);
+    gl_fec_format format = new_payload(1500, 1 / 2.0f, 2);
+    transmit(&format, 40);
+    gl_fec_remember(memory, &format, llr, STRIDE);
+    format = new_payload(1499, 1 / 2.0f, 2);
+    transmit(&format, 3);
+    check(receive(&format, (gl_fec_input){.memory = memory}).ok, "lost");
+    gl_fec_memory_destroy(memory);
+}
+
+TEST(resuming_keeps_the_blocks_that_held)
+{
+    const gl_fec_format format = new_payload(1500, 1 / 2.0f, 1);
+    const size_t half = format.n_cells / 2;
+    transmit(&format, 5);
+    memset(llr, 0, half);
+    const gl_fec_result first = receive(&format, (gl_fec_input){.try_every_block = true});
+    check(first.blocks == 2 && first.blocks_failed == 1, "%u failed", first.blocks_failed);
+    transmit(&format, 5);
+    memset(llr + half, 0, half);
+    check(receive(&format, (gl_fec_input){.resume = true}).ok, "did not resume");
+    check(!is_received(&format), "resumed unasked");
+}
+
+/* The mutual information between bits and their soft values, if those are honest. */
+static double information(const int8_t *soft, size_t first_cell, size_t end_cell)
+{
+    double missing = 0;
+    for (size_t cell = first_cell; cell < end_cell; cell++)
+        missing += log2(1 + exp(-(double)sign_sent(0, cell) * soft[cell] / GL_LLR_SCALE));
+    return 1 - missing / (double)(end_cell - first_cell);
+}
+
+TEST(the_posterior_knows_more_than_the_channel)
+{
+    static int8_t posterior[STRIDE];
+    const gl_fec_format format = new_payload(1500, 1 / 2.0f, 1);
+    const size_t half = format.n_cells / 2;
+    transmit(&format, 0);
+    for (size_t cell = half; cell < format.n_cells; cell++)
+        llr[cell] = (int8_t)(10 * sign_sent(0, cell));
+    check(!receive(&format, (gl_fec_input){.posterior = posterior}).ok, "received");
+    check_range(information(posterior, 0, half / 2) - information(llr, 0, half / 2), 0.02, 0.3);
+    check_range(information(posterior, half / 2, half) - information(llr, half / 2, half), 0.01,
+                0.3);
+    for (size_t cell = half; cell < format.n_cells; cell++)
+        check(posterior[cell] == INT8_MAX * sign_sent(0, cell), "cell %zu is not certain", cell);
+}
+
+TEST(a_payload_of_zeros_is_sent_as_balanced_bits)
+{
+    const gl_fec_format format = new_payload(1500, 5 / 6.0f, 1);
+    memset(sent, 0, sizeof sent);
+    transmit(&format, 40);
+    double sum = 0;
+    for (size_t cell = 0; cell < format.n_cells; cell++)
+        sum += sign_sent(0, cell);
+    check_near(sum / (double)format.n_cells, 0, 0.03);
+}
+
+TEST(cells_are_just_enough_for_the_rate)
+{
+    assert_int_equal(gl_fec_cells_needed(19, 1 / 5.0f, 2), 22 * 8 * 5 / 2);
+    assert_int_equal(gl_fec_cells_needed(97, 5 / 6.0f, 8), 120);
+    assert_int_equal(gl_fec_cells_needed(1500, 1 / 2.0f, 2), 2 * (752 + 3) * 8);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_size_rate_and_cell_comes_back),
-        cmocka_unit_test(noise_is_corrected),
+        cmocka_unit_test(payloads_are_received_near_the_limit_and_not_beyond),
+        cmocka_unit_test(strong_signals_are_never_lost),
+        cmocka_unit_test(confidently_wrong_bits_are_outvoted),
+        cmocka_unit_test(erasures_are_filled_in),
+        cmocka_unit_test(silence_and_stuck_soft_bits_are_no_payload),
+        cmocka_unit_test(hopeless_blocks_are_given_up_early),
+        cmocka_unit_test(too_few_cells_or_too_many_bytes_fail_cleanly),
+        cmocka_unit_test(failed_transmissions_combine),
+        cmocka_unit_test(a_memory_of_another_size_is_ignored),
+        cmocka_unit_test(resuming_keeps_the_blocks_that_held),
+        cmocka_unit_test(the_posterior_knows_more_than_the_channel),
+        cmocka_unit_test(a_payload_of_zeros_is_sent_as_balanced_bits),
+        cmocka_unit_test(cells_are_just_enough_for_the_rate),
     };
     return cmocka_run_group_tests(tests, set_up, tear_down);
 }

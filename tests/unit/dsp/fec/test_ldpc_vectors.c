@@ -75,7 +75,7 @@ static void check_decoding(const gl_fec_kernels *kernels, const known_answer *an
     uint8_t info[MAX_BITS / 8];
     gl_ldpc_decoder_start(decoder, &m->code, gl_rate_matching_rows(m), channel, false);
     for (int i = 0; i < 10; i++)
-        gl_ldpc_decoder_iterate(decoder);
+        gl_ldpc_decoder_iterate(decoder, true);
     gl_ldpc_decoder_decide(decoder, info);
     gl_ldpc_decoder_destroy(decoder);
     for (size_t i = 0; i < m->code.info_bits; i++)
