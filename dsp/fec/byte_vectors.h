@@ -171,6 +171,11 @@ GL_INLINE gl_vb gl_vb_abs(gl_vb v)
 #endif
 }
 
+GL_INLINE gl_vb gl_vb_clamp(gl_vb v, gl_vb limit)
+{
+    return gl_vb_min(gl_vb_max(v, -limit), limit);
+}
+
 /* Zeroes the lanes from n on. */
 GL_INLINE gl_vb gl_vb_keep_first(gl_vb v, size_t n)
 {

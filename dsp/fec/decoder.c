@@ -55,23 +55,44 @@ static bool is_hopeless(gl_ldpc_progress now, gl_ldpc_progress before, unsigned 
            now.confidence <= GL_MAX(before.confidence, n_checks / 6);
 }
 
+/* If soft bits are honest, a check of confidence c fails with probability 1 / (1 + exp(c / 4)), so
+ * the mean dissent is at most 1.11. A block that stalls with far more, or stalls although sure of
+ * itself, has bits that are confidently wrong. */
+static bool is_misled(gl_ldpc_progress now, gl_ldpc_progress before, unsigned n_checks)
+{
+    return now.confidence <= before.confidence &&
+           (now.dissent > 2 * n_checks + 100 ||
+            now.confidence > GL_LDPC_MAX_MESSAGE / 2 * n_checks);
+}
+
+static bool try_crc(gl_fec_decoder *q, size_t index)
+{
+    gl_ldpc_decoder_decide(q->ldpc, q->transport.info);
+    q->held[index] = gl_transport_put_block(&q->transport, &q->segmentation, index);
+    return q->held[index];
+}
+
 /* Returns the number of iterations. */
 static unsigned iterate_until_held(gl_fec_decoder *q, size_t index, gl_ldpc_rows rows,
                                    unsigned max_iterations)
 {
     const unsigned z = q->segmentation.code.z;
     const unsigned n_checks = z * (unsigned)__builtin_popcountll(rows);
+    unsigned last_quick = GL_LDPC_QUICK_ITERATIONS;
+    bool trusts = true;
     gl_ldpc_progress before = {0};
     for (unsigned iterations = 1;; iterations++) {
-        const bool precise = iterations > GL_LDPC_QUICK_ITERATIONS;
+        const bool precise = iterations > last_quick;
         const gl_ldpc_progress now = gl_ldpc_decoder_iterate(q->ldpc, precise);
-        if (is_worth_checking(now, z)) {
-            gl_ldpc_decoder_decide(q->ldpc, q->transport.info);
-            q->held[index] = gl_transport_put_block(&q->transport, &q->segmentation, index);
-        }
-        if (q->held[index] || iterations >= max_iterations ||
-            (precise && is_hopeless(now, before, n_checks)))
+        if ((is_worth_checking(now, z) && try_crc(q, index)) || iterations >= max_iterations)
             return iterations;
+        if (precise && is_hopeless(now, before, n_checks))
+            return iterations;
+        if (trusts && 4 * iterations <= 3 * max_iterations && is_misled(now, before, n_checks)) {
+            gl_ldpc_decoder_distrust(q->ldpc);
+            trusts = false;
+            last_quick = iterations + 1;
+        }
         before = now;
     }
 }

@@ -29,9 +29,11 @@ static gl_ldpc_progress update_check(const gl_ldpc_pass *pass, unsigned index,
     const gl_ldpc_layer layer = pass->schedule->layers[index];
     const bool precise = pass->rule == GL_LDPC_PRECISE;
     const unsigned lane = k % LANES;
-    const int parity = layer.parity ? pass->channel[layer.parity + k] : GL_LDPC_MAX_MESSAGE;
+    const int parity = layer.parity
+                           ? GL_CLAMP(pass->channel[layer.parity + k], -pass->limit, pass->limit)
+                           : GL_LDPC_MAX_MESSAGE;
     int8_t inputs[GL_LDPC_MAX_DEGREE];
-    int least = GL_MIN(abs(parity), GL_LDPC_MAX_MESSAGE), rest = GL_LDPC_MAX_MESSAGE;
+    int least = abs(parity), rest = GL_LDPC_MAX_MESSAGE;
     bool odd = parity < 0;
     for (unsigned e = 0; e < layer.degree; e++) {
         const int old = pass->rule == GL_LDPC_FIRST ? 0 : messages[e * LANES + lane];
@@ -49,15 +51,16 @@ static gl_ldpc_progress update_check(const gl_ldpc_pass *pass, unsigned index,
         const int message = odd != (inputs[e] < 0) ? -size : size;
         const int8_t belief = saturate(inputs[e] + message);
         pass->beliefs[writes[e] + k] = belief;
-        /* Over many iterations, taking back more than a full belief let in would wear it down. */
-        messages[e * LANES + lane] = (int8_t)(precise ? belief - inputs[e] : message);
+        /* Only what a full belief let in: taking back more would wear it down. */
+        messages[e * LANES + lane] = (int8_t)(belief - inputs[e]);
     }
     if (layer.parity && pass->parity_messages) {
         const int size = abs(parity) == least ? to_weakest : to_others;
         pass->parity_messages[index * GL_LDPC_MAX_Z + k] =
             (int8_t)(odd != (parity < 0) ? -size : size);
     }
-    return (gl_ldpc_progress){odd && !layer.parity, precise ? to_others : 0};
+    const unsigned confidence = precise ? to_others : 0;
+    return (gl_ldpc_progress){odd && !layer.parity, confidence, odd ? confidence : 0};
 }
 
 static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
@@ -70,11 +73,8 @@ static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
     for (unsigned i = 0; i < s->n_layers; i++) {
         const gl_ldpc_layer layer = s->layers[i];
         for (unsigned start = 0; start < z; start += LANES) {
-            for (unsigned k = start; k < GL_MIN(z, start + LANES); k++) {
-                const gl_ldpc_progress one = update_check(pass, i, reads, writes, messages, k);
-                progress.unsatisfied += one.unsatisfied;
-                progress.confidence += one.confidence;
-            }
+            for (unsigned k = start; k < GL_MIN(z, start + LANES); k++)
+                gl_ldpc_progress_add(&progress, update_check(pass, i, reads, writes, messages, k));
             reads += layer.degree;
             messages += layer.degree * LANES;
         }

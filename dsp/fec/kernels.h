@@ -11,8 +11,7 @@
 #include "dsp/fec/crc.h"
 #include "dsp/fec/schedule.h"
 
-/* The most that the channel or one check may say about a bit. Beliefs reach 127, so checks can
- * outvote a soft bit that is confidently wrong. */
+/* The most that one check may say about a bit. Beliefs reach 127. */
 enum { GL_LDPC_MAX_MESSAGE = 40 };
 
 /* A check tells its weakest input what the rest say together, and tells the others what all say.
@@ -35,13 +34,23 @@ typedef struct {
     int8_t *beliefs;       /* aligned, GL_LDPC_BELIEF_BYTES */
     int8_t *messages;      /* aligned; from checks to bits, in the order of the schedule's reads */
     int8_t *parity_messages; /* NULL, or those to extension parity: GL_LDPC_MAX_Z a layer */
+    int8_t limit;            /* of the channel's soft bits; below GL_LDPC_MAX_MESSAGE */
     gl_ldpc_rule rule;
 } gl_ldpc_pass;
 
 typedef struct {
     unsigned unsatisfied; /* core checks whose inputs did not add up when they were updated */
-    unsigned confidence;  /* what all inputs say together, summed over checks; precise rule only */
+    /* Of the precise rule only: */
+    unsigned confidence; /* what a check's inputs say together, summed over all checks */
+    unsigned dissent;    /* the same, over checks whose inputs did not add up */
 } gl_ldpc_progress;
+
+static inline void gl_ldpc_progress_add(gl_ldpc_progress *sum, gl_ldpc_progress part)
+{
+    sum->unsatisfied += part.unsatisfied;
+    sum->confidence += part.confidence;
+    sum->dissent += part.dissent;
+}
 
 typedef struct {
     unsigned lanes; /* for schedules */

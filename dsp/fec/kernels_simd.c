@@ -67,12 +67,13 @@ GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, siz
     const int8_t *channel = pass->channel + parity_at;
     int8_t *beliefs = pass->beliefs;
     const gl_vb most = gl_vb_splat(GL_LDPC_MAX_MESSAGE);
+    const gl_vb limit = parity_at ? gl_vb_splat(pass->limit) : most;
     unsigned unsatisfied = 0;
-    gl_vq confidence = {0};
+    gl_vq confidence = {0}, dissent = {0};
 
     for (size_t k = 0; k < z; k += LANES, at.reads += degree, at.messages += degree * LANES) {
         const gl_vb parity = parity_at ? gl_vb_load(channel + k) : most;
-        checks c = {gl_vb_minu(gl_vb_abs(parity), most), most, parity};
+        checks c = {gl_vb_minu(gl_vb_abs(parity), limit), most, parity};
         gl_vb inputs[GL_LDPC_MAX_DEGREE];
 #pragma GCC unroll 19
         for (size_t e = 0; e < degree; e++) {
@@ -85,24 +86,27 @@ GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, siz
         if (!parity_at)
             unsatisfied +=
                 (unsigned)__builtin_popcountll(gl_vb_signs(gl_vb_keep_first(c.odd, z - k)));
-        if (rule == GL_LDPC_PRECISE)
-            confidence += gl_vb_partial_sums(gl_vb_keep_first(gl_vb_abs(r.to_others), z - k));
+        if (rule == GL_LDPC_PRECISE) {
+            const gl_vb verdict = gl_vb_keep_first(r.to_others, z - k);
+            confidence += gl_vb_partial_sums(gl_vb_abs(verdict));
+            dissent += gl_vb_partial_sums(gl_vb_max(-verdict, gl_vb_splat(0)));
+        }
 #pragma GCC unroll 19
         for (size_t e = 0; e < degree; e++) {
             const gl_vb input = degree > FEW_EDGES ? gl_vb_opaque(inputs[e]) : inputs[e];
-            const gl_vb message = reply(r, input), belief = gl_vb_add(input, message);
+            const gl_vb belief = gl_vb_add(input, reply(r, input));
             gl_vb_store(beliefs + k + at.writes[e], belief);
-            gl_vb_store(at.messages + e * LANES,
-                        rule == GL_LDPC_PRECISE ? gl_vb_sub(belief, input) : message);
+            gl_vb_store(at.messages + e * LANES, (gl_vb)((gl_vub)belief - (gl_vub)input));
         }
         if (at.parity_messages)
-            gl_vb_store(at.parity_messages + k, reply(r, gl_vb_load(channel + k)));
+            gl_vb_store(at.parity_messages + k,
+                        reply(r, gl_vb_clamp(gl_vb_load(channel + k), limit)));
     }
 #pragma GCC unroll 19
     for (size_t e = 0; e < degree; e++)
         gl_vb_store(beliefs + at.writes[e] + z, gl_vb_load(beliefs + at.writes[e]));
-    return (gl_ldpc_progress){unsatisfied,
-                              rule == GL_LDPC_PRECISE ? (unsigned)gl_vq_sum(confidence) : 0};
+    return (gl_ldpc_progress){unsatisfied, (unsigned)gl_vq_sum(confidence),
+                              (unsigned)gl_vq_sum(dissent)};
 }
 
 #define EACH_DEGREE(f)                                                                             \
@@ -136,10 +140,8 @@ static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
         const gl_ldpc_layer layer = s->layers[i];
         if (pass->parity_messages)
             at.parity_messages = pass->parity_messages + i * GL_LDPC_MAX_Z;
-        const gl_ldpc_progress part =
-            layer_updates[layer.degree][pass->rule](pass, &at, layer.parity);
-        progress.unsatisfied += part.unsatisfied;
-        progress.confidence += part.confidence;
+        gl_ldpc_progress_add(&progress,
+                             layer_updates[layer.degree][pass->rule](pass, &at, layer.parity));
         at.reads += n_vectors * layer.degree;
         at.writes += layer.degree;
         at.messages += n_vectors * layer.degree * LANES;
@@ -217,7 +219,7 @@ static void xor_rows(int8_t *out, const int8_t *const *rows, size_t n_rows, size
 GL_INLINE void copy_within(int8_t *out, const int8_t *in, size_t n, gl_vb limit)
 {
     for (size_t k = 0; k < n; k += LANES)
-        gl_vb_store(out + k, gl_vb_min(gl_vb_max(gl_vb_load(in + k), -limit), limit));
+        gl_vb_store(out + k, gl_vb_clamp(gl_vb_load(in + k), limit));
 }
 
 static void rotate(int8_t *out, const int8_t *in, size_t n, size_t shift, int8_t limit)

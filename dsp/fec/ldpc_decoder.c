@@ -8,6 +8,9 @@
 /* Enough for a header, control frames and data, whose blocks can differ by a row. */
 enum { N_SCHEDULES = 4 };
 
+/* Limits of the channel's soft bits. One check can outvote either. */
+enum { TRUSTING_LIMIT = 28, WARY_LIMIT = 15 };
+
 struct gl_ldpc_decoder {
     int8_t beliefs[GL_LDPC_BELIEF_BYTES];
     int8_t messages[GL_LDPC_MAX_ENTRIES * GL_LDPC_MAX_Z];
@@ -53,12 +56,23 @@ static const gl_ldpc_schedule *schedule_for(gl_ldpc_decoder *q, gl_ldpc_rows row
     return found;
 }
 
+static void load_beliefs(gl_ldpc_decoder *q, int8_t limit)
+{
+    const gl_ldpc_schedule *s = q->pass.schedule;
+    const unsigned z = q->code.z;
+    for (const gl_ldpc_home *home = s->homes; home < s->homes + s->n_homes; home++) {
+        int8_t *column = q->beliefs + home->offset;
+        q->kernels->rotate(column, q->pass.channel + home->column * z, z, home->rotation, limit);
+        memcpy(column + z, column, GL_MIN(z, q->kernels->lanes));
+    }
+    q->pass.limit = limit;
+    q->has_messages = false;
+}
+
 void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc_rows rows,
                            int8_t *channel, bool wants_posterior)
 {
-    const unsigned z = code->z;
     q->code = *code;
-    q->has_messages = false;
     const gl_ldpc_schedule *s = schedule_for(q, rows);
     q->pass = (gl_ldpc_pass){
         .schedule = s,
@@ -67,13 +81,13 @@ void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc
         .messages = q->messages,
         .parity_messages = wants_posterior ? q->parity_messages : NULL,
     };
-    memset(channel + code->info_bits, INT8_MAX, s->n_info_homes * z - code->info_bits);
-    for (const gl_ldpc_home *home = s->homes; home < s->homes + s->n_homes; home++) {
-        int8_t *column = q->beliefs + home->offset;
-        q->kernels->rotate(column, channel + home->column * z, z, home->rotation,
-                           GL_LDPC_MAX_MESSAGE);
-        memcpy(column + z, column, GL_MIN(z, q->kernels->lanes));
-    }
+    memset(channel + code->info_bits, INT8_MAX, s->n_info_homes * code->z - code->info_bits);
+    load_beliefs(q, TRUSTING_LIMIT);
+}
+
+void gl_ldpc_decoder_distrust(gl_ldpc_decoder *q)
+{
+    load_beliefs(q, WARY_LIMIT);
 }
 
 gl_ldpc_progress gl_ldpc_decoder_iterate(gl_ldpc_decoder *q, bool precise)
@@ -106,7 +120,7 @@ const int8_t *gl_ldpc_decoder_posterior(gl_ldpc_decoder *q)
     const size_t n_bits = gl_ldpc_bits_through(&q->code, s->rows);
     /* Take out the limited soft bits that beliefs began with, and put the whole ones back. */
     read_beliefs(q, s->n_homes);
-    q->kernels->rotate(q->posterior, q->pass.channel, n_core, 0, GL_LDPC_MAX_MESSAGE);
+    q->kernels->rotate(q->posterior, q->pass.channel, n_core, 0, q->pass.limit);
     for (size_t i = 0; i < gl_round_up(n_core, GL_LDPC_MIN_LANES); i++)
         q->posterior[i] = (int8_t)-q->posterior[i];
     q->kernels->accumulate(q->core, q->posterior, n_core);

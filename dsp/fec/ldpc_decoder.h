@@ -19,6 +19,9 @@ void gl_ldpc_decoder_destroy(gl_ldpc_decoder *q);
 void gl_ldpc_decoder_start(gl_ldpc_decoder *q, const gl_ldpc_code *code, gl_ldpc_rows rows,
                            int8_t *channel, bool wants_posterior);
 
+/* Starts the block again, believing no soft bit to be surer than about 1 in 40. */
+void gl_ldpc_decoder_distrust(gl_ldpc_decoder *q);
+
 /* A block's first iteration is never precise. */
 gl_ldpc_progress gl_ldpc_decoder_iterate(gl_ldpc_decoder *q, bool precise);
 

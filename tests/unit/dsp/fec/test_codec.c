@@ -116,7 +116,7 @@ TEST(confidently_wrong_bits_are_outvoted)
     for (int i = 0; i < 120; i++) {
         const gl_fec_format format = new_payload(1500, rates[i % GL_COUNT(rates)], 1);
         transmit(&format, 40);
-        const uint32_t one_in = format.nominal_rate < 0.6f ? 25 : 200;
+        const uint32_t one_in = format.nominal_rate < 0.6f ? 16 : 200;
         for (size_t cell = 0; cell < format.n_cells; cell++)
             if (gl_random_below(&generator, one_in) == 0)
                 llr[cell] = llr[cell] > 0 ? INT8_MIN : INT8_MAX;
