@@ -111,8 +111,7 @@ static bool accept_header(gl_receiver *q)
     }
     gl_mode *mode = &header.format.mode;
     const gl_waveform_ops *ops = gl_waveform_ops_of(mode->waveform);
-    if (!ops ||
-        !(ops->unpack_options ? ops->unpack_options(mode, header.options) : header.options == 0) ||
+    if (!(ops->unpack_options ? ops->unpack_options(mode, header.options) : header.options == 0) ||
         gl_frame_plan_make(&q->headed.plan, &q->headed.bins, &header.format, NULL) < 0) {
         q->counts.headers_bad++;
         return false;

@@ -2,10 +2,6 @@
 
 #include <errno.h>
 
-#pragma weak gl_sc_ops
-#pragma weak gl_wavelet_ops
-#pragma weak gl_fmt_ops
-
 const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform)
 {
     static const gl_waveform_ops *const table[GL_WAVEFORMS] = {
