@@ -1,0 +1,135 @@
+#!/usr/bin/python3
+"""Measures two real daemons, each in its own network namespace, on the simulated air.
+
+It needs root, iperf3 and an otherwise idle machine, and fails if a figure misses its limit.
+The programs come from $GAPLINK_BUILD, or from ./build.
+"""
+import argparse
+import importlib
+import math
+import os
+import statistics
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "e2e"))
+harness = importlib.import_module("harness")
+
+SNR_DB = 30
+ONE_FREQUENCY = {"radio.rx_frequency_hz": 2.45e9, "radio.tx_frequency_hz": 2.45e9}
+missed: list[str] = []
+
+
+def show(what: str, value: float, unit: str, least: float = -math.inf,
+         most: float = math.inf) -> None:
+    limit = (f"at least {least:g}" if least > -math.inf else
+             f"at most {most:g}" if most < math.inf else "")
+    if not least <= value <= most:
+        missed.append(what)
+        limit += ": MISSED"
+    print(f"  {what:<42}{value:9.4g} {unit:<6}{limit}".rstrip(), flush=True)
+
+
+def start(lab: Any, settings: dict[str, Any]) -> Any:
+    return lab.pair(settings, device=f"snr_db={SNR_DB}", tun=True)
+
+
+def show_idle_ping(a: Any, b: Any, most_ms: float) -> None:
+    times = a.ping(b, count=200, interval_s=0.0137)
+    show("idle ping, median", statistics.median(times), "ms", most=most_ms)
+    show("pings lost of 200", 200 - len(times), "", most=0)
+
+
+def thread_seconds(daemon: Any) -> dict[str, float]:
+    stats = {name: Path(f"/proc/{daemon.process.pid}/task/{thread}/stat").read_text()
+             for name, thread in daemon.threads().items() if name.startswith("gl-")}
+    return {name: sum(map(int, stat.split()[13:15])) / os.sysconf("SC_CLK_TCK")
+            for name, stat in stats.items()}
+
+
+def show_tcp(a: Any, b: Any, seconds: int, least_mbps: float, most_mb: float) -> float:
+    before = [thread_seconds(end) for end in (a, b)]
+    with ThreadPoolExecutor() as pool:
+        pings = pool.submit(a.ping, b, count=20 * seconds)
+        bps: float = a.iperf(b, seconds)
+    show(f"iperf3 TCP for {seconds} s", bps / 1e6, "Mb/s", least=least_mbps)
+    times = sorted(pings.result())
+    show("ping beside it, median", statistics.median(times), "ms", most=50)
+    show("ping beside it, 95th percentile", times[len(times) * 95 // 100], "ms", most=50)
+    for end, name, used in zip((a, b), ("sender", "receiver"), before):
+        status = end.status()
+        show(f"{name}: peak memory", end.peak_memory_bytes() / 1e6, "MB", most=most_mb)
+        show(f"{name}: overruns", status["overruns"], "")
+        show(f"{name}: frames resent of {status['counters']['frames_sent']}",
+             status["counters"]["frames_resent"], "")
+        print(f"  {name}: share of a core:", ", ".join(
+            f"{thread} {(total - used[thread]) / seconds:.0%}"
+            for thread, total in thread_seconds(end).items()))
+    return bps
+
+
+def show_agreement(settings: dict[str, Any], tcp_bps: float) -> None:
+    """The simulation counts whole IP packets, and iperf3 only what TCP carries in them."""
+    assignments = [word for key, value in settings.items() for word in ("-s", f"{key}={value}")]
+    simulated = harness.gaplink_json("sim", harness.ROOT / "conf" / "scenarios" / "clean.conf",
+                                     "--snr-db", SNR_DB, *assignments)["goodput_bps"]
+    show("gaplink sim", simulated / 1e6, "Mb/s")
+    show("difference", 100 * abs(tcp_bps / simulated - 1), "%", most=15)
+
+
+def first_link(lab: Any, seconds: int) -> None:
+    """10 MS/s, open, with a restart of each end"""
+    a, b = start(lab, {"radio.sample_rate_hz": 10e6, "security.mode": "open"})
+    show_idle_ping(a, b, 15)
+    show_tcp(a, b, seconds or 10, 20, 100)
+    for end, name in (a, "sender"), (b, "receiver"):
+        end.kill()
+        killed = time.monotonic()
+        end.start()
+        harness.wait_until(lambda: a.ping(b, count=1, wait_s=0.05), what="the link to come back")
+        show(f"from killing the {name} to a ping", 1e3 * (time.monotonic() - killed), "ms")
+
+
+def encrypted(lab: Any, seconds: int) -> None:
+    """10 MS/s, encrypted, on two frequencies"""
+    settings = {"radio.sample_rate_hz": 10e6}
+    a, b = start(lab, settings)
+    show_idle_ping(a, b, 5)
+    show_agreement(settings, show_tcp(a, b, seconds or 10, 30, 100))
+
+
+def time_division(lab: Any, seconds: int) -> None:
+    """10 MS/s, encrypted, on one frequency"""
+    settings = {"radio.sample_rate_hz": 10e6, "link.duplex": "time", **ONE_FREQUENCY}
+    a, b = start(lab, settings)
+    show_idle_ping(a, b, math.inf)
+    show_agreement(settings, show_tcp(a, b, seconds or 10, 20, 100))
+
+
+def fast(lab: Any, seconds: int) -> None:
+    """20 MS/s, encrypted, on two frequencies"""
+    a, b = start(lab, {"radio.sample_rate_hz": 20e6})
+    show_tcp(a, b, seconds or 60, 70, 150)
+
+
+def main() -> int:
+    cases = {case.__name__.replace("_", "-"): case
+             for case in (first_link, encrypted, time_division, fast)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(cases)}")
+    parser.add_argument("--seconds", type=int, default=0, help="how long each transfer runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(cases):
+        parser.error(f"no such case: {', '.join(unknown)}")
+    for name in arguments.cases or cases:
+        print(f"{name}: {cases[name].__doc__}, {SNR_DB} dB", flush=True)
+        with harness.Lab() as lab:
+            cases[name](lab, arguments.seconds)
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
