@@ -13,7 +13,8 @@ add_project_arguments('-D_GNU_SOURCE', '-DGL_VERSION="@0@"'.format(meson.project
 add_project_arguments(cc.get_supported_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla', '-Wformat=2', '-Wundef',
   '-Wwrite-strings', '-Wpointer-arith', '-Wfloat-conversion', '-Wno-format-truncation',
-  '-fno-math-errno', '-fcx-limited-range', '-fvisibility=hidden'), language: 'c')
+  '-fno-math-errno', '-fno-trapping-math', '-fopenmp-simd',
+  '-fcx-limited-range', '-fvisibility=hidden'), language: 'c')
 
 # Each *_simd.c file is compiled once for each of these; see base/simd.h.
 simd_levels = {}
