@@ -1,0 +1,90 @@
+"""Links between stand-ins for real radios, for the tests and for scripts/figures/radio-pairings."""
+import glob
+import os
+import shutil
+import unittest
+
+from harness import BUILD, FREQUENCIES_HZ, run, wait_until
+
+STAND_IN = BUILD / "tests/radios"
+SERVER_PORT = 55132
+
+PAIRINGS = {
+    "b2xx-b2xx": ("b2xx", "b2xx"),
+    "lime-lime": ("lime", "lime"),
+    "hackrf-hackrf": ("hackrf", "hackrf"),
+    "b2xx-hackrf": ("b2xx", "hackrf"),
+    "soapyhackrf": ("soapyhackrf", "soapyhackrf"),
+    "soapyremote": ("soapyremote", "soapyremote"),
+}
+
+# What gaplinkd asks of a real B2xx.
+B2XX = "profile=b2xx,num_recv_frames=256,num_send_frames=128"
+
+
+def need_module(name, package):
+    if not glob.glob(f"/usr/lib/*/SoapySDR/modules0.8/lib{name}.so"):
+        raise unittest.SkipTest(f"needs {package}")
+
+
+def under_real_hackrf_module(daemon):
+    need_module("HackRFSupport", "soapysdr-module-hackrf")
+    if not (STAND_IN / "libhackrf.so.0").exists():
+        raise unittest.SkipTest("needs libhackrf-dev when building")
+    daemon.env.update(LD_LIBRARY_PATH=str(STAND_IN), GAPLINK_HACKRF=daemon.device)
+    daemon.settings["radio.device"] = "driver=hackrf"
+
+
+def empty_bus(daemon):
+    """SoapySDRServer exits without a D-Bus, and the system's would carry its announcement out of
+    the namespace, to Avahi. Returns the address of one on which there is nobody."""
+    if not shutil.which("dbus-daemon"):
+        raise unittest.SkipTest("needs dbus-daemon")
+    conf = daemon.folder / "bus.conf"
+    conf.write_text(f"""<busconfig><listen>unix:path={daemon.folder}/bus</listen>
+        <policy context="default">
+          <allow send_destination="*"/><allow receive_sender="*"/>
+        </policy></busconfig>""")
+    bus = daemon.spawn("dbus-daemon", "--nofork", "--print-address", f"--config-file={conf}")
+    address = bus.stdout.readline().strip()
+    assert address, bus.stderr.read()
+    return address
+
+
+def behind_real_server(daemon):
+    """The server announces itself on every interface, so it runs only where there is none."""
+    need_module("remoteSupport", "soapysdr-module-remote")
+    server = os.environ.get("SOAPY_SDR_SERVER") or shutil.which("SoapySDRServer")
+    if not server:
+        raise unittest.SkipTest("needs SoapySDRServer, or its path in SOAPY_SDR_SERVER")
+    links = daemon.run("ip", "-oneline", "link", "show", "up").stdout.splitlines()
+    assert daemon.namespace and [line.split()[1] for line in links] == ["lo:"]
+    env = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": str(BUILD / "hw/sim/libgaplink_sim.so"),
+           "DBUS_SYSTEM_BUS_ADDRESS": empty_bus(daemon)}
+    with open(daemon.log_path, "ab") as log:
+        daemon.spawn(server, f"--bind=127.0.0.1:{SERVER_PORT}", env=env, stdout=log, stderr=log)
+    wait_until(lambda: run(*daemon.prefix, "ss", "-Hltn", f"sport = {SERVER_PORT}").stdout,
+               what="SoapySDRServer")
+    daemon.settings["radio.device"] = (f"driver=remote,remote=127.0.0.1:{SERVER_PORT},"
+                                       f"remote:{daemon.device}")
+
+
+def start_pairing(lab, name, rate_hz, settings=None, device=""):
+    """Both ends, linked, with TUN interfaces. With a HackRF they share one frequency."""
+    radios = PAIRINGS[name]
+    settings = {"radio.sample_rate_hz": rate_hz, **(settings or {})}
+    if "hackrf" in name:
+        settings["radio.tx_frequency_hz"] = settings["radio.rx_frequency_hz"] = FREQUENCIES_HZ["a"]
+    ends = []
+    for end, radio in zip("ab", radios):
+        profile = {"b2xx": B2XX, "soapyremote": B2XX, "soapyhackrf": ""}.get(radio,
+                                                                             f"profile={radio}")
+        daemon = lab.daemon(end, settings, ",".join(filter(None, (profile, device))), tun=True)
+        if radio == "soapyhackrf":
+            under_real_hackrf_module(daemon)
+        elif radio == "soapyremote":
+            behind_real_server(daemon)
+        ends.append(daemon.start())
+    for daemon in ends:
+        daemon.wait_up(timeout=15)
+    return ends
