@@ -278,7 +278,15 @@ static void load_underlay(gl_engine *q, gl_outgoing *out)
     const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
     if (q->announced == GL_UNDERLAY)
         note_capacity(q, &out->format, room);
-    if (underlay_may_flow(q) && !load_repeat(q, out))
+    if (!underlay_may_flow(q))
+        return;
+    /* What was on its way at full rate would now hold up fresh packets for many seconds. */
+    if (gl_outbound_due(&q->outbox.streams[GL_PACKETS]) > room + GL_MAX_PACKET_BYTES &&
+        !gl_only_underlay(&q->config)) {
+        gl_outbox_give_up_packets(&q->outbox);
+        q->floor_pending = true;
+    }
+    if (!load_repeat(q, out))
         load_new(q, room, GL_NO_MARGIN, out);
 }
 
