@@ -174,7 +174,7 @@ static const gl_setting rows[] = {
      .type = GL_SETTING_INTEGER,
      SC_RX_AT(replica_passes),
      .max = GL_MAX_REPLICA_PASSES,
-     .initial = "6",
+     .initial = "12",
      .live = true,
      .help = "The most times that the sc receiver decodes a frame again with a replica. 0 turns "
              "the replica off."},
@@ -252,7 +252,7 @@ static const gl_setting rows[] = {
      .type = GL_SETTING_INTEGER,
      GL_CONFIG_AT(spectrum.guard_bins),
      GL_OR_AUTO(gl_config, spectrum.auto_guard, 0),
-     .max = GL_BINS / 2,
+     .max = GL_CARRIER_BIN,
      .initial = "auto",
      .live = true,
      .help = "Holds the number of empty bins at each edge of the signal, so that the filter alone "

@@ -14,7 +14,7 @@
 
 /* A min-sum decoder leans on its input less than an exact one would, so less is taken back out.
  * Found by trial, on short blocks and long. */
-#define DAMPING 0.7f
+#define DAMPING 0.6f
 
 /* A slot is ruined if it, or the RUIN_WINDOW slots around it, hold this much of what is expected.
  * Noise does either about once in 20000 times. */

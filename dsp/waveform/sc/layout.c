@@ -1,5 +1,6 @@
 #include "dsp/waveform/sc/layout.h"
 
+#include <assert.h>
 #include <errno.h>
 
 #include "base/maths.h"
@@ -17,6 +18,7 @@ enum {
 
 static size_t cells_per_block(const gl_sc_stream *stream)
 {
+    assert(stream->size > stream->n_pilots);
     return stream->size - stream->n_pilots;
 }
 
@@ -81,7 +83,7 @@ static void share_by_code(gl_sc_layout *layout)
     signalling->gain = sqrtf(layout->bins.count / energy(signalling) * ratio / (1 + ratio));
 }
 
-int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_cell_counts cells,
+int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format,
                   gl_error *err)
 {
     const gl_mode *mode = &format->mode;
@@ -96,6 +98,7 @@ int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_cell_c
     /* A field that is alone has nothing to share the air with. */
     layout->way =
         format->payload_bytes && format->priority_bytes ? options.signalling : GL_SIGNALLING_INLINE;
+    const gl_cell_counts cells = gl_cells_needed(format);
     const size_t apart = layout->way == GL_SIGNALLING_INLINE ? 0 : cells.priority;
     const unsigned repeated = gl_prefix_samples(mode->prefix);
     gl_sc_stream *payload = &layout->payload;

@@ -28,8 +28,7 @@ typedef struct {
     size_t body_samples;
 } gl_sc_layout;
 
-/* From the fewest cells, or from what this rounded them up to: the result is the same. */
-int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_cell_counts cells,
+int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format,
                   gl_error *err);
 
 static inline size_t gl_sc_block_samples(const gl_sc_stream *stream)

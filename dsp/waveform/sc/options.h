@@ -52,7 +52,7 @@ extern const char *const gl_signalling_names[];
 extern const char *const gl_combining_names[];
 extern const char *const gl_replica_names[];
 
-enum { GL_MAX_EDIT_PARTS = 8, GL_MAX_REPLICA_PASSES = 16 };
+enum { GL_MAX_EDIT_PARTS = 8, GL_MAX_REPLICA_PASSES = 32 };
 
 #define GL_DEFAULT_EDIT_FRACTION 0.125
 #define GL_MIN_EDIT_FRACTION (1.0 / 64)
@@ -77,7 +77,7 @@ typedef struct {
     unsigned replica_passes; /* after the first decoding, at most */
 } gl_sc_rx_options;
 
-#define GL_SC_RX_DEFAULTS ((gl_sc_rx_options){.replica_passes = 6})
+#define GL_SC_RX_DEFAULTS ((gl_sc_rx_options){.replica_passes = 12})
 
 /* The share of a block's spectrum that gets no bins of its own: 0 unless the edit saves band. */
 double gl_sc_saved_fraction(const gl_sc_options *options);

@@ -10,6 +10,10 @@ typedef struct {
     bool taken[GL_MAX_DFT_SIZE];
 } ranker;
 
+typedef struct {
+    int first, end;
+} stretch;
+
 static void take(ranker *r, int position)
 {
     const int moved = (position + r->shift) % r->size;
@@ -37,12 +41,12 @@ static void take_outward(ranker *r, int first, int end)
         take(r, i % 2 ? middle - (i + 1) / 2 : middle + i / 2);
 }
 
-static void take_placement(ranker *r, gl_sc_placement placement, int tail, int clean)
+static void take_placement(ranker *r, gl_sc_placement placement, int tail, stretch clean)
 {
     const int size = r->size, harmed = 2 * tail - size;
     switch (placement) {
     case GL_PLACE_CLEAN:
-        take_outward(r, clean, size);
+        take_outward(r, clean.first, clean.end);
         break;
     case GL_PLACE_TAIL:
         take_rising(r, tail, size);
@@ -62,8 +66,8 @@ static void take_placement(ranker *r, gl_sc_placement placement, int tail, int c
         take_rising(r, harmed, tail);
         break;
     case GL_PLACE_RANKED:
-        take_outward(r, clean, size);
-        take_falling(r, tail, clean);
+        take_outward(r, clean.first, clean.end);
+        take_outward(r, tail, size);
         take_outward(r, 0, harmed);
         break;
     default:
@@ -77,7 +81,10 @@ void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned s
 {
     const unsigned spoilt = GL_MIN(options->echo_samples + GL_SC_TAPER_ALLOWANCE, repeated);
     const int tail = (int)(size - repeated * size / GL_BINS);
-    const int clean = (int)(size - (repeated - spoilt) * size / GL_BINS);
+    const int n_clean = (int)((repeated - spoilt) * size / GL_BINS);
+    /* A symbol's echoes come after it, so those that fall on the clean samples lie a little early. */
+    const int early = (int)(GL_MIN(options->echo_samples, repeated) * size / (2 * GL_BINS));
+    const stretch clean = {(int)size - early - n_clean, (int)size - early};
     ranker r = {ranking, (int)size, options->suffix ? (int)size - tail : 0, {false}};
     ranking->n_pilots = n_pilots;
     ranking->n_cells = 0;
@@ -85,5 +92,8 @@ void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned s
         ranking->pilot[i] = (uint16_t)(((4 * i + 1) * size / (4 * n_pilots) + r.shift) % size);
         r.taken[ranking->pilot[i]] = true;
     }
+    ranking->n_clean = 0;
+    for (int position = clean.first; position < clean.end; position++)
+        ranking->n_clean += !r.taken[(position + r.shift) % r.size];
     take_placement(&r, options->placement, tail, clean);
 }

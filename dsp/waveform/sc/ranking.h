@@ -1,7 +1,7 @@
 /* Priority placement: every scheme is one ranking of a block's positions.
  *
- * The tail is the part of a block that its prefix repeats, and the clean tail the part whose copy
- * no echo of the block before has touched. Prefix combining halves the noise there.
+ * The tail is the part of a block that its prefix repeats, and the clean tail the symbols that
+ * arrive where no echo of the block before has touched the copy. Prefix combining halves the noise there.
  *
  *     clean          the clean tail from its middle outward, then the rest in order
  *     tail           the tail in order, then the rest
@@ -25,6 +25,7 @@ enum {
 
 typedef struct {
     unsigned n_pilots, n_cells;
+    unsigned n_clean; /* cells in the clean tail */
     uint16_t pilot[GL_SC_MAX_PILOTS];
     uint16_t position[GL_MAX_DFT_SIZE]; /* of the cells, best first */
 } gl_sc_ranking;

@@ -95,7 +95,7 @@ static void find_relief(gl_sc_reader *q, float rival)
     const float late = slide_of(q, 0) + GL_BINS - (float)n_repeated;
     for (unsigned i = 0; i < n_repeated && rival == 0; i++) {
         const float change = (q->combiner.noise[i] - 1) * symbols_per_sample / total;
-        const unsigned centre = (unsigned)lrintf((late + i + GL_BINS) * symbols_per_sample) % size;
+        const unsigned centre = (unsigned)fmodf(rintf((late + i + GL_BINS) * symbols_per_sample), size);
         for (unsigned n = 0; n < size; n++)
             relief[n] += change * spread[n + size - centre];
     }

@@ -14,7 +14,7 @@
 #define WORTHWHILE_RATIO 1.04f
 #define UNEXPLAINED_RATIO 1.3f
 /* Passes go on while each leaves the decoder with this share of its doubt, at most. */
-#define PROGRESS_RATIO 0.98f
+#define PROGRESS_RATIO 0.99f
 /* The equaliser's own figure for the error counts for as much as this many pilots. */
 #define PRIOR_PILOTS 100
 
@@ -315,7 +315,7 @@ void gl_sc_demodulate(void *receiver, const gl_body *body, gl_body_report *repor
 {
     sc_receiver *q = receiver;
     const gl_sc_layout *layout = &q->layout;
-    gl_sc_lay_out(&q->layout, &body->plan->format, body->plan->cells, NULL);
+    gl_sc_lay_out(&q->layout, &body->plan->format, NULL);
     q->body = body;
     q->cancelling = false;
 

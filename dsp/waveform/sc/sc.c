@@ -16,7 +16,7 @@ static bool unpack_options(gl_mode *mode, uint32_t bits)
 static int make_plan(gl_frame_plan *plan, gl_error *err)
 {
     gl_sc_layout layout;
-    const int status = gl_sc_lay_out(&layout, &plan->format, plan->cells, err);
+    const int status = gl_sc_lay_out(&layout, &plan->format, err);
     if (status < 0)
         return status;
     plan->cells.total = layout.payload.first_cell + layout.payload.n_cells;

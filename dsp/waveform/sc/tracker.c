@@ -65,8 +65,9 @@ static double try_wander(const gl_sc_tracker *q, double wander, gl_tracker *line
     double cost = 0, spread = 1, time = q->first_time;
     *line = q->first_phase;
     line->wander = wander;
-    for (size_t b = 0; b < q->n_blocks; time = q->block[b++].time) {
+    for (size_t b = 0; b < q->n_blocks; b++) {
         gl_tracker_advance(line, q->block[b].time - time);
+        time = q->block[b].time;
         const double innovation = q->block[b].phase - line->value;
         const double variance = line->value_variance + q->block[b].variance;
         cost += innovation * innovation / variance;
@@ -98,8 +99,9 @@ void gl_sc_tracker_smooth(gl_sc_tracker *q)
     gl_tracker walk = {
         .rate = rate, .value_variance = q->first_phase.value_variance, .wander = wander};
     double time = q->first_time;
-    for (size_t b = 0; b < q->n_blocks; time = q->block[b++].time) {
+    for (size_t b = 0; b < q->n_blocks; b++) {
         gl_tracker_advance(&walk, q->block[b].time - time);
+        time = q->block[b].time;
         update(&walk, q->block[b].phase - walk.value, q->block[b].variance);
         q->block[b].phase = (float)walk.value;
         q->block[b].variance = (float)walk.value_variance;

@@ -62,7 +62,7 @@ void gl_sc_modulate(void *transmitter, const gl_frame_plan *plan, const float co
     (void)body;
     sc_transmitter *q = transmitter;
     gl_sc_layout layout;
-    gl_sc_lay_out(&layout, &plan->format, plan->cells, NULL);
+    gl_sc_lay_out(&layout, &plan->format, NULL);
     gl_sc_blocks_make(&q->payload, &layout.payload, &layout.bins, q->bank);
     if (layout.way != GL_SIGNALLING_INLINE)
         gl_sc_blocks_make(&q->signalling, &layout.signalling, &layout.bins, q->bank);

@@ -28,7 +28,7 @@ static gl_sc_options random_edit(gl_random *r)
 TEST(options_have_one_encoding_each)
 {
     gl_random r = gl_random_seeded(1);
-    gl_sc_options got;
+    gl_sc_options got = {0};
     for (int i = 0; i < 2000; i++) {
         gl_sc_options sent = random_edit(&r);
         sent.echo_samples = gl_random_below(&r, 29);
@@ -241,16 +241,16 @@ TEST(every_ranking_is_a_permutation)
     }
 }
 
-/* 256 symbols and a prefix of 32, with echoes to 8: the tail starts at 224, and is clean from 236.
+/* 256 symbols and a prefix of 32, with echoes to 8: the tail starts at 224, and is clean from 232 to 251.
  */
 TEST(placements_begin_and_end_where_they_say)
 {
     static const uint16_t want[GL_PLACEMENTS][4] = {
         /* ranks 0, 1, 32 and the last */
-        [GL_PLACE_CLEAN] = {246, 245, 12, 235},       [GL_PLACE_TAIL] = {224, 225, 0, 223},
+        [GL_PLACE_CLEAN] = {242, 241, 12, 255},       [GL_PLACE_TAIL] = {224, 225, 0, 223},
         [GL_PLACE_TAIL_FALLING] = {255, 254, 0, 223}, [GL_PLACE_BLOCK_FALLING] = {255, 254, 223, 0},
         [GL_PLACE_TAIL_CENTRE] = {240, 239, 0, 223},  [GL_PLACE_ZONES] = {240, 239, 0, 223},
-        [GL_PLACE_RANKED] = {246, 245, 96, 223},      [GL_PLACE_MID_BLOCK] = {128, 127, 144, 0},
+        [GL_PLACE_RANKED] = {242, 241, 96, 223},      [GL_PLACE_MID_BLOCK] = {128, 127, 144, 0},
     };
     for (gl_sc_placement placement = 0; placement < GL_PLACEMENTS; placement++) {
         gl_sc_ranking plain, suffixed;
