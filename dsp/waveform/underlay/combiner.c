@@ -4,7 +4,10 @@
 
 #include "base/maths.h"
 
+enum { MEMORY_PERIODS = 64 };
+
 static const float LEAST_NOISE_SHARE = 1e-3f;
+static const float DARK_SINR = 5;
 
 void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights)
 {
@@ -16,7 +19,7 @@ void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights)
     q->noise_measurements = q->lane_shift = 0;
     q->lanes = q->subcarriers = lanes;
     q->equal_weights = equal_weights;
-    gl_levels_reset(&q->levels, lanes);
+    gl_levels_reset(&q->levels, lanes, MEMORY_PERIODS);
     gl_combiner_next_slot(q);
 }
 
@@ -159,6 +162,21 @@ static double smooth(const gl_combiner *q, const running_sums *sums, size_t reac
     return risk;
 }
 
+/* Where the channel stands far out of the noise in some lanes and not at all in others, those are
+ * dark, and what was estimated in them would only add noise. */
+static void drop_dark_lanes(gl_combiner *q, const running_sums *sums, size_t reach)
+{
+    float sinr[GL_COMBINER_MOST_LANES], highest = 0;
+    for (size_t lane = 0; lane < q->lanes; lane++) {
+        const size_t first = lane - GL_MIN(lane, reach), end = GL_MIN(lane + reach + 1, q->lanes);
+        sinr[lane] = gl_power(q->channel[lane]) * (float)(sums->weight[end] - sums->weight[first]);
+        highest = GL_MAX(highest, sinr[lane]);
+    }
+    for (size_t lane = 0; lane < q->lanes; lane++)
+        if (sinr[lane] < GL_MIN(DARK_SINR, highest / 6))
+            q->channel[lane] = 0;
+}
+
 void gl_combiner_estimate(gl_combiner *q, float enough)
 {
     running_sums sums = {{0}, {0}};
@@ -168,14 +186,18 @@ void gl_combiner_estimate(gl_combiner *q, float enough)
     }
     static const size_t reaches[] = {GL_COMBINER_MOST_LANES, 24, 10, 4, 2, 1, 0};
     double least_risk = INFINITY;
+    size_t best_reach = 0;
     for (size_t i = 0; i < GL_COUNT(reaches); i++) {
         float complex channel[GL_COMBINER_MOST_LANES];
         const double risk = smooth(q, &sums, reaches[i], channel);
         if (risk < least_risk) {
             least_risk = risk;
+            best_reach = reaches[i];
             memcpy(q->channel, channel, q->lanes * sizeof *channel);
         }
     }
+
+    drop_dark_lanes(q, &sums, best_reach);
 
     float sinr = 0;
     for (size_t lane = 0; lane < q->lanes; lane++)

@@ -2,15 +2,16 @@
 
 #include "base/maths.h"
 
-enum { MEMORY_STEPS = 64, FLOOR_STEPS = 16 };
+enum { FLOOR_STEPS = 16 };
 
 /* Noise alone passes each of these in about one step of 3000. */
 static const float BURST = 3, ENDED = 0.1f;
-static const float CLIP = 4; /* holds the average's rise to 0.2 dB a step */
+static const float CLIP = 4; /* so the average takes over half its memory to rise by 10 dB */
 static const float DYNAMIC_RANGE = 1e5f;
 
-void gl_levels_reset(gl_levels *q, size_t n_bins)
+void gl_levels_reset(gl_levels *q, size_t n_bins, size_t memory_steps)
 {
+    q->memory_steps = memory_steps;
     q->n_bins = n_bins;
     q->steps = 0;
 }
@@ -72,7 +73,7 @@ bool gl_levels_update(gl_levels *q, const float *restrict power)
         prime(q, power);
     if (q->steps < FLOOR_STEPS || q->steps % FLOOR_STEPS == 0 || mean < q->quantile)
         q->quantile = low_quantile(q);
-    const float rate = 1 / (float)GL_MIN(q->steps + 4, (size_t)MEMORY_STEPS);
+    const float rate = 1 / (float)GL_MIN(q->steps + 4, q->memory_steps);
     q->steps++;
     if (mean < 1e-30f)
         return false;

@@ -14,11 +14,11 @@ typedef struct {
     float ratio[GL_UNDERLAY_MAX_SUBCARRIERS]; /* power over steady, a step ago */
     float pair[GL_UNDERLAY_MAX_SUBCARRIERS + 2];
     float quantile;
-    size_t n_bins, steps;
+    size_t n_bins, steps, memory_steps;
 } gl_levels;
 
 /* n_bins is a multiple of 8. */
-void gl_levels_reset(gl_levels *q, size_t n_bins);
+void gl_levels_reset(gl_levels *q, size_t n_bins, size_t memory_steps);
 
 /* Splits every bin into as many as make n_bins. */
 void gl_levels_refine(gl_levels *q, size_t n_bins);

@@ -18,6 +18,7 @@ enum {
     FIRST_GROUP = (SIZE / GROUP - GROUPS) / 2,
     FIRST_BIN = FIRST_GROUP * GROUP,
     PASSED = GROUPS * GROUP,
+    MEMORY_BLOCKS = 128, /* long enough for a strong preamble to pass as a burst */
 };
 
 _Static_assert(GL_HISTORY_SAMPLES % HOP == 0, "a block of output never wraps");
@@ -53,7 +54,7 @@ gl_matched_filter *gl_matched_filter_create(void)
         const double lanes = ((double)(FIRST_BIN + i) / SIZE - 0.5) * GL_UNDERLAY_HALF;
         q->unchirp[i] = gl_phasor(-lanes * lanes / (2 * GL_UNDERLAY_LANES)) / SIZE;
     }
-    gl_levels_reset(&q->levels, GROUPS);
+    gl_levels_reset(&q->levels, GROUPS, MEMORY_BLOCKS);
     q->kernels = gl_frame_kernels_best();
     q->bank_kernels = GL_PICK_KERNELS(gl_bank_kernels, gl_cpu_best());
     gl_matched_filter_restart(q, 0);

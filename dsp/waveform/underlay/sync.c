@@ -1,7 +1,5 @@
 #include "dsp/waveform/underlay/sync.h"
 
-#include <string.h>
-
 #include "base/maths.h"
 #include "base/memory.h"
 
@@ -13,16 +11,18 @@ enum {
     MOST_STRAY = 20, /* samples between the train and any that is tried in its place */
     COLUMNS = 2 * MOST_STRAY + TAPS,
     MOST_TURN_STEPS = 16,
-    MOST_PULSES = 2048,
+    MOST_PULSES = 2560,
+    STARTS_TRIED = 3,
 };
 
 static const double MOST_DRIFT = 2 * GL_UNDERLAY_DRIFT_SPREAD;
-static const float LEAST_ENERGY = 15, LEAST_SYNC_SIGMAS = 3;
+static const float LEAST_ENERGY = 17, LEAST_SYNC_SIGMAS = 2.5f;
 
 struct gl_sync {
     float kernel[PHASES][TAPS];
     float complex profile[GROUPS][2 * MOST_STRAY * FINE]; /* each group's sum, against delay */
     float complex pulse[MOST_PULSES];
+    float score[MOST_PULSES];
     float noise; /* the power between the pulses that were last grouped */
 };
 
@@ -182,46 +182,73 @@ static float complex sync_sum(const gl_underlay_reach *reach, const float comple
     return sum;
 }
 
-/* Renumbers the train from the start, among `starts` from pulse `first` on, at which preamble and
- * sync word add up best. Leaves that opening at the start of q->pulse. */
-static void align(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
-                  const gl_underlay_reach *reach, int first, int starts)
+/* Scores each of `starts` places for an opening, from pulse `first` on. With `slack`, the sync word
+ * need not be quite in phase with the preamble, for the rate of turn is still rough. */
+static void score_starts(gl_sync *q, const gl_history *pulses, const gl_pulse_train *train,
+                         const gl_underlay_reach *reach, int first, int starts, float slack)
 {
     const int preamble = 2 * (int)reach->preamble, opening = preamble + 2 * (int)reach->sync;
     read_pulses(q, pulses, train, first, starts + opening);
-    double complex steady = 0;
+    double complex sum = 0;
     for (int i = 0; i < preamble; i++)
-        steady += q->pulse[i];
-    float best = -1;
-    int best_start = 0;
+        sum += q->pulse[i];
     for (int start = 0; start < starts; start++) {
-        const float power =
-            gl_power((float complex)steady + sync_sum(reach, q->pulse + start + preamble));
-        if (power > best) {
-            best = power;
-            best_start = start;
-        }
-        steady += q->pulse[start + preamble] - q->pulse[start];
+        const float complex steady = (float complex)sum;
+        const float complex word = sync_sum(reach, q->pulse + start + preamble);
+        q->score[start] = (1 - slack) * sqrtf(gl_power(steady + word)) +
+                          slack * (sqrtf(gl_power(steady)) + sqrtf(gl_power(word)));
+        sum += q->pulse[start + preamble] - q->pulse[start];
     }
-    train->time = time_of(train, first + best_start);
-    memmove(q->pulse, q->pulse + best_start, (size_t)opening * sizeof *q->pulse);
+}
+
+/* The best start, which is then struck out with its neighbours. */
+static int take_best_start(gl_sync *q, int starts)
+{
+    int best = 0;
+    for (int start = 1; start < starts; start++)
+        if (q->score[start] > q->score[best])
+            best = start;
+    for (int start = GL_MAX(best - 1, 0); start <= GL_MIN(best + 1, starts - 1); start++)
+        q->score[start] = 0;
+    return best;
 }
 
 /* The sync word must be there, in phase with the preamble; and the preamble must be steady, which
  * the strong pulses in the body of a frame are not. */
-static bool is_opening(const gl_sync *q, const gl_underlay_reach *reach)
+static bool is_opening(const gl_sync *q, const gl_underlay_reach *reach, const float complex *pulse)
 {
     const size_t n = 2 * reach->preamble;
     float complex steady = 0;
     float energy = 0;
     for (size_t i = 0; i < n; i++) {
-        steady += q->pulse[i];
-        energy += gl_power(q->pulse[i]);
+        steady += pulse[i];
+        energy += gl_power(pulse[i]);
     }
     const float surplus = energy - q->noise * ((float)n + 4 * sqrtf((float)n));
-    const float in_phase = crealf(sync_sum(reach, q->pulse + n) * conjf(steady));
+    const float in_phase = crealf(sync_sum(reach, pulse + n) * conjf(steady));
     return gl_power(steady) / (float)n > 0.4f * surplus &&
            in_phase > LEAST_SYNC_SIGMAS * cabsf(steady) * sqrtf(q->noise * (float)reach->sync);
+}
+
+/* Fits the whole opening at each of the likeliest starts, and keeps the best. */
+static void fit_opening(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
+                        const gl_underlay_reach *reach, int first, int starts)
+{
+    const stretch opening = {.count = 2 * (int)(reach->preamble + reach->sync), .reach = reach};
+    const neighbourhood close = {1, 1.0 / FINE, 2.0 / (opening.count * GL_UNDERLAY_HALF),
+                                 1.0 / opening.count, 0.0625 / opening.count};
+    score_starts(q, pulses, train, reach, first, starts, 0.5f);
+    const gl_pulse_train rough = *train;
+    train->energy = 0;
+    for (int tries = 0; tries < STARTS_TRIED; tries++) {
+        gl_pulse_train tried = rough;
+        tried.time = time_of(&rough, first + take_best_start(q, starts));
+        fit(q, pulses, &tried, &opening, opening.count / 2.0, &close);
+        if (tried.energy > train->energy)
+            *train = tried;
+        if (!(train->energy > LEAST_ENERGY))
+            return;
+    }
 }
 
 bool gl_sync_find(gl_sync *q, const gl_history *pulses, const gl_candidate *candidate,
@@ -235,14 +262,13 @@ bool gl_sync_find(gl_sync *q, const gl_history *pulses, const gl_candidate *cand
     const stretch before = {.first = 1 - preamble, .count = preamble};
     const neighbourhood wide = {2, 0.5, MOST_DRIFT, 0.5 / segment, 0.25 / preamble};
     fit(q, pulses, train, &before, -segment / 2.0, &wide);
-    align(q, pulses, train, reach, -preamble - 2 * segment, preamble + 2 * segment);
-
-    const stretch opening = {.count = preamble + 2 * (int)reach->sync, .reach = reach};
-    const neighbourhood close = {1, 1.0 / FINE, 2.0 / (opening.count * GL_UNDERLAY_HALF),
-                                 0.75 / opening.count, 0.0625 / opening.count};
-    fit(q, pulses, train, &opening, opening.count / 2.0, &close);
+    const int earliest = -preamble - 2 * (int)reach->sync - 2 * segment;
+    fit_opening(q, pulses, train, reach, earliest, -earliest);
     if (!(train->energy > LEAST_ENERGY))
         return false;
-    align(q, pulses, train, reach, -segment, 2 * segment);
-    return is_opening(q, reach);
+
+    score_starts(q, pulses, train, reach, -segment, 2 * segment, 0);
+    const int start = take_best_start(q, 2 * segment);
+    train->time = time_of(train, start - segment);
+    return is_opening(q, reach, q->pulse + start);
 }
