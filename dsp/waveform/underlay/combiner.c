@@ -8,6 +8,7 @@ enum { MEMORY_PERIODS = 64 };
 
 static const float LEAST_NOISE_SHARE = 1e-3f;
 static const float DARK_SINR = 5;
+static const float ENOUGH_SINR = 30; /* for each unknown of the channel: a loss of 0.15 dB */
 
 void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights)
 {
@@ -177,7 +178,7 @@ static void drop_dark_lanes(gl_combiner *q, const running_sums *sums, size_t rea
             q->channel[lane] = 0;
 }
 
-void gl_combiner_estimate(gl_combiner *q, float enough)
+void gl_combiner_estimate(gl_combiner *q, unsigned parallel)
 {
     running_sums sums = {{0}, {0}};
     for (size_t lane = 0; lane < q->lanes; lane++) {
@@ -199,6 +200,8 @@ void gl_combiner_estimate(gl_combiner *q, float enough)
 
     drop_dark_lanes(q, &sums, best_reach);
 
+    const float unknowns = (float)q->lanes / (float)(2 * best_reach + 1);
+    const float enough = ENOUGH_SINR * (GL_MAX(unknowns, 10) + 3 * (float)parallel);
     float sinr = 0;
     for (size_t lane = 0; lane < q->lanes; lane++)
         sinr += gl_power(q->channel[lane]) * q->evidence_weight[lane];

@@ -62,9 +62,9 @@ gl_phase_error gl_combiner_learn(gl_combiner *q, const gl_underlay_part *part, s
 
 void gl_combiner_next_slot(gl_combiner *q);
 
-/* Makes the channel from the evidence, smoothed over as many lanes as the evidence allows. Evidence
- * beyond an SINR of `enough` fades, so that the channel may change. */
-void gl_combiner_estimate(gl_combiner *q, float enough);
+/* Makes the channel from the evidence, smoothed over as many lanes as the evidence allows. What is
+ * more than enough for `parallel` cells a slot fades, so that the channel may change. */
+void gl_combiner_estimate(gl_combiner *q, unsigned parallel);
 
 /* Fills in the levels and the SNRs. */
 void gl_combiner_judge(const gl_combiner *q, gl_frame_quality *quality);

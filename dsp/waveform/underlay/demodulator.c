@@ -94,7 +94,7 @@ static void learn_from_known(gl_underlay_demodulator *q)
     const float complex one = 1;
     gl_combiner_learn(&q->combiner, &q->layout->part[GL_PART_PREAMBLE], 0, &one, certain);
     gl_combiner_next_slot(&q->combiner);
-    gl_combiner_estimate(&q->combiner, INFINITY);
+    gl_combiner_estimate(&q->combiner, GL_UNDERLAY_MAX_PARALLEL);
 }
 
 /* How far the marker stands above the noise, in standard deviations, if our lowest lane is the
@@ -222,7 +222,7 @@ static void finish_slot(gl_underlay_demodulator *q, const gl_underlay_part *part
     gl_combiner_next_slot(&q->combiner);
 
     if (next - q->estimated_at >= ESTIMATE_SAMPLES) {
-        gl_combiner_estimate(&q->combiner, 2000 + 100 * (float)part->parallel);
+        gl_combiner_estimate(&q->combiner, part->parallel);
         q->estimated_at = next;
     }
 }

@@ -41,6 +41,7 @@ GL_INLINE void load(strip *x, const gl_scan *s, size_t n, size_t column)
 {
     for (size_t row = 0; row < n; row++) {
         const float complex *from = s->rows + row * GL_UNDERLAY_HALF + column;
+        __builtin_prefetch(from + GL_LANES);
         const gl_vf low = gl_vf_load(from), high = gl_vf_load(from + GL_PAIRS);
         x[row] = (strip){gl_vc_reals(low, high), gl_vc_imags(low, high)};
         x[n + row] = turn(x[row], s->turns + row);
@@ -93,6 +94,8 @@ GL_INLINE float scan_rows(const gl_scan *job, size_t n)
 #pragma GCC unroll 4
             for (size_t i = 0; i < 4; i++) {
                 const size_t at = (row + i) * GL_SCAN_PITCH + column;
+                __builtin_prefetch(s.earlier + at + 2 * GL_LANES, 0, 2);
+                __builtin_prefetch(s.scores + at + 2 * GL_LANES, 1, 2);
                 const gl_vf beside =
                     gl_vf_max(gl_vf_load(s.earlier + at - 1), gl_vf_load(s.earlier + at + 1));
                 const gl_vf kept = gl_vf_min(gl_vf_max(beside, gl_vf_load(s.earlier + at)),

@@ -90,13 +90,16 @@ bool gl_levels_update(gl_levels *q, const float *restrict power)
     }
     q->pair[0] = q->pair[1];
     q->pair[n + 1] = q->pair[n];
+    for (size_t k = 0; k < n; k++)
+        q->burst[k] = (q->pair[k] + q->pair[k + 1] + q->pair[k + 2]) * (1.f / 6);
+    for (size_t k = 0; k < n; k++)
+        q->pair[k] = GL_MIN(q->ratio[k], CLIP);
     for (size_t k = 0; k < n; k++) {
-        const float around = (q->pair[k] + q->pair[k + 1] + q->pair[k + 2]) * (1.f / 6);
-        const float ended = (float)(around < ENDED), risen = (float)(around > BURST);
-        const float drift = 1 + rate * (GL_MIN(q->ratio[k], CLIP) - 1);
-        q->burst[k] = 1 + risen * (around - 1);
-        q->steady[k] *= ended * 2 * around + (1 - ended) * drift;
-        q->ratio[k] += ended;
+        const float around = q->burst[k], drift = 1 + rate * (q->pair[k] - 1);
+        const int ended = around < ENDED;
+        q->burst[k] = around > BURST ? around : 1;
+        q->steady[k] *= drift + (float)ended * (2 * around - drift);
+        q->ratio[k] += (float)ended;
     }
     for (size_t k = 0; k < n; k++)
         q->steady[k] = GL_MAX(q->steady[k], least);

@@ -120,11 +120,13 @@ bool gl_matched_filter_step(gl_matched_filter *q, const gl_history *input, bool 
     if (q->next + SIZE > input->end)
         return false;
     q->kernels->weigh(q->block, gl_history_read(input, q->next, SIZE, q->bins), q->window, SIZE);
+    float complex *out = gl_history_place(&q->output, q->next);
+    for (size_t i = 0; i < HOP; i += GL_ALIGNMENT / sizeof *out)
+        __builtin_prefetch(out + i, 1);
     gl_fft(q->forward, q->bins, q->block);
     filter_bins(q, equal_weights);
     gl_fft(q->inverse, q->block, q->weighted);
 
-    float complex *out = gl_history_place(&q->output, q->next);
     q->kernels->weigh(out, q->block, q->window, HOP);
     q->kernels->add_scaled(out, q->tail, 1, HOP);
     q->kernels->weigh(q->tail, q->block + HOP, q->window + HOP, HOP);

@@ -17,11 +17,12 @@ static const float MOST_RECALLED = 60; /* so that a strong preamble is soon forg
 /* A later peak this near the best takes its place, which follows a preamble to its end. */
 static const float AS_GOOD = 0.9f;
 
-/* Noise passes these some 30 and 5 times a second at 10 MS/s. The long ones cost more to refute. */
-static const struct {
-    size_t rows;
-    float threshold;
-} scales[SCALES] = {{GL_SCAN_FEWEST_ROWS, 23}, {GL_SCAN_MOST_ROWS, 25}};
+/* Noise passes this some ten times a second at 10 MS/s. */
+static const float THRESHOLD = 24.5f;
+/* A first segment has nothing to recall, where noise would have left about this much. */
+static const float NOISE_RECALLED = 6;
+
+static const size_t segment_rows[SCALES] = {GL_SCAN_FEWEST_ROWS, GL_SCAN_MOST_ROWS};
 
 typedef struct {
     float complex turns[2 * GL_SCAN_MOST_ROWS];
@@ -46,7 +47,7 @@ gl_search *gl_search_create(void)
         return NULL;
     for (size_t scale = 0; scale < SCALES; scale++) {
         scanner *s = &q->scanner[scale];
-        const size_t rates = 2 * scales[scale].rows;
+        const size_t rates = 2 * segment_rows[scale];
         for (size_t i = 0; i < rates; i++)
             s->turns[i] = gl_phasor(-(double)i / (double)rates);
         for (size_t i = 0; i < 2; i++)
@@ -92,7 +93,7 @@ static size_t reversed(size_t bits, size_t limit)
 
 static void nominate(gl_search *q, size_t scale, const float *scores, float best)
 {
-    const size_t rates = 2 * scales[scale].rows;
+    const size_t rates = 2 * segment_rows[scale];
     size_t row = 0, column = 0;
     for (size_t r = 0; r < rates; r++)
         for (size_t c = 0; c < GL_UNDERLAY_HALF; c++)
@@ -105,7 +106,7 @@ static void nominate(gl_search *q, size_t scale, const float *scores, float best
         gl_candidate *held = &q->waiting[reach];
         if (best > AS_GOOD * held->score)
             *held = (gl_candidate){.reach = reach,
-                                   .segment_rows = scales[scale].rows,
+                                   .segment_rows = segment_rows[scale],
                                    .pulse = q->scanned - GL_UNDERLAY_HALF + (int64_t)column,
                                    .turns = (double)reversed(row, rates) / (double)rates,
                                    .score = GL_MAX(best, held->score)};
@@ -115,7 +116,7 @@ static void nominate(gl_search *q, size_t scale, const float *scores, float best
 static void scan_segment(gl_search *q, size_t scale, const gl_history *pulses)
 {
     scanner *s = &q->scanner[scale];
-    const size_t n_rows = scales[scale].rows;
+    const size_t n_rows = segment_rows[scale];
     float *scores = s->scores[1] + GL_SCAN_MARGIN;
     const gl_scan scan = {
         .rows = gl_history_place(pulses, q->scanned - (int64_t)n_rows * GL_UNDERLAY_HALF),
@@ -132,9 +133,7 @@ static void scan_segment(gl_search *q, size_t scale, const gl_history *pulses)
         row[-1] = row[GL_UNDERLAY_HALF - 1];
         row[GL_UNDERLAY_HALF] = row[0];
     }
-    /* A first segment has nothing to recall, where noise would have left about this much. */
-    enum { NOISE_RECALLED = 6 };
-    if (best + (s->fresh ? NOISE_RECALLED : 0) > scales[scale].threshold)
+    if (best + (s->fresh ? NOISE_RECALLED : 0) > THRESHOLD)
         nominate(q, scale, scores, best);
     s->scores[1] = s->scores[0];
     s->scores[0] = scores - GL_SCAN_MARGIN;
@@ -156,7 +155,7 @@ void gl_search_scan(gl_search *q, const gl_history *pulses)
         q->rows++;
         for (size_t scale = 0; scale < SCALES; scale++) {
             q->scanner[scale].energy += energy;
-            if (q->rows % scales[scale].rows == 0)
+            if (q->rows % segment_rows[scale] == 0)
                 scan_segment(q, scale, pulses);
         }
     }

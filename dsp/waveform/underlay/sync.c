@@ -2,6 +2,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "dsp/frame/kernels.h"
 
 enum {
     TAPS = 8,
@@ -10,16 +11,18 @@ enum {
     GROUPS = 32,
     MOST_STRAY = 20, /* samples between the train and any that is tried in its place */
     COLUMNS = 2 * MOST_STRAY + TAPS,
-    MOST_TURN_STEPS = 16,
+    TURN_STEPS = 32,
     MOST_PULSES = 2560,
     STARTS_TRIED = 3,
 };
 
 static const double MOST_DRIFT = 2 * GL_UNDERLAY_DRIFT_SPREAD;
-static const float LEAST_ENERGY = 17, LEAST_SYNC_SIGMAS = 2.5f;
+static const float LEAST_ENERGY = 17, PROMISING_ENERGY = 30, LEAST_SYNC_SIGMAS = 2.5f;
 
 struct gl_sync {
-    float kernel[PHASES][TAPS];
+    const gl_frame_kernels *kernels;
+    float taps[PHASES][TAPS], index[TURN_STEPS];
+    float complex back[GROUPS][TURN_STEPS];
     float complex profile[GROUPS][2 * MOST_STRAY * FINE]; /* each group's sum, against delay */
     float complex pulse[MOST_PULSES];
     float score[MOST_PULSES];
@@ -40,10 +43,15 @@ typedef struct {
 gl_sync *gl_sync_create(void)
 {
     gl_sync *q = GL_NEW(gl_sync, 1);
-    for (int phase = 0; q && phase < PHASES; phase++)
+    if (!q)
+        return NULL;
+    q->kernels = gl_frame_kernels_best();
+    for (size_t step = 0; step < TURN_STEPS; step++)
+        q->index[step] = (float)step;
+    for (int phase = 0; phase < PHASES; phase++)
         for (int tap = 0; tap < TAPS; tap++) {
             const double x = GL_PI * (tap + 1 - TAPS / 2.0 - (double)phase / PHASES);
-            q->kernel[phase][tap] = (float)(fabs(x) < 1e-9 ? 1 : sin(x) / x * cos(x / (TAPS + 1)));
+            q->taps[phase][tap] = (float)(fabs(x) < 1e-9 ? 1 : sin(x) / x * cos(x / (TAPS + 1)));
         }
     return q;
 }
@@ -62,11 +70,11 @@ static double time_of(const gl_pulse_train *train, double pulse)
 static float complex interpolate(const gl_sync *q, const float complex *x, double at)
 {
     const long step = lrint(at * PHASES);
-    const float *kernel = q->kernel[step % PHASES];
+    const float *taps = q->taps[step % PHASES];
     x += step / PHASES + 1 - TAPS / 2;
     float complex sum = 0;
     for (size_t tap = 0; tap < TAPS; tap++)
-        sum += kernel[tap] * x[tap];
+        sum += taps[tap] * x[tap];
     return sum;
 }
 
@@ -91,8 +99,7 @@ static void group(gl_sync *q, const gl_history *pulses, const gl_pulse_train *tr
             const float complex *row =
                 gl_history_read(pulses, start + (int64_t)p * GL_UNDERLAY_HALF, COLUMNS, scratch);
             const float complex back = chip_of(s, p) * gl_phasor(-train->turns * p);
-            for (size_t column = 0; column < COLUMNS; column++)
-                sum[column] += back * row[column];
+            q->kernels->add_scaled(sum, row, back, COLUMNS);
             for (size_t column = 0; column < TAPS; column++)
                 energy += gl_power(row[column]) + gl_power(row[COLUMNS - 1 - column]);
         }
@@ -103,21 +110,18 @@ static void group(gl_sync *q, const gl_history *pulses, const gl_pulse_train *tr
     q->noise = energy / (float)(2 * TAPS * s->count) + 1e-30f;
 }
 
-/* The step, of those in `back`, at which the groups add up best. */
-static int best_turn(const float complex *sums, float complex back[][GROUPS], int steps,
+/* The step at which the groups add up best, once each has been turned back for that step. */
+static int best_turn(const gl_sync *q, const float complex *sums, int groups, int steps,
                      float *best)
 {
+    float complex total[TURN_STEPS] = {0};
+    for (int g = 0; g < groups; g++)
+        q->kernels->add_scaled(total, q->back[g], sums[g], gl_round_up((size_t)steps, 8));
     int best_step = 0;
-    *best = 0;
-    for (int step = 0; step < steps; step++) {
-        float complex total = 0;
-        for (size_t g = 0; g < GROUPS; g++)
-            total += sums[g] * back[step][g];
-        if (gl_power(total) > *best) {
-            *best = gl_power(total);
+    for (int step = 1; step < steps; step++)
+        if (gl_power(total[step]) > gl_power(total[best_step]))
             best_step = step;
-        }
-    }
+    *best = gl_power(total[best_step]);
     return best_step;
 }
 
@@ -129,14 +133,15 @@ static void fit(gl_sync *q, const gl_history *pulses, gl_pulse_train *train, con
     const double drift_step = 0.5 / (s->count * GL_UNDERLAY_HALF);
     const int drifts = (int)(near->most_drift / drift_step);
     const int times = (int)(near->most_time / near->time_step);
-    const int turns = GL_MIN((int)ceil(near->most_turns / near->turn_step), MOST_TURN_STEPS);
+    const int turns = GL_MIN((int)ceil(near->most_turns / near->turn_step), TURN_STEPS / 2 - 1);
     const int stray = GL_MIN((int)(near->most_time + drifts / 2.0) + 2, MOST_STRAY);
     group(q, pulses, train, s, size, stray);
 
-    float complex back[2 * MOST_TURN_STEPS + 1][GROUPS], sums[GROUPS] = {0};
-    for (int step = -turns; step <= turns; step++)
-        for (int g = 0; g < GROUPS; g++)
-            back[turns + step][g] = gl_phasor(-step * near->turn_step * g * size);
+    float complex sums[GROUPS];
+    for (int g = 0; g < groups; g++) {
+        const float step = (float)(-near->turn_step * g * size);
+        q->kernels->phasors(q->back[g], q->index, -step * (float)turns, step, TURN_STEPS);
+    }
     const gl_pulse_train was = *train;
     double best = -INFINITY;
     for (int d = -drifts; d <= drifts; d++)
@@ -149,7 +154,7 @@ static void fit(gl_sync *q, const gl_history *pulses, gl_pulse_train *train, con
                 sums[g] = q->profile[g][MOST_STRAY * FINE + at];
             }
             float power;
-            const int step = best_turn(sums, back, 2 * turns + 1, &power) - turns;
+            const int step = best_turn(q, sums, groups, 2 * turns + 1, &power) - turns;
             const double energy = power / q->noise / (float)s->count;
             const double drift = was.drift + d * drift_step;
             const double likelihood = energy - pow(drift / GL_UNDERLAY_DRIFT_SPREAD, 2) / 2;
@@ -213,36 +218,55 @@ static int take_best_start(gl_sync *q, int starts)
     return best;
 }
 
-/* The sync word must be there, in phase with the preamble; and the preamble must be steady, which
- * the strong pulses in the body of a frame are not. */
-static bool is_opening(const gl_sync *q, const gl_underlay_reach *reach, const float complex *pulse)
+/* What the pulses of a supposed opening add up to, in units of the noise's amplitude. */
+typedef struct {
+    float preamble; /* a pulse of it, on average */
+    float sync;     /* the same, counting only what is in phase with the preamble */
+    float surplus;  /* the power of a pulse of the preamble, less what noise might give */
+} opening_sums;
+
+/* Moves the train's start by up to `most` pulses to where it fits best. */
+static opening_sums settle_start(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
+                                 const gl_underlay_reach *reach, int most)
 {
+    score_starts(q, pulses, train, reach, -most, 2 * most, 0);
+    const int start = take_best_start(q, 2 * most);
+    train->time = time_of(train, start - most);
+
     const size_t n = 2 * reach->preamble;
+    const float complex *pulse = q->pulse + start;
     float complex steady = 0;
     float energy = 0;
     for (size_t i = 0; i < n; i++) {
         steady += pulse[i];
         energy += gl_power(pulse[i]);
     }
-    const float surplus = energy - q->noise * ((float)n + 4 * sqrtf((float)n));
-    const float in_phase = crealf(sync_sum(reach, pulse + n) * conjf(steady));
-    return gl_power(steady) / (float)n > 0.4f * surplus &&
-           in_phase > LEAST_SYNC_SIGMAS * cabsf(steady) * sqrtf(q->noise * (float)reach->sync);
+    const float unit = sqrtf(q->noise), size = cabsf(steady) + 1e-30f;
+    const float in_phase = crealf(sync_sum(reach, pulse + n) * conjf(steady / size));
+    return (opening_sums){.preamble = size / unit / (float)n,
+                          .sync = in_phase / unit / (float)(2 * reach->sync),
+                          .surplus = energy / q->noise / (float)n - 1 - 4 / sqrtf((float)n)};
 }
 
-/* Fits the whole opening at each of the likeliest starts, and keeps the best. */
+/* Fits the preamble's length of pulses from `first` roughly, then the whole opening at the
+ * likeliest starts from `earliest` to `latest`. */
 static void fit_opening(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
-                        const gl_underlay_reach *reach, int first, int starts)
+                        const gl_candidate *candidate, int first, int earliest, int latest)
 {
-    const stretch opening = {.count = 2 * (int)(reach->preamble + reach->sync), .reach = reach};
+    const gl_underlay_reach *reach = &gl_underlay_reaches[candidate->reach];
+    const int segment = (int)candidate->segment_rows;
+    const stretch preamble = {.first = first, .count = 2 * (int)reach->preamble};
+    const neighbourhood wide = {2, 0.5, MOST_DRIFT, 0.5 / segment, 0.25 / preamble.count};
+    gl_pulse_train rough = *train;
+    fit(q, pulses, &rough, &preamble, first + preamble.count - segment / 2.0, &wide);
+
+    const stretch opening = {.count = preamble.count + 2 * (int)reach->sync, .reach = reach};
     const neighbourhood close = {1, 1.0 / FINE, 2.0 / (opening.count * GL_UNDERLAY_HALF),
                                  1.0 / opening.count, 0.0625 / opening.count};
-    score_starts(q, pulses, train, reach, first, starts, 0.5f);
-    const gl_pulse_train rough = *train;
-    train->energy = 0;
+    score_starts(q, pulses, &rough, reach, earliest, latest - earliest, 0.5f);
     for (int tries = 0; tries < STARTS_TRIED; tries++) {
         gl_pulse_train tried = rough;
-        tried.time = time_of(&rough, first + take_best_start(q, starts));
+        tried.time = time_of(&rough, earliest + take_best_start(q, latest - earliest));
         fit(q, pulses, &tried, &opening, opening.count / 2.0, &close);
         if (tried.energy > train->energy)
             *train = tried;
@@ -256,19 +280,21 @@ bool gl_sync_find(gl_sync *q, const gl_history *pulses, const gl_candidate *cand
 {
     const gl_underlay_reach *reach = &gl_underlay_reaches[candidate->reach];
     const int preamble = 2 * (int)reach->preamble, segment = (int)candidate->segment_rows;
-    *train = (gl_pulse_train){.origin = candidate->pulse, .turns = candidate->turns};
 
-    /* The score peaks near the preamble's end, so most of what lies just before is preamble. */
-    const stretch before = {.first = 1 - preamble, .count = preamble};
-    const neighbourhood wide = {2, 0.5, MOST_DRIFT, 0.5 / segment, 0.25 / preamble};
-    fit(q, pulses, train, &before, -segment / 2.0, &wide);
-    const int earliest = -preamble - 2 * (int)reach->sync - 2 * segment;
-    fit_opening(q, pulses, train, reach, earliest, -earliest);
+    /* The score tends to peak near the preamble's end. */
+    *train = (gl_pulse_train){.origin = candidate->pulse, .turns = candidate->turns};
+    fit_opening(q, pulses, train, candidate, 1 - preamble,
+                -preamble - 2 * (int)reach->sync - 2 * segment, 0);
     if (!(train->energy > LEAST_ENERGY))
         return false;
+    opening_sums sums = settle_start(q, pulses, train, reach, segment);
 
-    score_starts(q, pulses, train, reach, -segment, 2 * segment, 0);
-    const int start = take_best_start(q, 2 * segment);
-    train->time = time_of(train, start - segment);
-    return is_opening(q, reach, q->pulse + start);
+    /* If it did not, the rough fit was poor, but it has shown about where the preamble is. */
+    if (train->energy > PROMISING_ENERGY && sums.sync < 0.8f * sums.preamble) {
+        fit_opening(q, pulses, train, candidate, 0, -preamble, preamble);
+        sums = settle_start(q, pulses, train, reach, segment);
+    }
+    /* The strong pulses in the body of a frame have power, but are not steady. */
+    return sums.sync * sqrtf(4 * (float)reach->sync) > LEAST_SYNC_SIGMAS &&
+           sums.preamble * sums.preamble > 0.4f * sums.surplus;
 }
