@@ -33,8 +33,10 @@ typedef struct {
 
 struct gl_search {
     scanner scanner[SCALES];
-    gl_candidate waiting[GL_UNDERLAY_REACHES]; /* a score of 0 is none */
-    int64_t scanned;                           /* the first sample of the next row */
+    /* A score of 0 is none. The peak that was replaced is tried if its successor fails, for a
+     * segment that holds the sync word can peak at the wrong rate. */
+    gl_candidate waiting[GL_UNDERLAY_REACHES], replaced[GL_UNDERLAY_REACHES];
+    int64_t scanned; /* the first sample of the next row */
     size_t rows;
     const gl_underlay_kernels *kernels;
     const gl_frame_kernels *frame_kernels;
@@ -104,12 +106,14 @@ static void nominate(gl_search *q, size_t scale, const float *scores, float best
     for (size_t i = 0; i < REACHES_A_SCALE; i++) {
         const unsigned reach = (unsigned)(scale * REACHES_A_SCALE + i);
         gl_candidate *held = &q->waiting[reach];
-        if (best > AS_GOOD * held->score)
-            *held = (gl_candidate){.reach = reach,
-                                   .segment_rows = segment_rows[scale],
-                                   .pulse = q->scanned - GL_UNDERLAY_HALF + (int64_t)column,
-                                   .turns = (double)reversed(row, rates) / (double)rates,
-                                   .score = GL_MAX(best, held->score)};
+        if (best <= AS_GOOD * held->score)
+            continue;
+        q->replaced[reach] = *held;
+        *held = (gl_candidate){.reach = reach,
+                               .segment_rows = segment_rows[scale],
+                               .pulse = q->scanned - GL_UNDERLAY_HALF + (int64_t)column,
+                               .turns = (double)reversed(row, rates) / (double)rates,
+                               .score = GL_MAX(best, held->score)};
     }
 }
 
@@ -168,7 +172,8 @@ bool gl_search_take(gl_search *q, int64_t now, gl_candidate *candidate)
         const int64_t periods = r->preamble + r->sync + r->marker + GL_UNDERLAY_PULSE_PERIODS / 2;
         if (q->waiting[i].score > 0 && q->waiting[i].pulse + periods * GL_UNDERLAY_PERIOD <= now) {
             *candidate = q->waiting[i];
-            q->waiting[i].score = 0;
+            q->waiting[i] = q->replaced[i];
+            q->replaced[i].score = 0;
             return true;
         }
     }
