@@ -12,11 +12,10 @@
 
 /* Much of the weight is on every fourth bin, where an echo looks like one 64 samples away. So
  * echoes are sought over less than that. */
-enum { REACH = 31, MAX_MARGIN = 6, MAX_TAPS = 2 * (REACH + MAX_MARGIN) + 1, MAX_ROUNDS = 4 };
+enum { REACH = 31, MAX_MARGIN = 6, MAX_TAPS = 2 * (REACH + MAX_MARGIN) + 1, MAX_ROUNDS = 6 };
 
 static const float echo_over_noise = 11;  /* one false echo in several hundred fits */
 static const float faintest_echo = 2e-5f; /* of the channel's power */
-static const float sidelobe = 1.f / 12;
 /* An echo matters if it has this share of the strongest, or on a clean channel less. */
 static const float echo_that_matters = 0.03f;
 
@@ -112,6 +111,16 @@ static bool widen(gl_echo_span *window, gl_echo_span echoes, int margin)
     return window->first < before.first || window->last > before.last;
 }
 
+/* A map with holes gives every echo false copies. What is weaker than this share of the strongest
+ * echo may be one, and has to wait until that echo has been fitted. */
+static float sidelobe_share(const gl_channel_fitter *q)
+{
+    float worst = 0;
+    for (int delay = 2; delay <= REACH + MAX_MARGIN; delay++)
+        worst = GL_MAX(worst, gl_power(q->correlation[delay]));
+    return GL_CLAMP(2 * worst / gl_power(q->correlation[0]), 0.1f, 0.9f);
+}
+
 gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS],
                             const float complex weighted[GL_BINS], const float weight[GL_BINS])
 {
@@ -131,8 +140,9 @@ gl_echo_span gl_channel_fit(gl_channel_fitter *q, float complex channel[GL_BINS]
 
     /* An echo between two samples has tails, and the cleaner the channel the more of them count. */
     const int margin = (int)GL_CLAMP(0.6f * logf(snr + 1) - 1, 1.f, (float)MAX_MARGIN);
+    const float sidelobe = sidelobe_share(q);
     gl_echo_span window = {0, 0};
-    widen(&window, strong_delays(q->profile, anywhere, floor, 2 * sidelobe), margin);
+    widen(&window, strong_delays(q->profile, anywhere, floor, sidelobe), margin);
     for (int round = 1;; round++) {
         solve_taps(q, window, 4 / power + 2e-6 * total_weight);
         gl_fft(q->forward, channel, q->taps);

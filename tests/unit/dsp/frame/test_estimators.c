@@ -41,6 +41,8 @@ TEST(the_channel_fit_keeps_only_the_noise_of_the_taps_it_needs)
     check_range(fit_gain_db(GL_MAP_USABLE, 20.5, 30, &echoes), -23, -8);
     check_range(echoes.first, -3, 0);
     check_range(echoes.last, 21, 24);
+    fit_gain_db(0x3333333333333333 & GL_MAP_USABLE, 0, 300, &echoes); /* copies every 16 samples */
+    check_range(echoes.last - echoes.first, 0, 6);
 }
 
 TEST(the_tracker_ends_at_the_least_squares_line)
