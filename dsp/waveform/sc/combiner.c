@@ -14,6 +14,8 @@ enum {
 #define PLAINLY_SPOILT 2.5f
 /* A floor this far above our own band's noise is a neighbour's signal. */
 #define NEIGHBOURS 4.0f
+/* Averaging still pays while a sample holds less than twice as much echo as noise. */
+#define HARMLESS 1.5f
 
 /* mismatch is the power of the difference between a prefix's sample and its twin: twice the noise
  * where both are clean. */
@@ -112,7 +114,9 @@ void gl_combiner_choose(gl_combiner *q, gl_combining combining, const gl_combine
         if (combining == GL_COMBINE_WHOLE)
             weight = 0.5f;
         else if (combining == GL_COMBINE_CLEAN)
-            weight = early ? 1 : i >= p.first_clean ? 0.5f : 0;
+            weight = early                                                      ? 1
+                     : i >= p.first_clean || (!neighbours && spoilt < HARMLESS) ? 0.5f
+                                                                                : 0;
         else if (neighbours)
             weight = slope(&p, i);
         q->weight[i] = weight;

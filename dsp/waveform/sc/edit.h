@@ -60,11 +60,15 @@ void gl_edit_apply(const gl_edit_map *map, float complex *slots, const float com
 void gl_edit_lay(const gl_edit_map *map, float complex *slots, const float complex *extras);
 void gl_edit_despread(const gl_edit_map *map, float complex *extras, const float complex *slots);
 
-/* Element `index` of the pseudo-noise sequence of +-1 that all of sc's codes are taken from. */
-static inline float gl_sc_chip(uint32_t index)
+/* Word `index` of the pseudo-noise that all of sc's codes and pilots are taken from. */
+static inline uint32_t gl_sc_noise_word(uint32_t index)
 {
     index = (index + 1) * 0x9e3779b1u;
     index = (index ^ index >> 15) * 0x85ebca6bu;
-    index = (index ^ index >> 13) * 0xc2b2ae35u;
-    return 1 - 2 * (float)(index >> 31);
+    return (index ^ index >> 13) * 0xc2b2ae35u;
+}
+
+static inline float gl_sc_chip(uint32_t index)
+{
+    return 1 - 2 * (float)(gl_sc_noise_word(index) >> 31);
 }

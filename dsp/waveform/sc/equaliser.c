@@ -23,7 +23,7 @@ enum { RUIN_WINDOW = 8 };
 #define RUINED_TOGETHER 3.0f
 
 /* Gauss-Jordan in place. The matrix is symmetric and no less than I, so no pivots are sought. */
-static void invert(float *a, unsigned n)
+static void invert(const gl_sc_kernels *kernels, float *a, unsigned n)
 {
     for (unsigned k = 0; k < n; k++) {
         float *pivot_row = a + k * n;
@@ -36,8 +36,7 @@ static void invert(float *a, unsigned n)
             if (row == pivot_row || factor == 0)
                 continue;
             row[k] = 0;
-            for (unsigned j = 0; j < n; j++)
-                row[j] -= factor * pivot_row[j];
+            kernels->add_reals(row, pivot_row, -factor, n);
         }
     }
 }
@@ -57,7 +56,7 @@ static double separate_layers(gl_sc_equaliser *q)
             for (unsigned s = 0; s < edit->own.n_slots; s++)
                 k[a->extra[s] * n + b->extra[s]] +=
                     q->variance * q->gain[s] * a->gain[s] * b->gain[s];
-    invert(k, n);
+    invert(q->sc_kernels, k, n);
 
     double trace = 0;
     for (const gl_edit_layer *a = edit->layer; a < end; a++)
@@ -76,8 +75,8 @@ static void set_weights(gl_sc_equaliser *q, float variance, const float *noise)
     for (unsigned s = 0; s < edit->own.n_slots; s++) {
         const float power = gl_power(q->channel[s]);
         const float inverse = 1 / (variance * power + noise[s]);
-        q->whitening[s] = sqrtf(inverse);
-        q->matched[s] = conjf(q->channel[s]) * q->whitening[s];
+        q->inverse[s] = inverse;
+        q->matched[s] = conjf(q->channel[s]) * inverse;
         q->gain[s] = power * inverse;
         trace += q->gain[s];
         noise_passed += q->gain[s] * inverse * noise[s];
@@ -98,6 +97,7 @@ void gl_sc_equaliser_begin(gl_sc_equaliser *q, const gl_converter *converter,
     const gl_edit_map *edit = &converter->edit;
     q->converter = converter;
     q->kernels = gl_frame_kernels_best();
+    q->sc_kernels = gl_sc_kernels_best();
     q->ruined = false;
     for (unsigned s = 0; s < edit->own.n_slots; s++) {
         q->channel[s] = channel[s];
@@ -134,20 +134,25 @@ static bool find_ruin(const gl_sc_equaliser *q, float *noise, const float comple
     return found;
 }
 
-/* Leaves the whitened residual in q->slots, by weights that allow for any interferer in it. */
-static void whiten(gl_sc_equaliser *q, const float complex *residual)
+/* Weighs the residual into q->slots, and gives its energy over what is expected of one slot. */
+static float weigh(gl_sc_equaliser *q, const float complex *residual)
 {
     const gl_edit_map *edit = &q->converter->edit;
-    const unsigned n_slots = edit->own.n_slots;
-    _Alignas(64) float complex unused[GL_MAX_DFT_SIZE];
+    return q->sc_kernels->equalise(q->slots, residual, q->matched, 1 / (sqrtf(edit->size) * q->mu),
+                                   q->inverse, edit->own.n_slots);
+}
+
+/* The same, by weights that allow for any interferer in it. */
+static void weigh_warily(gl_sc_equaliser *q, const float complex *residual)
+{
+    const gl_edit_map *edit = &q->converter->edit;
+    const float expected = edit->n_layers ? edit->size : edit->own.n_slots;
     float noise[GL_MAX_DFT_SIZE];
-    q->kernels->weigh(q->slots, residual, q->whitening, n_slots);
-    const float energy = crealf(q->kernels->multiply_conj(unused, q->slots, q->slots, 1, n_slots));
-    const float expected = edit->n_layers ? edit->size : n_slots;
-    q->ruined = energy > expected + 2.5f * sqrtf(expected) && find_ruin(q, noise, residual);
+    q->ruined =
+        weigh(q, residual) > expected + 2.5f * sqrtf(expected) && find_ruin(q, noise, residual);
     if (q->ruined) {
         set_weights(q, q->variance, noise);
-        q->kernels->weigh(q->slots, residual, q->whitening, n_slots);
+        weigh(q, residual);
     }
 }
 
@@ -159,12 +164,13 @@ static void resolve_layers(gl_sc_equaliser *q, float complex *extras)
     float complex despread[GL_MAX_EXTRAS];
     _Alignas(64) float complex laid[GL_MAX_DFT_SIZE];
     gl_edit_despread(edit, despread, q->slots);
-    for (unsigned i = 0; i < n; i++) {
-        float complex sum = 0;
-        for (unsigned j = 0; j < n; j++)
-            sum += q->separation[i * n + j] * despread[j];
-        extras[i] = sum;
+    float real[GL_MAX_EXTRAS] = {0}, imaginary[GL_MAX_EXTRAS] = {0};
+    for (unsigned i = 0; i < n; i++) { /* the separation's rows are its columns too */
+        q->sc_kernels->add_reals(real, q->separation + i * n, crealf(despread[i]), n);
+        q->sc_kernels->add_reals(imaginary, q->separation + i * n, cimagf(despread[i]), n);
     }
+    for (unsigned i = 0; i < n; i++)
+        extras[i] = gl_complex(real[i], imaginary[i]);
     memset(laid, 0, n_slots * sizeof *laid);
     gl_edit_lay(edit, laid, extras);
     q->kernels->weigh(laid, laid, q->gain, n_slots);
@@ -188,8 +194,7 @@ float gl_sc_equalise(gl_sc_equaliser *q, float complex *x, const float complex *
         memcpy(residual, y, n_slots * sizeof *y);
         q->kernels->multiply_add(residual, q->slots, q->channel, -unitary, n_slots);
     }
-    whiten(q, belief ? residual : y);
-    q->kernels->multiply(q->slots, q->slots, q->matched, unitary / q->mu, n_slots);
+    weigh_warily(q, belief ? residual : y);
     if (edit->n_layers)
         resolve_layers(q, extras);
     gl_convert_from_slots(q->converter, x, edit->size, q->slots, extras);

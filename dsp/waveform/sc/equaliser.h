@@ -12,25 +12,26 @@
 #include "dsp/frame/constellation.h"
 #include "dsp/frame/kernels.h"
 #include "dsp/waveform/sc/converter.h"
+#include "dsp/waveform/sc/kernels.h"
 
 typedef struct {
     _Alignas(64) float complex mean[GL_MAX_DFT_SIZE];
     float variance;
 } gl_sc_belief;
 
-/* Only gl_sc_equaliser_begin initialises it. Arrays go by slot, and with L = v |channel|^2 + noise:
- */
+/* Arrays go by slot, and L is v |channel|^2 + noise. */
 typedef struct {
     _Alignas(64) float complex channel[GL_MAX_DFT_SIZE];
-    _Alignas(64) float complex matched[GL_MAX_DFT_SIZE]; /* conj(channel) / sqrt(L) */
+    _Alignas(64) float complex matched[GL_MAX_DFT_SIZE]; /* conj(channel) / L */
     _Alignas(64) float complex slots[GL_MAX_DFT_SIZE];   /* of the last block: x - m, transformed */
     _Alignas(64) float noise[GL_MAX_DFT_SIZE];
-    _Alignas(64) float whitening[GL_MAX_DFT_SIZE];   /* 1 / sqrt(L) */
+    _Alignas(64) float inverse[GL_MAX_DFT_SIZE];     /* 1 / L */
     _Alignas(64) float gain[GL_MAX_DFT_SIZE];        /* |channel|^2 / L */
     _Alignas(64) float load[GL_MAX_DFT_SIZE];        /* coefficients' worth of power in the slot */
     float separation[GL_MAX_EXTRAS * GL_MAX_EXTRAS]; /* (I + v C^T gain C)^-1, C being the layers */
     const gl_converter *converter;
     const gl_frame_kernels *kernels;
+    const gl_sc_kernels *sc_kernels;
     float variance, mu;
     float error;       /* e */
     float noise_error; /* the part of it that is noise */

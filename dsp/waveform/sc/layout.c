@@ -3,8 +3,6 @@
 #include <assert.h>
 #include <errno.h>
 
-#include "base/maths.h"
-
 enum {
     SYMBOLS_PER_PILOT = 24,
     FEWEST_PILOTS = 2,
@@ -83,8 +81,7 @@ static void share_by_code(gl_sc_layout *layout)
     signalling->gain = sqrtf(layout->bins.count / energy(signalling) * ratio / (1 + ratio));
 }
 
-int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format,
-                  gl_error *err)
+int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_error *err)
 {
     const gl_mode *mode = &format->mode;
     gl_sc_options options;
@@ -154,12 +151,6 @@ gl_sc_share gl_sc_share_of(const gl_sc_stream *stream, size_t block)
         .first_filled =
             stream->first_cell + stream->n_dealt + block * cells_per_block(stream) - dealt_before,
     };
-}
-
-float complex gl_sc_pilot(size_t block, unsigned pilot)
-{
-    const uint32_t index = 2 * (uint32_t)(block * GL_SC_MAX_PILOTS + pilot);
-    return (float)M_SQRT1_2 * gl_complex(gl_sc_chip(index), gl_sc_chip(index + 1));
 }
 
 static void add_pilots(const gl_sc_ranking *ranking, size_t block, float complex *symbols)

@@ -4,6 +4,7 @@
  * Each is a row of blocks, one block a symbol of the shared modulator. */
 #pragma once
 
+#include "base/maths.h"
 #include "dsp/waveform/sc/converter.h"
 #include "dsp/waveform/sc/ranking.h"
 #include "dsp/waveform/waveform.h"
@@ -28,8 +29,7 @@ typedef struct {
     size_t body_samples;
 } gl_sc_layout;
 
-int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format,
-                  gl_error *err);
+int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_error *err);
 
 static inline size_t gl_sc_block_samples(const gl_sc_stream *stream)
 {
@@ -54,7 +54,13 @@ typedef struct {
 
 gl_sc_share gl_sc_share_of(const gl_sc_stream *stream, size_t block);
 
-float complex gl_sc_pilot(size_t block, unsigned pilot);
+/* QPSK, two bits each from the top of the block's word of pseudo-noise. */
+static inline float complex gl_sc_pilot(size_t block, unsigned pilot)
+{
+    static const float level[] = {(float)M_SQRT1_2, -(float)M_SQRT1_2};
+    const uint32_t bits = gl_sc_noise_word((uint32_t)block) << 2 * pilot;
+    return gl_complex(level[bits >> 31], level[bits >> 30 & 1]);
+}
 
 /* The symbols of a block, pilots included, from the frame's cells. */
 void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,

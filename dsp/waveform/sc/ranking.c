@@ -82,7 +82,8 @@ void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned s
     const unsigned spoilt = GL_MIN(options->echo_samples + GL_SC_TAPER_ALLOWANCE, repeated);
     const int tail = (int)(size - repeated * size / GL_BINS);
     const int n_clean = (int)((repeated - spoilt) * size / GL_BINS);
-    /* A symbol's echoes come after it, so those that fall on the clean samples lie a little early. */
+    /* A symbol's echoes come after it, so those that fall on the clean samples lie a little early.
+     */
     const int early = (int)(GL_MIN(options->echo_samples, repeated) * size / (2 * GL_BINS));
     const stretch clean = {(int)size - early - n_clean, (int)size - early};
     ranker r = {ranking, (int)size, options->suffix ? (int)size - tail : 0, {false}};

@@ -1,7 +1,8 @@
 /* Priority placement: every scheme is one ranking of a block's positions.
  *
  * The tail is the part of a block that its prefix repeats, and the clean tail the symbols that
- * arrive where no echo of the block before has touched the copy. Prefix combining halves the noise there.
+ * arrive where no echo of the block before has touched the copy. Prefix combining halves the noise
+ * there.
  *
  *     clean          the clean tail from its middle outward, then the rest in order
  *     tail           the tail in order, then the rest

@@ -82,11 +82,11 @@ static void find_relief(gl_sc_reader *q, float rival)
 {
     const gl_sc_equaliser *equaliser = &q->equaliser;
     const unsigned size = q->blocks.stream.size, n_repeated = q->combiner.n_repeated;
-    _Alignas(64) float complex weights[GL_MAX_DFT_SIZE], response[GL_MAX_DFT_SIZE];
+    _Alignas(64) float complex response[GL_MAX_DFT_SIZE];
     const float complex no_extras[GL_MAX_EXTRAS] = {0};
     _Alignas(64) float spread[2 * GL_MAX_DFT_SIZE], relief[GL_MAX_DFT_SIZE] = {0};
-    q->kernels->weigh(weights, equaliser->matched, equaliser->whitening, n_slots(q));
-    gl_convert_from_slots(&q->blocks.converter, response, size, weights, no_extras);
+
+    gl_convert_from_slots(&q->blocks.converter, response, size, equaliser->matched, no_extras);
     float total = FLT_MIN;
     for (unsigned n = 0; n < size; n++)
         total += spread[n] = spread[n + size] = multicarrier(q) ? 1 : gl_power(response[n]);
@@ -95,9 +95,9 @@ static void find_relief(gl_sc_reader *q, float rival)
     const float late = slide_of(q, 0) + GL_BINS - (float)n_repeated;
     for (unsigned i = 0; i < n_repeated && rival == 0; i++) {
         const float change = (q->combiner.noise[i] - 1) * symbols_per_sample / total;
-        const unsigned centre = (unsigned)fmodf(rintf((late + i + GL_BINS) * symbols_per_sample), size);
-        for (unsigned n = 0; n < size; n++)
-            relief[n] += change * spread[n + size - centre];
+        const unsigned centre =
+            (unsigned)fmodf(rintf((late + i + GL_BINS) * symbols_per_sample), size);
+        equaliser->sc_kernels->add_reals(relief, spread + size - centre, change, size);
     }
     const gl_sc_ranking *ranking = &q->blocks.ranking;
     for (unsigned rank = 0; rank < ranking->n_cells; rank++)
@@ -134,8 +134,8 @@ static void make_slopes(gl_sc_reader *q)
         for (unsigned k = 0; k < edit->own.span[i].count; k++)
             index[s++] = edit->own.span[i].first + k;
     for (unsigned p = 0; p < ranking->n_pilots; p++) {
-        /* Conjugated, ready for multiply_conj: j radians exp(j 2 pi index pilot / size). */
-        q->kernels->phasors(q->slope[p], index, -0.25f, -(float)ranking->pilot[p] / edit->size,
+        /* j radians exp(j 2 pi index pilot / size). */
+        q->kernels->phasors(q->slope[p], index, 0.25f, (float)ranking->pilot[p] / edit->size,
                             n_slots(q));
         q->kernels->weigh(q->slope[p], q->slope[p], radians, n_slots(q));
     }
@@ -252,15 +252,17 @@ float gl_sc_read_delay(const gl_sc_reader *q, size_t block, float complex phasor
 {
     const gl_sc_ranking *ranking = &q->blocks.ranking;
     const float trust = multicarrier(q) ? 1 : q->slope_gain;
-    _Alignas(64) float complex unused[GL_MAX_DFT_SIZE];
+    float complex slopes[GL_SC_MAX_PILOTS];
+    if (!multicarrier(q))
+        q->equaliser.sc_kernels->project(slopes, q->equaliser.slots, n_slots(q), q->slope[0],
+                                         GL_MAX_DFT_SIZE, ranking->n_pilots);
     float moment = 0, information = TINY;
     for (unsigned p = 0; p < ranking->n_pilots; p++) {
         const unsigned position = ranking->pilot[p];
         const float complex expected = gl_sc_pilot(block, p) * phasor;
-        const float complex slope =
-            multicarrier(q)
-                ? gl_complex(0, radians_from_centre(q, position)) * expected
-                : q->kernels->multiply_conj(unused, q->equaliser.slots, q->slope[p], 1, n_slots(q));
+        const float complex slope = multicarrier(q)
+                                        ? gl_complex(0, radians_from_centre(q, position)) * expected
+                                        : slopes[p];
         const float precision = pilot_precision(q, position);
         moment += precision * crealf(conjf(slope) * (expected - q->symbols[position]));
         information += precision * gl_power(slope) * trust;
