@@ -6,13 +6,13 @@
 #include "dsp/frame/fft.h"
 #include "dsp/waveform/filterbank/bank_kernels.h"
 
-enum { COSINE_I, SINE_I, COSINE_Q, SINE_Q, TRANSFORMS };
+enum { COSINE_I, SINE_I, COSINE_Q, SINE_Q };
 
 struct gl_fb_bank {
     gl_fb_tables tables;
     _Alignas(64) float taps[GL_FB_MAX_LENGTH];
-    float complex packed[TRANSFORMS * GL_FB_MAX_HALF / 2];
-    float complex transformed[TRANSFORMS * GL_FB_MAX_HALF / 2];
+    float complex packed[GL_FB_TRANSFORMS * GL_FB_MAX_HALF / 2];
+    float complex transformed[GL_FB_TRANSFORMS * GL_FB_MAX_HALF / 2];
     gl_fb_row sums, all_carriers;
     fftwf_plan ffts;
     const gl_fb_bank_kernels *kernels;
@@ -37,8 +37,8 @@ gl_fb_bank *gl_fb_bank_create(const gl_fb_shape *shape, gl_error *err)
 
     const int size = (int)half / 2;
     gl_fft_lock_planner();
-    q->ffts = fftwf_plan_many_dft(1, &size, TRANSFORMS, q->packed, NULL, 1, size, q->transformed,
-                                  NULL, 1, size, FFTW_FORWARD, FFTW_ESTIMATE);
+    q->ffts = fftwf_plan_many_dft(1, &size, GL_FB_TRANSFORMS, q->packed, NULL, GL_FB_TRANSFORMS, 1,
+                                  q->transformed, NULL, 1, size, FFTW_FORWARD, FFTW_ESTIMATE);
     gl_fft_unlock_planner();
     if (!q->ffts) {
         gl_fb_bank_destroy(q);
@@ -62,8 +62,8 @@ static void transform(gl_fb_bank *q, gl_fb_row *out, const gl_fb_row *in, float 
     const gl_fb_tables *t = &q->tables;
     const size_t size = t->half / 2;
     const float complex *done = q->transformed;
-    q->kernels->pack(t, q->packed + COSINE_I * size, q->packed + SINE_I * size, in->re);
-    q->kernels->pack(t, q->packed + COSINE_Q * size, q->packed + SINE_Q * size, in->im);
+    q->kernels->pack(t, q->packed + COSINE_I, in->re);
+    q->kernels->pack(t, q->packed + COSINE_Q, in->im);
     fftwf_execute(q->ffts);
     q->kernels->unpack(t, out->re, done + COSINE_I * size, done + SINE_Q * size, -direction);
     q->kernels->unpack(t, out->im, done + COSINE_Q * size, done + SINE_I * size, direction);
@@ -77,9 +77,7 @@ void gl_fb_synthesise(gl_fb_bank *q, const gl_fb_carriers *carriers, float *re, 
     size_t at = 0;
     for (unsigned r = 0; r < carriers->runs.n_runs; r++) {
         const gl_run run = carriers->runs.run[r];
-        const float *sign = carriers->sign + at;
-        q->kernels->copy_signed(all->re + run.first, symbols->re + at, sign, run.count);
-        q->kernels->copy_signed(all->im + run.first, symbols->im + at, sign, run.count);
+        q->kernels->copy_signed(all, run.first, symbols, at, carriers->sign + at, run.count);
         at += run.count;
     }
     transform(q, &q->sums, all, 1);
@@ -95,9 +93,7 @@ void gl_fb_analyse(gl_fb_bank *q, const gl_fb_carriers *carriers, gl_fb_row *out
     size_t at = 0;
     for (unsigned r = 0; r < carriers->runs.n_runs; r++) {
         const gl_run run = carriers->runs.run[r];
-        const float *sign = carriers->sign + at;
-        q->kernels->copy_signed(out->re + at, all->re + run.first, sign, run.count);
-        q->kernels->copy_signed(out->im + at, all->im + run.first, sign, run.count);
+        q->kernels->copy_signed(out, at, all, run.first, carriers->sign + at, run.count);
         at += run.count;
     }
     memset(out->re + at, 0, GL_FB_ROW_PADDING * sizeof(float));

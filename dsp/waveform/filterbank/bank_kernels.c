@@ -23,14 +23,13 @@ static void unfold(const gl_fb_tables *t, float *re, float *im, const float *sum
     }
 }
 
-static void pack(const gl_fb_tables *t, float complex *even, float complex *odd, const float *in)
+static void pack(const gl_fb_tables *t, float complex *out, const float *in)
 {
     const float *middle = in + t->half;
-    for (size_t n = 0; n < t->half / 2; n++) {
+    for (size_t n = 0; n < t->half / 2; n++, out += GL_FB_TRANSFORMS) {
         const ptrdiff_t a = (ptrdiff_t)(2 * n), b = (ptrdiff_t)t->half - 1 - a;
-        even[n] =
-            gl_complex(middle[a] + middle[-1 - a], middle[b] + middle[-1 - b]) * t->twiddle[n];
-        odd[n] = gl_complex(middle[a] - middle[-1 - a], middle[-1 - b] - middle[b]) * t->twiddle[n];
+        out[0] = gl_complex(middle[a] + middle[-1 - a], middle[b] + middle[-1 - b]) * t->twiddle[n];
+        out[1] = gl_complex(middle[a] - middle[-1 - a], middle[-1 - b] - middle[b]) * t->twiddle[n];
     }
 }
 
@@ -50,10 +49,11 @@ static void unpack(const gl_fb_tables *t, float *out, const float complex *even,
     }
 }
 
-static void copy_signed(float *out, const float *in, const float *sign, size_t n)
+static void copy_signed(gl_fb_row *out, size_t to, const gl_fb_row *in, size_t from,
+                        const float *sign, size_t n)
 {
     for (size_t i = 0; i < n; i++)
-        out[i] = in[i] * sign[i];
+        gl_fb_set(out, to + i, gl_fb_at(in, from + i) * sign[i]);
 }
 
 static void mix_in(float *re, float *im, const float complex *in, size_t n, float gain,

@@ -5,8 +5,9 @@
 #include <stddef.h>
 
 #include "base/cpu.h"
+#include "dsp/waveform/filterbank/row.h"
 
-enum { GL_FB_MAX_HALF = 64 };
+enum { GL_FB_MAX_HALF = GL_FB_MAX_CARRIERS / 2, GL_FB_TRANSFORMS = 4 };
 
 /* A DCT-IV or DST-IV of M real numbers is an FFT of M/2 complex ones between two twiddles. */
 typedef struct {
@@ -24,15 +25,17 @@ typedef struct {
                    const float *sum_im);
 
     /* Butterflies, which take the even and the odd part of 2M numbers about their middle, packed
-     * for the FFTs of a DCT-IV and a DST-IV. */
-    void (*pack)(const gl_fb_tables *t, float complex *even, float complex *odd, const float *in);
+     * for the FFTs of a DCT-IV and a DST-IV. Their inputs n go to out[n * GL_FB_TRANSFORMS] and the
+     * next place, for FFTW is fastest on interleaved transforms. */
+    void (*pack)(const gl_fb_tables *t, float complex *out, const float *in);
     /* From those FFTs to C and S, and butterflies: C + sign S upward from the middle of 2M numbers,
      * and C - sign S downward. */
     void (*unpack)(const gl_fb_tables *t, float *out, const float complex *even,
                    const float complex *odd, float sign);
 
-    /* Leaves what follows out[n - 1] as it is, but needs a vector of room there. */
-    void (*copy_signed)(float *out, const float *in, const float *sign, size_t n);
+    /* Moves n subcarriers between places in two rows, and leaves the rest of `out` as it is. */
+    void (*copy_signed)(gl_fb_row *out, size_t to, const gl_fb_row *in, size_t from,
+                        const float *sign, size_t n);
 
     /* Sample k is multiplied by gain exp(j 2 pi (turns + k step)). mix_out adds to out. */
     void (*mix_in)(float *re, float *im, const float complex *in, size_t n, float gain,

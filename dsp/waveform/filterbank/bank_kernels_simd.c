@@ -46,6 +46,8 @@ static void unfold(const gl_fb_tables *t, float *re, float *im, const float *sum
 }
 
 #define ALTERNATE(i) 2 * (i), GL_LANES + 2 * (i) + 1
+#define LOW_PAIRS(i) (i) / 2 * 4 + (i) % 2 * GL_LANES, (i) / 2 * 4 + (i) % 2 * GL_LANES + 1
+#define HIGH_PAIRS(i) (i) / 2 * 4 + (i) % 2 * GL_LANES + 2, (i) / 2 * 4 + (i) % 2 * GL_LANES + 3
 #define REVERSED(i) GL_LANES - 1 - 2 * (i), GL_LANES - 2 - 2 * (i)
 
 /* Written as single-source shuffles and a blend, which every instruction set does quickly. */
@@ -64,7 +66,23 @@ GL_INLINE gl_vf reverse(gl_vf v)
     return GL_SHUFFLE(v, v, REVERSED);
 }
 
-static void pack(const gl_fb_tables *t, float complex *even, float complex *odd, const float *in)
+/* Stores complex number n of a, and then that of b, at out[n * GL_FB_TRANSFORMS]. */
+GL_INLINE void store_interleaved(float complex *out, gl_vf a, gl_vf b)
+{
+    typedef float quad __attribute__((vector_size(16)));
+    const union {
+        gl_vf whole;
+        quad part[GL_LANES / 4];
+    } low = {GL_SHUFFLE(a, b, LOW_PAIRS)}, high = {GL_SHUFFLE(a, b, HIGH_PAIRS)};
+#pragma GCC unroll 4
+    for (size_t i = 0; i < GL_LANES / 4; i++) {
+        const quad first = low.part[i], second = high.part[i];
+        memcpy(out + 2 * i * GL_FB_TRANSFORMS, &first, sizeof first);
+        memcpy(out + (2 * i + 1) * GL_FB_TRANSFORMS, &second, sizeof second);
+    }
+}
+
+static void pack(const gl_fb_tables *t, float complex *out, const float *in)
 {
     const size_t half = t->half;
     for (size_t m = 0; m < half; m += GL_LANES) {
@@ -72,17 +90,28 @@ static void pack(const gl_fb_tables *t, float complex *even, float complex *odd,
         const gl_vf rising = zip_evens(gl_vf_load(in + half + m), gl_vf_load(in + m));
         const gl_vf falling = reverse(zip_odds(gl_vf_load(mirror + half), gl_vf_load(mirror)));
         const gl_vf twiddle = gl_vf_load(t->twiddle + m / 2);
-        gl_vf_store(even + m / 2, gl_vc_multiply(rising + falling, twiddle));
-        gl_vf_store(odd + m / 2, gl_vc_multiply(rising - falling, twiddle));
+        store_interleaved(out + m / 2 * GL_FB_TRANSFORMS, gl_vc_multiply(rising + falling, twiddle),
+                          gl_vc_multiply(rising - falling, twiddle));
     }
 }
 
-/* conj((even + j sign odd) twiddle), with `sign` as (-sign, sign) in each pair. */
-GL_INLINE gl_vf untwiddle(const gl_fb_tables *t, const float complex *even,
-                          const float complex *odd, size_t k, gl_vf sign)
+typedef struct {
+    gl_vf sum, difference;
+} butterfly;
+
+/* conj((even +- j sign odd) twiddle), the difference reversed; `sign` is (-sign, sign) in each
+ * pair. */
+GL_INLINE butterfly untwiddle(const gl_fb_tables *t, const float complex *even,
+                              const float complex *odd, size_t k, gl_vf sign)
 {
-    const gl_vf sum = gl_vf_load(even + k) + gl_vc_swap(gl_vf_load(odd + k)) * sign;
-    return gl_vc_multiply(sum, gl_vf_load(t->twiddle + k)) * -(gl_vf){GL_EACH_PAIR(GL_MINUS_PLUS)};
+    const gl_vf twiddle = gl_vf_load(t->twiddle + k);
+    const gl_vf along =
+        GL_SHUFFLE(twiddle, twiddle, GL_FIRSTS) * -(gl_vf){GL_EACH_PAIR(GL_MINUS_PLUS)};
+    const gl_vf across = GL_SHUFFLE(twiddle, twiddle, GL_SECONDS);
+    const gl_vf cosine = gl_vf_load(even + k), sine = gl_vc_swap(gl_vf_load(odd + k));
+    const gl_vf sum = cosine + sine * sign, difference = cosine - sine * sign;
+    return (butterfly){sum * along - gl_vc_swap(sum) * across,
+                       reverse(difference * along - gl_vc_swap(difference) * across)};
 }
 
 static void unpack(const gl_fb_tables *t, float *out, const float complex *even,
@@ -90,21 +119,29 @@ static void unpack(const gl_fb_tables *t, float *out, const float complex *even,
 {
     const size_t half = t->half;
     const gl_vf signs = sign * (gl_vf){GL_EACH_PAIR(GL_MINUS_PLUS)};
-    for (size_t m = 0; m < half; m += GL_LANES) {
-        const gl_vf rising = untwiddle(t, even, odd, m / 2, signs);
-        const gl_vf falling = reverse(untwiddle(t, even, odd, (half - GL_LANES - m) / 2, -signs));
-        gl_vf_store(out + half + m, zip_evens(rising, falling));
-        gl_vf_store(out + m, zip_odds(rising, falling));
+    for (size_t m = 0; m < half / 2; m += GL_LANES) {
+        const size_t mirror = half - GL_LANES - m;
+        const butterfly near = untwiddle(t, even, odd, m / 2, signs);
+        const butterfly far = untwiddle(t, even, odd, mirror / 2, signs);
+        gl_vf_store(out + half + m, zip_evens(near.sum, far.difference));
+        gl_vf_store(out + m, zip_odds(near.sum, far.difference));
+        gl_vf_store(out + half + mirror, zip_evens(far.sum, near.difference));
+        gl_vf_store(out + mirror, zip_odds(far.sum, near.difference));
     }
 }
 
-static void copy_signed(float *out, const float *in, const float *sign, size_t n)
+static void copy_signed(gl_fb_row *out, size_t to, const gl_fb_row *in, size_t from,
+                        const float *sign, size_t n)
 {
     size_t i = 0;
     for (; i + GL_LANES < n; i += GL_LANES)
-        gl_vf_store(out + i, gl_vf_load(in + i) * gl_vf_load(sign + i));
-    const gl_vf last = gl_vf_load(in + i) * gl_vf_load(sign + i);
-    gl_vf_store(out + i, gl_vf_select(GL_VF_LANES < (float)(n - i), last, gl_vf_load(out + i)));
+        gl_vz_store(out, to + i, gl_vz_scale(gl_vz_load(in, from + i), gl_vf_load(sign + i)));
+    const gl_vz last = gl_vz_scale(gl_vz_load(in, from + i), gl_vf_load(sign + i));
+    const gl_vz kept = gl_vz_load(out, to + i);
+    const gl_vi inside = GL_VF_LANES < (float)(int)(n - i);
+    gl_vz_store(
+        out, to + i,
+        (gl_vz){gl_vf_select(inside, last.re, kept.re), gl_vf_select(inside, last.im, kept.im)});
 }
 
 /* A mixer's phasors are a table for one stretch of samples times one phasor for each stretch, so

@@ -26,6 +26,11 @@ void gl_fb_runs_in(gl_fb_runs *runs, const gl_fb_shape *shape, gl_map map, unsig
     }
 }
 
+bool gl_fb_runs_equal(const gl_fb_runs *a, const gl_fb_runs *b)
+{
+    return a->n_runs == b->n_runs && memcmp(a->run, b->run, a->n_runs * sizeof *a->run) == 0;
+}
+
 bool gl_fb_angle_is_pi(gl_fb_angles angles, int i)
 {
     const unsigned outward = (unsigned)(i < 0 ? -1 - i : i);
@@ -40,6 +45,7 @@ void gl_fb_carriers_init(gl_fb_carriers *carriers, const gl_fb_shape *shape, con
 {
     memset(carriers, 0, sizeof *carriers);
     carriers->runs = *runs;
+    carriers->angles = angles;
     const float spacing = 0.5f / (float)shape->half;
     size_t at = 0;
     for (unsigned r = 0; r < runs->n_runs; r++)

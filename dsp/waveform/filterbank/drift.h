@@ -1,6 +1,7 @@
 /* The phase and the clock through a body. Subcarrier i is turned by phase + tilt * position[i]. */
 #pragma once
 
+#include "base/maths.h"
 #include "dsp/frame/tracker.h"
 
 enum { GL_FB_SEGMENT_SLOTS = 64 };
@@ -8,6 +9,7 @@ enum { GL_FB_SEGMENT_SLOTS = 64 };
 /* A Kalman filter that keeps its steps through one segment, so that they can be smoothed. */
 typedef struct {
     gl_tracker now;
+    double surprise; /* of the last measurement, in standard deviations */
     struct {
         gl_tracker before;
         double pull, weight;
@@ -23,6 +25,17 @@ static inline void gl_fb_drift_step(gl_fb_drift *q, size_t row, double pull, dou
     q->step[row].weight = weight;
     gl_tracker_measure(&q->now, pull, weight);
     gl_tracker_advance(&q->now, row_samples);
+}
+
+/* Before a step. Errors that keep their sign from row to row raise the wander, and those that
+ * alternate lower it. */
+static inline void gl_fb_drift_adapt(gl_fb_drift *q, double pull, double weight, double least,
+                                     double most)
+{
+    const double surprise = pull / sqrt(weight * (1 + weight * q->now.value_variance) + 1e-12);
+    const double change = 0.12 * surprise * q->surprise, wander = q->now.wander;
+    q->now.wander = GL_CLAMP(wander * (1 + GL_CLAMP(change, -0.3, 2)), least, most);
+    q->surprise = surprise;
 }
 
 /* The value at each row, given the later rows too. */

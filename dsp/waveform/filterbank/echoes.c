@@ -8,7 +8,8 @@ _Static_assert((int)GL_FB_DELAYS <= (int)GL_FB_MAX_UNKNOWNS, "the solver is too 
 
 enum { WINDOW_MARGIN = 2, MOST_WIDENINGS = 6 };
 
-#define FADING 2.5e-6f     /* the variance that a measurement gains each sample, over the power */
+#define FADING 0.01f       /* the variance that a measurement gains as it ages, over the power */
+#define FADING_LEAD 8.0f   /* as the fit averages many measurements, each must age faster */
 #define ROUNDING 2e-6f     /* keeps the equations positive definite in floats */
 #define SIGNIFICANCE 11.0f /* noise alone passes it at some delay in one search of a thousand */
 
@@ -18,27 +19,24 @@ static size_t index_of(float delay, int margin)
     return (size_t)fminf(fmaxf(index, 0), GL_FB_DELAYS - 1);
 }
 
-void gl_fb_echoes_begin(gl_fb_echoes *q, const gl_fb_carriers *carriers, float earliest,
+bool gl_fb_echoes_begin(gl_fb_echoes *q, const gl_fb_carriers *carriers, float earliest,
                         float latest)
 {
     const gl_fb_runs *runs = &carriers->runs;
-    if (runs->n_runs != q->runs.n_runs ||
-        memcmp(runs->run, q->runs.run, runs->n_runs * sizeof *runs->run) != 0) {
+    if (!gl_fb_runs_equal(runs, &q->runs)) {
         q->runs = *runs;
         for (size_t d = 0; d < GL_FB_DELAYS; d++)
             q->kernels->phasors(&q->basis[d], carriers->frequency, 0, -gl_fb_delay(d), runs->count);
     }
+    /* Through a sparse map, echoes have aliases. A window with more freedom than the subcarriers
+     * can pin down would take them in, so then it is left to the search. */
+    q->span = carriers->frequency[runs->count - 1] - carriers->frequency[0];
+    const bool borne = (latest - earliest) * q->span <= (float)runs->count / 3;
+    if (!borne)
+        earliest = latest = 0;
     q->first = GL_MIN(index_of(earliest, -WINDOW_MARGIN), GL_FB_ZERO_DELAY);
     q->last = GL_MAX(index_of(latest, WINDOW_MARGIN), GL_FB_ZERO_DELAY);
-    memset(&q->measured, 0, sizeof q->measured);
-    memset(q->weight, 0, sizeof q->weight);
-}
-
-void gl_fb_echoes_age(gl_fb_echoes *q, size_t samples)
-{
-    const float variance = FADING * (float)samples * q->power;
-    for (size_t i = 0; i < GL_FB_ROW; i++)
-        q->weight[i] /= 1 + q->weight[i] * variance;
+    return borne;
 }
 
 static void weigh(gl_fb_row *restrict out, const gl_fb_row *in, const float *weight)
@@ -64,6 +62,7 @@ static void fit_window(gl_fb_echoes *q)
 
     const float total_weight = crealf(column[0]);
     q->power = fmaxf(crealf(energy) / total_weight, 1e-9f);
+    q->error = GL_MIN((float)n_echoes * GL_FB_DELAY_STEP * q->span + 1, (float)n) / total_weight;
     const float ridge = (float)n_echoes / q->power + ROUNDING * total_weight;
     gl_fb_solve_toeplitz(q->echo + q->first, column, ridge, right, n_echoes);
     q->kernels->combine(&q->gain, q->echo + q->first, basis, n_echoes, n);
@@ -74,6 +73,7 @@ static bool widen(gl_fb_echoes *q)
 {
     gl_fb_row residual = {0};
     float total_weight = 0, misfit = 0;
+#pragma omp simd reduction(+ : total_weight, misfit)
     for (size_t i = 0; i < q->runs.count; i++) {
         const float complex error = gl_fb_at(&q->measured, i) - gl_fb_at(&q->gain, i);
         gl_fb_set(&residual, i, error * q->weight[i]);
@@ -98,9 +98,40 @@ static bool widen(gl_fb_echoes *q)
     return true;
 }
 
-void gl_fb_echoes_fit(gl_fb_echoes *q, bool search)
+static void fit(gl_fb_echoes *q, bool search)
 {
     fit_window(q);
     for (int round = 0; search && round < MOST_WIDENINGS && widen(q); round++)
         fit_window(q);
+}
+
+void gl_fb_echoes_replace(gl_fb_echoes *q, const gl_fb_row *gain, const float *weight, bool search)
+{
+    q->measured = *gain;
+    memcpy(q->weight, weight, sizeof q->weight);
+    q->fading = 0;
+    fit(q, search);
+}
+
+void gl_fb_echoes_follow(gl_fb_echoes *q, const gl_fb_row *gain, const float *weight, bool search)
+{
+    const size_t n = q->runs.count;
+    const float ageing = FADING * q->power + FADING_LEAD * q->fading, old_error = q->error;
+#pragma omp simd
+    for (size_t i = 0; i < n; i++) {
+        q->weight[i] = q->weight[i] / (1 + q->weight[i] * ageing) + weight[i];
+        const float share = weight[i] / (q->weight[i] + 1e-12f);
+        q->measured.re[i] += (gain->re[i] - q->measured.re[i]) * share;
+        q->measured.im[i] += (gain->im[i] - q->measured.im[i]) * share;
+    }
+    const gl_fb_row before = q->gain;
+    fit(q, search);
+
+    float change = 0, total_weight = 0;
+#pragma omp simd reduction(+ : change, total_weight)
+    for (size_t i = 0; i < n; i++) {
+        change += q->weight[i] * gl_power(gl_fb_at(&q->gain, i) - gl_fb_at(&before, i));
+        total_weight += q->weight[i];
+    }
+    q->fading = fmaxf(change / total_weight - q->error - old_error, 0);
 }

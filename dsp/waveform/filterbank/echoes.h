@@ -23,26 +23,21 @@ typedef struct {
     float weight[GL_FB_ROW];          /* 1 / the variance of what was measured */
     float complex echo[GL_FB_DELAYS]; /* inside the window */
     size_t first, last;               /* the window */
+    float span;                       /* from the lowest subcarrier to the highest */
     float power;                      /* of the measured gains */
-    gl_fb_runs runs;                  /* that the basis is for */
+    float error;                      /* the variance of the fitted ones, roughly */
+    float fading;    /* the power of their last change, beyond what that error explains */
+    gl_fb_runs runs; /* that the basis is for */
     const gl_fb_row_kernels *kernels;
 } gl_fb_echoes;
 
-/* Starts a frame with nothing measured, and a window for echoes between two delays in samples. */
-void gl_fb_echoes_begin(gl_fb_echoes *q, const gl_fb_carriers *carriers, float earliest,
+/* Starts a frame with a window for echoes between two delays in samples. False if the
+ * subcarriers cannot bear one so wide, and the echoes have to be searched for. */
+bool gl_fb_echoes_begin(gl_fb_echoes *q, const gl_fb_carriers *carriers, float earliest,
                         float latest);
 
-/* Lets what was measured count for less, as the channel may have faded since. */
-void gl_fb_echoes_age(gl_fb_echoes *q, size_t samples);
-
-static inline void gl_fb_echoes_measure(gl_fb_echoes *q, size_t carrier, float complex gain,
-                                        float weight)
-{
-    const float complex before = gl_fb_at(&q->measured, carrier);
-    q->weight[carrier] += weight;
-    gl_fb_set(&q->measured, carrier,
-              before + (gain - before) * (weight / (q->weight[carrier] + 1e-12f)));
-}
-
-/* With `search`, it widens the window to take in any echo that stands out beyond it. */
-void gl_fb_echoes_fit(gl_fb_echoes *q, bool search);
+/* Both fit the echoes to new gains, whose weights are zero beyond the last subcarrier. A search
+ * widens the window to take in any echo that stands out beyond it. replace
+ * forgets what was measured before; follow keeps as much of it as the fading allows. */
+void gl_fb_echoes_replace(gl_fb_echoes *q, const gl_fb_row *gain, const float *weight, bool search);
+void gl_fb_echoes_follow(gl_fb_echoes *q, const gl_fb_row *gain, const float *weight, bool search);

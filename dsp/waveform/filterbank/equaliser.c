@@ -52,6 +52,7 @@ static size_t taps_needed(const gl_fb_equaliser *q, const gl_fb_echoes *echoes, 
                           size_t width)
 {
     float interference = 0;
+#pragma omp simd reduction(+ : interference)
     for (size_t i = 0; i < width; i++)
         interference += q->taps.variance[i] * gl_power(gl_fb_at(&echoes->gain, i)) / noise[i] - 1;
     size_t n_taps = 1;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#define LEAST_VARIANCE 1e-6f /* below it, the ripple's slope rounds to 1 */
+
 void gl_fb_evidence_begin(gl_fb_evidence *q, gl_modulation modulation, const float *frequency,
                           const float *variance, size_t width)
 {
@@ -13,6 +15,7 @@ void gl_fb_evidence_begin(gl_fb_evidence *q, gl_modulation modulation, const flo
     q->scales.unit = sqrtf(1.5f / (levels * levels - 1));
 
     float moment = 0, weight = 0;
+#pragma omp simd reduction(+ : moment, weight)
     for (size_t i = 0; i < width; i++) {
         moment += frequency[i] / variance[i];
         weight += 1 / variance[i];
@@ -22,10 +25,10 @@ void gl_fb_evidence_begin(gl_fb_evidence *q, gl_modulation modulation, const flo
         q->scales.position[i] = frequency[i] - q->centre;
 }
 
-/* exp(-x) for x >= 0, to 2% where it matters here. */
-static float decay(float x)
+/* exp(-x) for x >= 0: to 6% up to 3, and never so small that later powers of it underflow. */
+static inline float decay(float x)
 {
-    const float step = x / 8, root = 1 / (1 + step * (1 + step / 2));
+    const float step = GL_MIN(x, 12.0f) / 8, root = 1 / (1 + step * (1 + step / 2));
     const float square = root * root, fourth = square * square;
     return fourth * fourth;
 }
@@ -35,56 +38,70 @@ static float decay(float x)
 void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance)
 {
     gl_fb_scales *scales = &q->scales;
+    const size_t width = q->width;
     const float steepness = (float)(GL_PI * GL_PI) / (scales->unit * scales->unit);
-    q->known_phase = q->known_tilt = q->unknown_phase = q->unknown_tilt = 0;
-    for (size_t i = 0; i < q->width; i++) {
-        const float slope = decay(steepness * variance[i] / 4), square = slope * slope;
+    float known_phase = 0, known_tilt = 0, unknown_phase = 0, unknown_tilt = 0;
+#pragma omp simd reduction(+ : known_phase, known_tilt, unknown_phase, unknown_tilt)
+    for (size_t i = 0; i < width; i++) {
+        const float noise = GL_MAX(variance[i], LEAST_VARIANCE);
+        const float slope = decay(steepness * noise / 4), square = slope * slope;
         const float lever = scales->position[i] * scales->position[i];
-        scales->known[i] = 2 / variance[i];
-        scales->shrink[i] = 1 / (1 + variance[i]);
+        scales->known[i] = 2 / noise;
+        scales->shrink[i] = 1 / (1 + noise);
         scales->unknown[i] = scales->shrink[i] * 2 * steepness * slope / (1 - square * square);
         q->unknown_weight[i] = scales->unknown[i] * slope;
-        q->known_phase += scales->known[i];
-        q->known_tilt += scales->known[i] * lever;
-        q->unknown_phase += q->unknown_weight[i];
-        q->unknown_tilt += q->unknown_weight[i] * lever;
+        known_phase += scales->known[i];
+        known_tilt += scales->known[i] * lever;
+        unknown_phase += q->unknown_weight[i];
+        unknown_tilt += q->unknown_weight[i] * lever;
     }
+    q->known_phase = known_phase;
+    q->known_tilt = known_tilt;
+    q->unknown_phase = unknown_phase;
+    q->unknown_tilt = unknown_tilt;
     memset(&q->sums, 0, sizeof q->sums);
-    memset(q->known_cells, 0, sizeof q->known_cells);
+    memset(q->pilots, 0, sizeof q->pilots);
     memset(q->decided_pilots, 0, sizeof q->decided_pilots);
-    q->decided_rows = 0;
+    q->training_rows = q->decided_rows = 0;
 }
 
-/* The distance to the nearest point understates the noise once decisions go wrong. This is the
- * factor that mends it, fitted to simulated Gaussian noise; `seen` is in squared units. */
-static float understatement(unsigned axis_bits, float seen)
-{
-    static const float most[] = {0, 0.76f, 2.13f, 4.53f, 8.87f};
-    const float fourth = seen * seen * seen * seen;
-    return 1 + most[axis_bits] * fourth / (fourth * sqrtf(1 + seen / 5) + 0.07f);
-}
-
+/* The distance to the nearest point understates the noise once decisions go wrong. The factor that
+ * mends it is a fit to simulated Gaussian noise, within 6% up to 64-QAM and 20% for 256-QAM. */
 void gl_fb_evidence_variance(const gl_fb_evidence *q, float *variance, float *looks)
 {
+    static const float most_by_axis_bits[] = {0, 0.76f, 2.13f, 4.53f, 8.87f};
+    const float most = most_by_axis_bits[q->axis_bits];
     const float to_units = 0.5f / (q->scales.unit * q->scales.unit);
-    for (size_t i = 0; i < q->width; i++) {
-        const float unknown_cells = GL_MAX(q->decided_rows - q->decided_pilots[i], 1e-6f);
+    const float training_rows = q->training_rows, decided_rows = q->decided_rows;
+    const size_t width = q->width;
+#pragma omp simd
+    for (size_t i = 0; i < width; i++) {
+        const float unknown_cells = GL_MAX(decided_rows - q->decided_pilots[i], 1e-6f);
         const float seen = q->sums.unknown_error[i] / unknown_cells;
-        const float factor = understatement(q->axis_bits, GL_MIN(seen * to_units, 1e6f));
-        const float unknown_looks = unknown_cells / GL_MIN(factor * factor, 5);
-        looks[i] = q->known_cells[i] + unknown_looks;
+        const float units = GL_MIN(seen * to_units, 1e6f), fourth = units * units * units * units;
+        const float factor = 1 + most * fourth / (fourth * sqrtf(1 + units / 5) + 0.07f);
+        const float unknown_looks = unknown_cells / GL_MIN(factor * factor, 5.0f);
+        looks[i] = training_rows + q->pilots[i] + unknown_looks;
         variance[i] = (q->sums.known_error[i] + seen * factor * unknown_looks) / looks[i];
     }
 }
 
-float complex gl_fb_evidence_gain(const gl_fb_evidence *q, size_t carrier, float lock,
-                                  float *weight)
+void gl_fb_evidence_gain(const gl_fb_evidence *q, float lock, const float *variance,
+                         gl_fb_row *error, float weight[GL_FB_ROW])
 {
-    const float known = q->scales.known[carrier];
-    const float unknown_cells = GL_MAX(q->decided_rows - q->decided_pilots[carrier], 0);
-    const float unknown = unknown_cells * q->unknown_weight[carrier] * lock;
-    const float total = q->known_cells[carrier] * known + unknown + 1e-9f;
-    *weight = total / 2;
-    /* Noise is in both the ripple and the cell that it is multiplied by, which looks like gain. */
-    return (gl_fb_at(&q->sums.gain, carrier) - unknown * 2 / known) / total;
+    const float training_rows = q->training_rows, decided_rows = q->decided_rows;
+    const size_t width = q->width;
+    memset(error, 0, sizeof *error);
+    memset(weight, 0, GL_FB_ROW * sizeof *weight);
+#pragma omp simd
+    for (size_t i = 0; i < width; i++) {
+        const float known = q->scales.known[i];
+        const float unknown = (decided_rows - q->decided_pilots[i]) * q->unknown_weight[i] * lock;
+        const float total = (training_rows + q->pilots[i]) * known + GL_MAX(unknown, 1e-9f);
+        /* Noise is in both the ripple and the cell that multiplies it, which looks like gain. */
+        const float bias = 2 * unknown / known;
+        error->re[i] = (q->sums.gain.re[i] - bias) / total;
+        error->im[i] = q->sums.gain.im[i] / total;
+        weight[i] = total / (known * variance[i]);
+    }
 }

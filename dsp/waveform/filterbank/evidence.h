@@ -16,8 +16,8 @@ typedef struct {
     gl_fb_scales scales;
     gl_fb_sums sums;
     float unknown_weight[GL_FB_ROW]; /* 1 / the variance of a phase found from one unknown cell */
-    float known_cells[GL_FB_ROW];    /* in the sums, times their trust */
-    float decided_rows, decided_pilots[GL_FB_ROW]; /* likewise */
+    /* What is in the sums, counted by its trust. */
+    float training_rows, pilots[GL_FB_ROW], decided_rows, decided_pilots[GL_FB_ROW];
     /* The weights of a row that is all known or all unknown, for its phase and for its tilt. */
     float known_phase, known_tilt, unknown_phase, unknown_tilt;
     float centre;       /* the frequency at which a tilt leaves the phase alone */
@@ -35,7 +35,8 @@ void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance);
 /* From the sums: each subcarrier's variance, and how many Gaussian samples it is as good as. */
 void gl_fb_evidence_variance(const gl_fb_evidence *q, float *variance, float *looks);
 
-/* From the sums: a subcarrier's gain less 1, and the weight of that. `lock` is how much more the
- * unknown cells counted than was expected. */
-float complex gl_fb_evidence_gain(const gl_fb_evidence *q, size_t carrier, float lock,
-                                  float *weight);
+/* From the sums: each subcarrier's gain less 1, and the weight of that, with zeros in the padding.
+ * `lock` is how much more the unknown cells counted than was expected, and `variance` is what has
+ * been found since the scales were set. */
+void gl_fb_evidence_gain(const gl_fb_evidence *q, float lock, const float *variance,
+                         gl_fb_row *error, float weight[GL_FB_ROW]);

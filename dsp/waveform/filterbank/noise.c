@@ -15,51 +15,62 @@ void gl_fb_noise_begin(gl_fb_noise *q, size_t width)
         q->power[i] = 1;
 }
 
-/* Is `high` more above `low` than chance would put it? */
-static bool stands_out(float high, float low, float looks)
+void gl_fb_noise_forget(gl_fb_noise *q)
 {
-    const float excess = high - low;
-    return excess > 0 && excess * excess * looks > DEVIATIONS * DEVIATIONS * low * low;
+    memset(q->looks, 0, sizeof q->looks);
 }
 
-/* The mean of those that do not stand out from it. It starts from the square of the mean root of
- * their reciprocals, which strong interferers hardly move. */
+/* Is `high` more above `low` than chance would put it? */
+static inline bool stands_out(float high, float low, float looks)
+{
+    const float excess = high - low;
+    return excess * fabsf(excess) * looks > DEVIATIONS * DEVIATIONS * low * low;
+}
+
+/* The mean of those that do not stand out from it, reached from below. The start is a mean of
+ * reciprocal roots, which strong interferers hardly move. */
 static float find_floor(const gl_fb_noise *q)
 {
+    const size_t width = q->width;
     float roots = 0;
-    for (size_t i = 0; i < q->width; i++)
+#pragma omp simd reduction(+ : roots)
+    for (size_t i = 0; i < width; i++)
         roots += 1 / sqrtf(q->mean[i]);
-    float floor = (float)(q->width * q->width) / (roots * roots);
-    for (int round = 0; round < 3; round++) {
+    float floor = (float)(width * width) / (roots * roots), before = 0;
+    for (int round = 0; round < 3 && floor > 1.1f * before; round++) {
         float sum = 0, looks = 0;
-        for (size_t i = 0; i < q->width; i++)
-            if (!stands_out(q->mean[i], floor, q->looks[i])) {
-                sum += q->mean[i] * q->looks[i];
-                looks += q->looks[i];
-            }
-        const float before = floor;
+#pragma omp simd reduction(+ : sum, looks)
+        for (size_t i = 0; i < width; i++) {
+            const float counted = stands_out(q->mean[i], floor, q->looks[i]) ? 0 : q->looks[i];
+            sum += q->mean[i] * counted;
+            looks += counted;
+        }
+        before = floor;
         floor = looks > 0 ? sum / looks : floor;
-        if (floor < 1.1f * before)
-            break;
     }
     return floor;
 }
 
 bool gl_fb_noise_update(gl_fb_noise *q, const float *measured, const float *looks)
 {
-    for (size_t i = 0; i < q->width; i++) {
+    const size_t width = q->width;
+#pragma omp simd
+    for (size_t i = 0; i < width; i++) {
         const float now = GL_MAX(measured[i], LEAST_POWER), before = q->mean[i];
         const bool changed = stands_out(GL_MAX(now, before), GL_MIN(now, before), looks[i]);
-        q->looks[i] = (changed ? 0 : GL_MIN(q->looks[i], MEMORY_LOOKS)) + looks[i] + 1e-6f;
-        q->mean[i] = GL_MAX(before + (now - before) * looks[i] / q->looks[i], LEAST_POWER);
+        const float remembered = GL_MIN(q->looks[i], MEMORY_LOOKS), kept = changed ? 0 : remembered;
+        const float fresh = looks[i] + 1e-6f;
+        q->looks[i] = kept + fresh;
+        q->mean[i] = (kept * before + fresh * now) / (kept + fresh);
     }
-    q->floor = find_floor(q);
+    const float floor = q->floor = find_floor(q);
 
-    bool upset = false;
-    for (size_t i = 0; i < q->width; i++) {
-        const float power = stands_out(q->mean[i], q->floor, q->looks[i]) ? q->mean[i] : q->floor;
-        upset |= power > UPSET * q->power[i];
+    float upsets = 0;
+#pragma omp simd reduction(+ : upsets)
+    for (size_t i = 0; i < width; i++) {
+        const float power = stands_out(q->mean[i], floor, q->looks[i]) ? q->mean[i] : floor;
+        upsets += power > UPSET * q->power[i] ? 1.0f : 0.0f;
         q->power[i] = power;
     }
-    return upset;
+    return upsets > 0;
 }

@@ -17,6 +17,9 @@ typedef struct {
 
 void gl_fb_noise_begin(gl_fb_noise *q, size_t width);
 
+/* Keeps the powers for now, but the next measurements will replace all before them. */
+void gl_fb_noise_forget(gl_fb_noise *q);
+
 /* Each measurement is as good as the mean power of `looks` Gaussian samples. True if some
  * subcarrier has become so much worse that what was done with the old powers is not to be used. */
 bool gl_fb_noise_update(gl_fb_noise *q, const float *measured, const float *looks);

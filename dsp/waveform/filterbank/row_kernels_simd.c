@@ -2,17 +2,6 @@
 
 #include "dsp/waveform/filterbank/vectors.h"
 
-GL_INLINE gl_vz load(const gl_fb_row *row, size_t i)
-{
-    return (gl_vz){gl_vf_load(row->re + i), gl_vf_load(row->im + i)};
-}
-
-GL_INLINE void store(gl_fb_row *row, size_t i, gl_vz v)
-{
-    gl_vf_store(row->re + i, v.re);
-    gl_vf_store(row->im + i, v.im);
-}
-
 GL_INLINE void accumulate(float *to, gl_vf v)
 {
     gl_vf_store(to, gl_vf_load(to) + v);
@@ -21,17 +10,17 @@ GL_INLINE void accumulate(float *to, gl_vf v)
 static void phasors(gl_fb_row *out, const float *frequency, float turns, float slope, size_t n)
 {
     for (size_t i = 0; i < n; i += GL_LANES)
-        store(out, i, gl_vz_phasor(turns + slope * gl_vf_load(frequency + i)));
+        gl_vz_store(out, i, gl_vz_phasor(turns + slope * gl_vf_load(frequency + i)));
 }
 
 GL_INLINE void filter_with(gl_fb_row *out, const gl_fb_row *taps, const gl_fb_row *in,
                            size_t n_taps, size_t n)
 {
     for (size_t i = 0; i < n; i += GL_LANES) {
-        gl_vz sum = gl_vz_multiply(load(taps, i), load(in, i));
+        gl_vz sum = gl_vz_multiply(gl_vz_load(taps, i), gl_vz_load(in, i));
         for (size_t k = 1; k < n_taps; k++)
-            sum = gl_vz_add_product(sum, load(&taps[k], i), load(&in[k], i));
-        store(out, i, sum);
+            sum = gl_vz_add_product(sum, gl_vz_load(&taps[k], i), gl_vz_load(&in[k], i));
+        gl_vz_store(out, i, sum);
     }
 }
 
@@ -53,12 +42,12 @@ static void combine(gl_fb_row *out, const float complex *factor, const gl_fb_row
         gl_vz low = {0}, high = {0};
         for (size_t k = 0; k < n_rows; k++) {
             const gl_vz f = gl_vz_splat(factor[k]);
-            low = gl_vz_add_product(low, f, load(&in[k], i));
-            high = gl_vz_add_product(high, f, load(&in[k], i + GL_LANES));
+            low = gl_vz_add_product(low, f, gl_vz_load(&in[k], i));
+            high = gl_vz_add_product(high, f, gl_vz_load(&in[k], i + GL_LANES));
         }
-        store(out, i, low);
+        gl_vz_store(out, i, low);
         if (i + GL_LANES < n)
-            store(out, i + GL_LANES, high);
+            gl_vz_store(out, i + GL_LANES, high);
     }
 }
 
@@ -68,7 +57,7 @@ static void project(float complex *out, const gl_fb_row *x, const gl_fb_row *bas
     for (size_t k = 0; k < n_rows; k++) {
         gl_vz along = {0}, across = {0};
         for (size_t i = 0; i < n; i += GL_LANES) {
-            const gl_vz a = load(x, i), b = load(&basis[k], i);
+            const gl_vz a = gl_vz_load(x, i), b = gl_vz_load(&basis[k], i);
             along = (gl_vz){along.re + a.re * b.re, along.im + a.im * b.re};
             across = (gl_vz){across.re + a.re * b.im, across.im + a.im * b.im};
         }
@@ -110,7 +99,7 @@ GL_INLINE void write_equations(gl_vz *column, gl_vz *right, const gl_fb_points *
     const size_t middle = n_taps / 2;
     gl_vf power[GL_FB_MAX_POINTS];
     for (size_t j = 0; j < points->count; j++)
-        power[j] = gl_vz_power(load(&channel[j], i)) + noise;
+        power[j] = gl_vz_power(gl_vz_load(&channel[j], i)) + noise;
     for (size_t k = 0; k < n_taps; k++) {
         gl_vz sum = {0};
         for (size_t j = 0; j < points->count; j++) {
@@ -122,7 +111,7 @@ GL_INLINE void write_equations(gl_vz *column, gl_vz *right, const gl_fb_points *
     for (size_t lag = 0; lag <= middle; lag++) {
         gl_vz along = {0}, across = {0};
         for (size_t j = 0; j < points->count; j++) {
-            const gl_vz h = load(&channel[j], i), w = gl_vz_splat(points->weight[lag][j]);
+            const gl_vz h = gl_vz_load(&channel[j], i), w = gl_vz_splat(points->weight[lag][j]);
             along = (gl_vz){along.re + h.re * w.re, along.im + h.im * w.re};
             across = (gl_vz){across.re + h.re * w.im, across.im + h.im * w.im};
         }
@@ -155,24 +144,24 @@ static void design(gl_fb_taps *out, const gl_fb_points *points, const gl_fb_row 
         gl_vz mean_response = {0};
         for (size_t k = 0; k < n_taps; k++) {
             const gl_vz unbiased = gl_vz_scale(tap[k], inverse);
-            store(&out->tap[k], i, unbiased);
+            gl_vz_store(&out->tap[k], i, unbiased);
             mean_response = gl_vz_add_product(mean_response, unbiased, gl_vz_splat(pulse[k]));
         }
-        store(&out->mean_response, i, mean_response);
+        gl_vz_store(&out->mean_response, i, mean_response);
         gl_vf_store(out->variance + i, (1 - gain) * inverse);
     }
 }
 
 /* The scales, less what does not change from one subcarrier to the next. */
 typedef struct {
-    gl_vf to_level, lowest, highest;
-    float unit;
+    gl_vf to_level, lowest, highest, unit, square_step;
 } lattice;
 
 GL_INLINE lattice lattice_of(const gl_fb_scales *scales)
 {
     return (lattice){gl_vf_splat(0.5f / scales->unit), gl_vf_splat(-scales->levels / 2),
-                     gl_vf_splat(scales->levels / 2 - 1), scales->unit};
+                     gl_vf_splat(scales->levels / 2 - 1), gl_vf_splat(scales->unit),
+                     gl_vf_splat(4 * scales->unit * scales->unit)};
 }
 
 /* The plain twin's terms, before they are weighted and the pilots told from the rest. */
@@ -217,14 +206,14 @@ GL_INLINE findings examine(const gl_fb_scales *scales, const lattice *grid, gl_v
         f.amplitude += other * grid->unit * (first.ripple * a.re + second.ripple * b.re);
         f.phase -= other * grid->unit * (first.ripple * a.im + second.ripple * b.im);
         f.lock = other * (first.slope + second.slope);
-        f.unknown_error = where(~pilot, squares * (4 * grid->unit * grid->unit));
+        f.unknown_error = where(~pilot, squares * grid->square_step);
     }
     return f;
 }
 
 GL_INLINE gl_vz second_axis(gl_fb_slots slots, gl_vz first, gl_vz turn, size_t i)
 {
-    return slots.second ? gl_vz_multiply(load(slots.second, i), turn)
+    return slots.second ? gl_vz_multiply(gl_vz_load(slots.second, i), turn)
                         : (gl_vz){first.im, -first.re};
 }
 
@@ -234,9 +223,9 @@ static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const 
     const lattice grid = lattice_of(scales);
     gl_vf phase = {0}, tilt = {0}, lock = {0}, misfit = {0};
     for (size_t i = 0; i < n; i += GL_LANES) {
-        const gl_vz a = gl_vz_multiply(load(slots.first, i), load(turn, i));
-        const gl_vz b = second_axis(slots, a, load(turn, i), i);
-        const findings f = examine(scales, &grid, a, b, load(known, i), decide, i);
+        const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
+        const gl_vz b = second_axis(slots, a, gl_vz_load(turn, i), i);
+        const findings f = examine(scales, &grid, a, b, gl_vz_load(known, i), decide, i);
         phase += f.phase;
         tilt += f.phase * gl_vf_load(scales->position + i);
         lock += f.lock;
@@ -252,12 +241,12 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
 {
     const lattice grid = lattice_of(scales);
     for (size_t i = 0; i < n; i += GL_LANES) {
-        const gl_vz a = gl_vz_multiply(load(slots.first, i), load(turn, i));
-        const gl_vz b = second_axis(slots, a, load(turn, i), i);
-        store(slots.first, i, a);
+        const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
+        const gl_vz b = second_axis(slots, a, gl_vz_load(turn, i), i);
+        gl_vz_store(slots.first, i, a);
         if (slots.second)
-            store(slots.second, i, b);
-        const findings f = examine(scales, &grid, a, b, load(known, i), decide, i);
+            gl_vz_store(slots.second, i, b);
+        const findings f = examine(scales, &grid, a, b, gl_vz_load(known, i), decide, i);
         accumulate(sums->gain.re + i, trust * f.amplitude);
         accumulate(sums->gain.im + i, trust * f.phase);
         accumulate(sums->known_error + i, trust * f.known_error);
@@ -268,8 +257,8 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
 static void read_cells(float complex *out, gl_fb_slots slots, const gl_fb_row *factor, size_t n)
 {
     for (size_t i = 0; i < n; i += GL_LANES) {
-        const gl_vz a = gl_vz_multiply(load(slots.first, i), load(factor, i));
-        const gl_vz b = second_axis(slots, a, load(factor, i), i);
+        const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
+        const gl_vz b = second_axis(slots, a, gl_vz_load(factor, i), i);
         gl_vf_store(out + i, gl_vc_zip_low(a.re, b.re));
         gl_vf_store(out + i + GL_PAIRS, gl_vc_zip_high(a.re, b.re));
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/simd.h"
+#include "dsp/waveform/filterbank/row.h"
 
 typedef struct {
     gl_vf re, im;
@@ -9,6 +10,17 @@ typedef struct {
 
 #define GL_LANE_NUMBERS(i) 2 * (i), 2 * (i) + 1
 #define GL_VF_LANES ((gl_vf){GL_EACH_PAIR(GL_LANE_NUMBERS)})
+
+GL_INLINE gl_vz gl_vz_load(const gl_fb_row *row, size_t i)
+{
+    return (gl_vz){gl_vf_load(row->re + i), gl_vf_load(row->im + i)};
+}
+
+GL_INLINE void gl_vz_store(gl_fb_row *row, size_t i, gl_vz v)
+{
+    gl_vf_store(row->re + i, v.re);
+    gl_vf_store(row->im + i, v.im);
+}
 
 GL_INLINE gl_vz gl_vz_splat(float complex x)
 {

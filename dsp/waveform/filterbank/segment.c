@@ -1,0 +1,182 @@
+#include "dsp/waveform/filterbank/segment.h"
+
+#include <string.h>
+
+#define CLOCK_DEVIATION 80e-6
+#define FIRST_FIT_VARIANCE 0.01 /* of the phase and the tilt that the training leaves */
+#define LEAST_WANDER 4e-7       /* of the phase, in rad^2 a sample */
+#define MOST_WANDER 2e-4
+#define DELAY_WANDER 1e-9 /* samples^2 a sample */
+#define BURST 2.0f        /* a row with this many times its due error is trusted less */
+
+void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_acquisition *head)
+{
+    const double clock = GL_TWO_PI * CLOCK_DEVIATION, carrier = GL_TWO_PI * head->carrier_deviation;
+    const double centre = q->evidence.centre;
+    q->phase.surprise = 0;
+    q->phase.now = (gl_tracker){
+        .value_variance = FIRST_FIT_VARIANCE,
+        .rate_variance = carrier * carrier + clock * clock * centre * centre,
+        .wander = LEAST_WANDER,
+    };
+    q->tilt.now = (gl_tracker){
+        .value_variance = FIRST_FIT_VARIANCE,
+        .rate_variance = clock * clock,
+        .wander = GL_TWO_PI * GL_TWO_PI * DELAY_WANDER,
+    };
+}
+
+static gl_fb_slots slots_of(gl_fb_receiver *q, size_t row)
+{
+    return q->shape->real ? (gl_fb_slots){&q->slots[2 * row], &q->slots[2 * row + 1]}
+                          : (gl_fb_slots){&q->slots[row], NULL};
+}
+
+/* The priority field is QPSK, so its rows are decided only if the payload looks the same. */
+static bool is_decided(const gl_fb_receiver *q, size_t row)
+{
+    const gl_fb_layout *layout = &q->layout;
+    if (row < layout->training_rows || q->evidence.axis_bits == 0)
+        return false;
+    return q->evidence.axis_bits == 1 || layout->cells.priority == 0 ||
+           gl_fb_cells_before(layout, row * layout->width) >= layout->cells.priority;
+}
+
+/* The subcarrier of a row's first pilot; past the last one if it has none. */
+static size_t first_pilot(const gl_fb_layout *layout, size_t row)
+{
+    const size_t start = row * layout->width;
+    return row < layout->training_rows ? layout->width : gl_fb_next_pilot(layout, start) - start;
+}
+
+/* What is known of a row. hide_pilots must follow. */
+static const gl_fb_row *show_known(gl_fb_receiver *q, size_t row, size_t pilot)
+{
+    const size_t width = q->layout.width, period = q->layout.pilot_period;
+    for (size_t i = pilot; i < width; i += period)
+        gl_fb_set(&q->pilots, i, gl_fb_known(row * width + i));
+    return row < q->layout.training_rows ? &q->training.sent[row] : &q->pilots;
+}
+
+static void hide_pilots(gl_fb_receiver *q, size_t pilot)
+{
+    for (size_t i = pilot; i < q->layout.width; i += q->layout.pilot_period)
+        gl_fb_set(&q->pilots, i, 0);
+}
+
+static void set_turn(gl_fb_receiver *q, double phase, double tilt)
+{
+    const double to_turns = -1 / GL_TWO_PI;
+    q->kernels->phasors(&q->turn, q->evidence.scales.position, (float)(phase * to_turns),
+                        (float)(tilt * to_turns), q->layout.width);
+}
+
+/* Runs the trackers through the rows. Pilots are counted as if spread evenly over them. */
+static void track(gl_fb_receiver *q, gl_fb_segment *s)
+{
+    const gl_fb_evidence *e = &q->evidence;
+    const size_t width = q->layout.width;
+    const double row_samples = gl_fb_row_samples(q->shape);
+    const float pilot_share = 1 / (float)q->layout.pilot_period;
+    const float per_due_lock = 1 / (e->unknown_phase * (1 - pilot_share) + 1e-9f);
+    const float due_misfit = BURST * (float)width + 6 * sqrtf((float)width);
+    float locks = 0, decided = 0;
+    for (size_t r = 0; r < s->count; r++) {
+        const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
+        const bool decide = is_decided(q, row);
+        const gl_fb_row *shown = show_known(q, row, pilot);
+        set_turn(q, q->phase.now.value, q->tilt.now.value);
+        const gl_fb_verdict verdict =
+            q->kernels->judge(&e->scales, slots_of(q, r), &q->turn, shown, decide, width);
+        hide_pilots(q, pilot);
+
+        const float trust = verdict.misfit < due_misfit ? 1 : due_misfit / verdict.misfit;
+        const float lock = verdict.lock * per_due_lock;
+        const float known = trust * (row < q->layout.training_rows ? 1 : pilot_share);
+        const float unknown = decide ? GL_MAX(lock, 1) * (trust - known) : 0;
+        const float weight = known * e->known_phase + unknown * e->unknown_phase;
+        gl_fb_drift_adapt(&q->phase, trust * verdict.phase, weight, LEAST_WANDER, MOST_WANDER);
+        gl_fb_drift_step(&q->phase, r, trust * verdict.phase, weight, row_samples);
+        gl_fb_drift_step(&q->tilt, r, trust * verdict.tilt,
+                         known * e->known_tilt + unknown * e->unknown_tilt, row_samples);
+        s->trust[r] = trust;
+        locks += lock;
+        decided += decide;
+    }
+    s->lock = locks > decided ? locks / decided : 1;
+}
+
+/* Turns the rows by their smoothed phases, and sums what they say of each subcarrier. */
+static void gather(gl_fb_receiver *q, const gl_fb_segment *s)
+{
+    gl_fb_evidence *e = &q->evidence;
+    const size_t width = q->layout.width;
+    double phase[GL_FB_SEGMENT_SLOTS], tilt[GL_FB_SEGMENT_SLOTS];
+    gl_fb_drift_smooth(&q->phase, phase, s->count, gl_fb_row_samples(q->shape));
+    gl_fb_drift_smooth(&q->tilt, tilt, s->count, gl_fb_row_samples(q->shape));
+    for (size_t r = 0; r < s->count; r++) {
+        const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
+        const bool decide = is_decided(q, row);
+        const float trust = s->trust[r], decided = decide ? trust : 0;
+        const gl_fb_row *shown = show_known(q, row, pilot);
+        set_turn(q, phase[r], tilt[r]);
+        q->kernels->gather(&e->sums, &e->scales, slots_of(q, r), &q->turn, shown, decide, trust,
+                           width);
+        hide_pilots(q, pilot);
+        e->training_rows += row < q->layout.training_rows ? trust : 0;
+        e->decided_rows += decided;
+        for (size_t i = pilot; i < width; i += q->layout.pilot_period) {
+            e->pilots[i] += trust;
+            e->decided_pilots[i] += decided;
+        }
+    }
+}
+
+void gl_fb_segment_examine(gl_fb_receiver *q, gl_fb_segment *s)
+{
+    const size_t per_row = gl_fb_slots_per_row(q->shape), reach = q->equaliser.n_taps / 2;
+    gl_fb_tuner_read(&q->tuner, &q->carriers, q->slots,
+                     (ptrdiff_t)(s->first * per_row) - (ptrdiff_t)reach,
+                     s->count * per_row + 2 * reach);
+    gl_fb_equalise(&q->equaliser, q->slots, s->count * per_row, q->layout.width);
+    gl_fb_evidence_expect(&q->evidence, q->variance);
+    track(q, s);
+    gather(q, s);
+}
+
+void gl_fb_segment_write(gl_fb_receiver *q, const gl_fb_segment *s, const gl_body *body)
+{
+    const gl_fb_layout *layout = &q->layout;
+    const size_t width = layout->width, period = layout->pilot_period;
+    float precision[GL_FB_ROW] = {0}, lowered[GL_FB_ROW];
+#pragma omp simd
+    for (size_t i = 0; i < width; i++) {
+        const float boost = gl_power(gl_fb_at(&q->correction, i));
+        precision[i] = 1 / (q->variance[i] * GL_MAX(boost, 1));
+    }
+
+    const size_t first_cell = gl_fb_cells_before(layout, s->first * width);
+    size_t cell = first_cell;
+    for (size_t r = 0; r < s->count; r++) {
+        if (s->first + r < layout->training_rows)
+            continue;
+        float complex row[GL_FB_ROW];
+        q->kernels->read_cells(row, slots_of(q, r), &q->correction, width);
+        const float *row_precision = precision;
+        if (s->trust[r] != 1) {
+            for (size_t i = 0; i < GL_FB_ROW; i++)
+                lowered[i] = precision[i] * (s->trust[r] / BURST);
+            row_precision = lowered;
+        }
+        size_t pilot = first_pilot(layout, s->first + r);
+        for (size_t i = 0; i < width; i = pilot + 1, pilot += period) {
+            const size_t n = GL_MIN(pilot, width) - i;
+            memcpy(body->cells + cell, row + i, n * sizeof *row);
+            memcpy(body->precision + cell, row_precision + i, n * sizeof *precision);
+            cell += n;
+        }
+    }
+    if (layout->modulation == GL_BPSK)
+        for (size_t c = first_cell; c < cell; c++)
+            body->cells[c] *= conjf(gl_fb_cell_turn(layout, c));
+}

@@ -1,0 +1,33 @@
+/* What the parts of the receiver share. */
+#pragma once
+
+#include "dsp/waveform/filterbank/drift.h"
+#include "dsp/waveform/filterbank/equaliser.h"
+#include "dsp/waveform/filterbank/evidence.h"
+#include "dsp/waveform/filterbank/noise.h"
+#include "dsp/waveform/filterbank/receiver.h"
+#include "dsp/waveform/filterbank/training.h"
+#include "dsp/waveform/filterbank/tuner.h"
+
+struct gl_fb_receiver {
+    gl_fb_tuner tuner;
+    gl_fb_carriers carriers;
+    gl_fb_training training;
+    gl_fb_echoes echoes;
+    gl_fb_equaliser equaliser;
+    gl_fb_noise noise;
+    gl_fb_evidence evidence;
+    gl_fb_row slots[GL_FB_SEGMENT_SLOTS + GL_FB_MAX_TAPS - 1];
+    gl_fb_row pilots; /* of the row in hand, and zeros between them */
+    gl_fb_row turn;
+    gl_fb_row correction;          /* of the segment's gains, by what it has itself taught */
+    float variance[GL_FB_ROW];     /* of the equalised cells */
+    float design_noise[GL_FB_ROW]; /* what the equaliser was designed for */
+    float all_signal[GL_FB_ROW], all_noise[GL_FB_ROW]; /* summed over the frame */
+    gl_fb_drift phase, tilt;
+    gl_fb_layout layout;
+    size_t n_taps;     /* 0: as many as are needed */
+    float least_floor; /* of the noise in this frame; fading looks like more */
+    const gl_fb_shape *shape;
+    const gl_fb_row_kernels *kernels;
+};
