@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <string.h>
 
 enum {
     SYMBOLS_PER_PILOT = 24,
@@ -167,8 +168,9 @@ void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *s
     for (size_t rank = 0; rank < share.n_dealt; rank++)
         symbols[position[rank]] = cells[share.first_dealt + rank * q->stream.n_blocks];
     const float complex *next = cells + share.first_filled;
+#pragma GCC unroll 4
     for (size_t rank = share.n_dealt; rank < q->ranking.n_cells; rank++)
-        symbols[position[rank]] = *next++;
+        memcpy(&symbols[position[rank]], next++, sizeof *next); /* one move */
     add_pilots(&q->ranking, block, symbols);
 }
 

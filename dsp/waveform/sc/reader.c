@@ -3,12 +3,19 @@
 #include <float.h>
 
 #include "base/maths.h"
+#include "base/memory.h"
 
 #define TINY 1e-9f
 
 static unsigned n_slots(const gl_sc_reader *q)
 {
     return q->blocks.converter.edit.own.n_slots;
+}
+
+/* Phasors cost far more one at a time, so they are made in whole vectors. */
+static size_t n_phasors(const gl_sc_reader *q)
+{
+    return gl_round_up(n_slots(q), GL_ALIGNMENT / sizeof(float));
 }
 
 static bool multicarrier(const gl_sc_reader *q)
@@ -36,7 +43,7 @@ static float begin_equaliser(gl_sc_reader *q, const gl_bins *bins, float rival)
              bin++) {
             q->frequency[s] = (float)(bin - GL_CARRIER_BIN) / GL_BINS;
             channel[s] = acquisition->channel[bin] * unit;
-            noise[s] = fminf(fmaxf(acquisition->noise[bin] / level, TINY), 1 / TINY);
+            noise[s] = GL_CLAMP(acquisition->noise[bin] / level, TINY, 1 / TINY);
             quiet += 1 / noise[s];
             noise[s] += rival * rival * gl_power(channel[s]);
             s++;
@@ -55,7 +62,7 @@ static float begin_equaliser(gl_sc_reader *q, const gl_bins *bins, float rival)
 static int slide_of(const gl_sc_reader *q, float delay)
 {
     const float slide = rintf(delay + q->body->acquisition->first_delay);
-    return (int)fminf(fmaxf(slide, -GL_BODY_MARGIN), GL_BODY_MARGIN);
+    return (int)GL_CLAMP(slide, -GL_BODY_MARGIN, GL_BODY_MARGIN);
 }
 
 static void begin_combiner(gl_sc_reader *q, const gl_bins *bins, float bin_noise)
@@ -101,7 +108,7 @@ static void find_relief(gl_sc_reader *q, float rival)
     }
     const gl_sc_ranking *ranking = &q->blocks.ranking;
     for (unsigned rank = 0; rank < ranking->n_cells; rank++)
-        q->relief[rank] = fmaxf(relief[ranking->position[rank]], -0.5f);
+        q->relief[rank] = GL_MAX(relief[ranking->position[rank]], -0.5f);
 }
 
 static float slot_snr(const gl_sc_reader *q, unsigned slot)
@@ -119,7 +126,7 @@ static void make_slopes(gl_sc_reader *q)
 {
     const gl_edit_map *edit = &q->blocks.converter.edit;
     const gl_sc_ranking *ranking = &q->blocks.ranking;
-    _Alignas(64) float radians[GL_MAX_DFT_SIZE], index[GL_MAX_DFT_SIZE];
+    _Alignas(64) float radians[GL_MAX_DFT_SIZE], index[GL_MAX_DFT_SIZE] = {0};
     float slope_power = TINY, slope_signal = TINY;
     for (unsigned s = 0; s < n_slots(q); s++) {
         const float gain = q->equaliser.gain[s];
@@ -136,7 +143,7 @@ static void make_slopes(gl_sc_reader *q)
     for (unsigned p = 0; p < ranking->n_pilots; p++) {
         /* j radians exp(j 2 pi index pilot / size). */
         q->kernels->phasors(q->slope[p], index, 0.25f, (float)ranking->pilot[p] / edit->size,
-                            n_slots(q));
+                            n_phasors(q));
         q->kernels->weigh(q->slope[p], q->slope[p], radians, n_slots(q));
     }
 }
@@ -189,7 +196,7 @@ static void read_slots(const gl_sc_reader *q, float complex *slots, size_t block
     const double turns =
         q->body->acquisition->carrier_offset * (double)first + pose.phase + q->centre * pose.delay;
     q->kernels->phasors(correction, q->frequency, (float)(rint(turns) - turns), pose.delay - slide,
-                        n_slots(q));
+                        n_phasors(q));
     q->kernels->multiply(slots, slots, correction, 1, n_slots(q));
 }
 

@@ -108,8 +108,9 @@ static void read_payload(sc_receiver *q, size_t block, gl_sc_pose pose, const gl
         cell += q->layout.payload.n_blocks;
     }
     float complex *next = q->body->cells + share.first_filled;
+#pragma GCC unroll 4
     for (size_t rank = share.n_dealt; rank < ranking->n_cells; rank++)
-        *next++ = reader->symbols[ranking->position[rank]];
+        memcpy(next++, &reader->symbols[ranking->position[rank]], sizeof *next); /* one move */
     memcpy(q->body->precision + share.first_filled, reader->precision + share.n_dealt,
            (ranking->n_cells - share.n_dealt) * sizeof(float));
 }
