@@ -1,0 +1,15 @@
+/* The samples that a receiver under test hears, over and over. */
+#pragma once
+
+#include <complex.h>
+#include <stddef.h>
+
+#include "base/error.h"
+
+/* Frames are added until there are this many samples. They are fed in blocks, as from a radio. */
+enum { GL_BENCH_STREAM_SAMPLES = 1 << 18, GL_BENCH_BLOCK_SAMPLES = 4096 };
+
+#define GL_BENCH_MARGIN_DB 3.0 /* above sensitivity */
+
+/* Adds noise, and a carrier offset of a tenth of a bin. */
+int gl_bench_impair(float complex *samples, size_t n_samples, double noise_power, gl_error *err);
