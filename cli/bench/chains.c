@@ -199,6 +199,7 @@ const gl_benchmark gl_chain_benchmarks[] = {
     BOTH_WAYS("underlay", VARIANT("phy.waveform=underlay")),
     BOTH_WAYS("settings", VARIANT(NULL)),
     {"search.data", "S", make_search, make_peer_search, VARIANT("phy.waveform=ofdm"), 0},
+    {"search.data.against-rx", "S", make_search, make_peer_receive, MODE("ofdm", "qpsk", "1/2"), 0},
     {"search.underlay", "S", make_search, make_peer_search, VARIANT("phy.waveform=underlay"), 0},
     {0},
 };
