@@ -77,6 +77,8 @@ static long double factor_of(const char *symbol, dimension kind)
                                : letter == 'm' ? 1e6L
                                : letter == 'g' ? 1e9L
                                                : 0;
+    if (kind == BIT_RATE && strstr(symbol, "B/"))
+        return 0; /* bytes, or bits in capitals? */
     for (const unit *u = of_values; u < of_values + GL_COUNT(of_values); u++) {
         if (u->kind == kind && strcasecmp(symbol, u->symbol) == 0)
             return u->factor;

@@ -123,6 +123,17 @@ static void confirm(sender *q, uint64_t offset)
     gl_progress_update(&q->transfer.progress, (double)offset);
 }
 
+/* The window opens at what the link can carry, which matters where a round trip is long. */
+static void begin(sender *q)
+{
+    json_t *status = gl_client_ask(q->transfer.client, "status", NULL, NULL);
+    const json_t *capacity = json_object_get(json_object_get(status, "tx"), "capacity_bps");
+    q->recent_bytes = GL_CLAMP(json_number_value(capacity) / 8, 0, MAX_WINDOW_BYTES);
+    q->recent_s = gl_now_s();
+    json_decref(status);
+    gl_transfer_begin(&q->transfer, q->size);
+}
+
 static int take_note(void *context, const gl_note *note)
 {
     sender *q = context;
@@ -133,8 +144,8 @@ static int take_note(void *context, const gl_note *note)
         return 0;
     }
     if (!q->transfer.begun)
-        gl_transfer_begin(&q->transfer, q->size);
-    q->unanswered = 0;
+ begin(q);
+ q->unanswered = 0;
     confirm(q, note->offset);
     if (note->kind == GL_NOTE_MISSED && note->pass == q->pass) {
         q->pass++;

@@ -10,14 +10,14 @@ static const struct {
     size_t at, n_bytes;
 } rings[] = {
     {offsetof(gl_wiring, packets_out), 512 * KIB},
-    {offsetof(gl_wiring, packets_in), 2 * MIB},
+    {offsetof(gl_wiring, packets_in), MIB},
     {offsetof(gl_wiring, messages_out), 256 * KIB},
     {offsetof(gl_wiring, messages_in), 512 * KIB},
     {offsetof(gl_wiring, orders), 64 * sizeof(gl_order)},
     {offsetof(gl_wiring, snapshots), 16 * sizeof(gl_snapshot)},
     {offsetof(gl_wiring, events), 256 * sizeof(gl_link_event)},
-    {offsetof(gl_wiring, samples_tap.ring), 16 * MIB},
-    {offsetof(gl_wiring, packets_tap.ring), 4 * MIB},
+    {offsetof(gl_wiring, samples_tap.ring), 8 * MIB},
+    {offsetof(gl_wiring, packets_tap.ring), 2 * MIB},
 };
 
 static gl_ring **ring_at(gl_wiring *q, size_t index)

@@ -8,6 +8,7 @@ import argparse
 import importlib
 import math
 import os
+import signal
 import statistics
 import sys
 import time
@@ -115,9 +116,26 @@ def fast(lab: Any, seconds: int) -> None:
     show_tcp(a, b, seconds or 60, 70, 150)
 
 
+def memory(lab: Any, seconds: int) -> None:
+    """10 MS/s, after every waveform, a stall and a recording"""
+    a, b = ends = start(lab, {"radio.sample_rate_hz": 10e6})
+    for waveform in "ofdm", "sc", "wavelet", "fmt":
+        for end in ends:
+            end.set({"phy.waveform": waveform})
+        a.iperf(b, seconds or 1, "--bidir")
+    for end in ends:
+        end.set({"phy.waveform": "underlay"})
+    a.ping(b, n_bytes=1400)
+    a.process.send_signal(signal.SIGSTOP)
+    time.sleep(1)
+    a.process.send_signal(signal.SIGCONT)
+    a.cli("record", "some", "--duration-s", 0.5)
+    show("peak memory", max(end.peak_memory_bytes() for end in ends) / 1e6, "MB", most=100)
+
+
 def main() -> int:
     cases = {case.__name__.replace("_", "-"): case
-             for case in (first_link, encrypted, time_division, fast)}
+             for case in (first_link, encrypted, time_division, fast, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(cases)}")
     parser.add_argument("--seconds", type=int, default=0, help="how long each transfer runs")
