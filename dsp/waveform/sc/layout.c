@@ -121,8 +121,9 @@ int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_error 
         share_by_code(layout);
 
     payload->n_cells = payload->n_blocks * cells_per_block(payload);
-    payload->n_dealt =
-        format->payload_bytes <= ONE_CODE_BLOCK_BYTES ? payload->n_cells : cells.priority - apart;
+    const bool deal_all =
+        format->payload_bytes <= ONE_CODE_BLOCK_BYTES || gl_sc_saved_fraction(&options) > 0;
+    payload->n_dealt = deal_all ? payload->n_cells : cells.priority - apart;
     layout->body_samples = payload->first_sample + payload->n_blocks * gl_sc_block_samples(payload);
     if (apart + payload->n_cells > GL_MAX_FRAME_CELLS ||
         layout->body_samples > GL_MAX_FRAME_SAMPLES)

@@ -41,6 +41,16 @@ static void take_outward(ranker *r, int first, int end)
         take(r, i % 2 ? middle - (i + 1) / 2 : middle + i / 2);
 }
 
+/* An edit makes neighbouring symbols interfere. If they belong to different code blocks, the first
+ * block to hold clears the way for the others. */
+static void take_interleaved(ranker *r)
+{
+    static const int offsets[] = {0, 4, 2, 6, 1, 5, 3, 7};
+    for (size_t i = 0; i < GL_COUNT(offsets); i++)
+        for (int position = offsets[i]; position < r->size; position += GL_COUNT(offsets))
+            take(r, position);
+}
+
 static void take_placement(ranker *r, gl_sc_placement placement, int tail, stretch clean)
 {
     const int size = r->size, harmed = 2 * tail - size;
@@ -73,7 +83,6 @@ static void take_placement(ranker *r, gl_sc_placement placement, int tail, stret
     default:
         take_outward(r, 0, size);
     }
-    take_rising(r, 0, size);
 }
 
 void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned size,
@@ -97,4 +106,8 @@ void gl_sc_rank(gl_sc_ranking *ranking, const gl_sc_options *options, unsigned s
     for (int position = clean.first; position < clean.end; position++)
         ranking->n_clean += !r.taken[(position + r.shift) % r.size];
     take_placement(&r, options->placement, tail, clean);
+    if (gl_sc_saved_fraction(options) > 0)
+        take_interleaved(&r);
+    else
+        take_rising(&r, 0, r.size);
 }

@@ -13,6 +13,7 @@
  *     ranked         the same zones, each by its quality: the clean tail first
  *     mid-block      from the middle of the block outward, where nothing is gained
  *
+ * Under an edit that saves band, the rest is interleaved instead of being in order.
  * With a suffix the repeated part is the head, and the ranking moves with it. */
 #pragma once
 
