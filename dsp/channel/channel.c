@@ -178,7 +178,7 @@ static void mix(gl_channel *q, float complex *out, const float complex *in, size
             carrier.extra_turns = jitter ? jitter + done : NULL;
             q->kernels->mix(out + done, in + done, count, carrier);
         } else if (out != in) {
-            memcpy(out + done, in + done, count * sizeof *out);
+            q->kernels->copy(out + done, in + done, count);
         }
         q->phase += count * q->phase_step;
         done += count;
@@ -203,20 +203,12 @@ static void receive(gl_channel *q, float complex *out, const float complex *in, 
     q->now += n;
 }
 
-/* Echoes, with a chunk of zeros noticed and passed on as silence. */
-static const float complex *propagate(gl_channel *q, const float complex *in, size_t from, size_t n)
-{
-    static const uint8_t zeros[GL_CHANNEL_CHUNK * sizeof *in];
-    const bool silent = !in || memcmp((const uint8_t *)(in + from), zeros, n * sizeof *in) == 0;
-    return gl_multipath_process(q->multipath, silent ? NULL : in + from, n);
-}
-
 size_t gl_channel_process(gl_channel *q, float complex *out, const float complex *in, size_t n_in)
 {
     size_t written = 0;
     for (size_t taken = 0; taken < n_in; taken += GL_CHANNEL_CHUNK) {
         size_t n = GL_MIN(n_in - taken, GL_CHANNEL_CHUNK);
-        const float complex *x = propagate(q, in, taken, n);
+        const float complex *x = gl_multipath_process(q->multipath, in ? in + taken : NULL, n);
         if (resamples(q)) {
             gl_resampler_feed(&q->resampler, x, n);
             n = gl_resampler_output_ready(&q->resampler);
@@ -240,7 +232,7 @@ void gl_channel_pull(gl_channel *q, float complex *out, size_t n_out, const floa
     for (size_t written = 0; written < n_out; written += MOST) {
         const size_t n = GL_MIN(n_out - written, MOST);
         const size_t n_in = gl_channel_input_needed(q, n);
-        const float complex *x = propagate(q, in, taken, n_in);
+        const float complex *x = gl_multipath_process(q->multipath, in ? in + taken : NULL, n_in);
         if (resamples(q)) {
             gl_resampler_feed(&q->resampler, x, n_in);
             x = gl_resampler_take(&q->resampler, n);

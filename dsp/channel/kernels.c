@@ -1,6 +1,20 @@
 #include "dsp/channel/kernels.h"
 
+#include <string.h>
+
 #include "base/maths.h"
+
+static bool copy(float complex *out, const float complex *in, size_t n)
+{
+    uint64_t any = 0;
+    for (size_t i = 0; i < n; i++) {
+        uint64_t bits;
+        memcpy(&bits, in + i, sizeof bits);
+        any |= bits;
+        out[i] = in[i];
+    }
+    return any;
+}
 
 /* Box and Muller's method. The smallest uniform number, 2^-31, reaches 6.5 standard deviations. */
 static void add_noise(float complex *x, size_t n, gl_noise_key key, uint32_t first, float amplitude)
@@ -74,5 +88,5 @@ static void resample(float complex *out, const float complex *in, size_t n_runs,
 }
 
 const gl_channel_kernels gl_channel_kernels_c = {
-    add_noise, add_carrier, mix, add_windowed, distort, filter, resample,
+    copy, add_noise, add_carrier, mix, add_windowed, distort, filter, resample,
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <complex.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -38,6 +39,9 @@ typedef struct {
 } gl_noise_key;
 
 typedef struct {
+    /* Returns whether any bit is set. Some processors take thrice as long over a memcpy. */
+    bool (*copy)(float complex *out, const float complex *in, size_t n);
+
     /* Adds Gaussian noise of power amplitude^2. Sample i depends only on key and first + i. */
     void (*add_noise)(float complex *x, size_t n, gl_noise_key key, uint32_t first,
                       float amplitude);

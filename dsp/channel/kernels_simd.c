@@ -36,6 +36,21 @@ static void add_some(float complex *to, size_t n, samples s)
         to[i] += all[i];
 }
 
+static bool copy(float complex *out, const float complex *in, size_t n)
+{
+    gl_vu bits = {0};
+    size_t i = 0;
+    for (; i + GL_LANES <= n; i += GL_LANES) {
+        const samples s = load(in + i);
+        bits |= (gl_vu)s.low | (gl_vu)s.high;
+        store(out + i, s);
+    }
+    uint32_t any = gl_channel_kernels_c.copy(out + i, in + i, n - i);
+    for (int l = 0; l < GL_LANES; l++)
+        any |= bits[l];
+    return any;
+}
+
 GL_INLINE gl_vf to_float(gl_vu v)
 {
     return __builtin_convertvector((gl_vi)v, gl_vf);
@@ -256,5 +271,5 @@ static void resample(float complex *out, const float complex *in, size_t n_runs,
 }
 
 const gl_channel_kernels GL_SIMD(gl_channel_kernels) = {
-    add_noise, add_carrier, mix, add_windowed, distort, filter, resample,
+    copy, add_noise, add_carrier, mix, add_windowed, distort, filter, resample,
 };

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/random.h"
 #include "dsp/channel/resampler.h"
+#include "dsp/channel/sources.h"
 
 enum {
     EDGE_REACH = 4,
@@ -250,15 +251,13 @@ const float complex *gl_multipath_process(gl_multipath *q, const float complex *
 {
     const uint64_t start = q->now;
     q->now += n;
-    if (q->transparent || n == 0 || (!in && q->n_zeros >= q->span))
+    if (q->transparent)
         return in;
-
     float complex *fresh = q->history + q->span;
-    if (in)
-        memcpy(fresh, in, n * sizeof *in);
-    else
-        memset(fresh, 0, n * sizeof *in);
-    q->n_zeros = in ? 0 : q->n_zeros + n;
+    q->n_zeros = gl_take_in(q->kernels, fresh, in, n) ? 0 : q->n_zeros + n;
+    if (q->n_zeros >= q->span + n)
+        return NULL;
+
     for (size_t done = 0; done < n;) {
         const uint64_t at = start + done;
         const size_t count = GL_MIN(n - done, q->step - at % q->step);

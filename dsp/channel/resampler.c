@@ -81,13 +81,7 @@ size_t gl_resampler_output_ready(const gl_resampler *q)
 
 void gl_resampler_feed(gl_resampler *q, const float complex *in, size_t n)
 {
-    if (n == 0)
-        return;
-    if (in)
-        memcpy(q->held + q->n_held, in, n * sizeof *in);
-    else
-        memset(q->held + q->n_held, 0, n * sizeof *in);
-    q->n_zeros = in ? 0 : q->n_zeros + n;
+    q->n_zeros = gl_take_in(q->kernels, q->held + q->n_held, in, n) ? 0 : q->n_zeros + n;
     q->n_held += n;
 }
 

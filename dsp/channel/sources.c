@@ -1,10 +1,20 @@
 #include "dsp/channel/sources.h"
 
+#include <string.h>
+
 #include "base/maths.h"
 #include "base/random.h"
 
 /* The hash only permutes 32 bits, so each key serves for a sliver of that range. */
 enum { SAMPLES_PER_KEY = 4096 };
+
+bool gl_take_in(const gl_channel_kernels *k, float complex *out, const float complex *in, size_t n)
+{
+    if (in)
+        return k->copy(out, in, n);
+    memset(out, 0, n * sizeof *out);
+    return false;
+}
 
 void gl_add_noise(const gl_channel_kernels *k, float complex *x, size_t n, uint64_t seed,
                   uint64_t at, double power)

@@ -4,6 +4,9 @@
 
 #include "dsp/channel/kernels.h"
 
+/* Copies samples, or silence if in is NULL. Returns whether any of them is not zero. */
+bool gl_take_in(const gl_channel_kernels *k, float complex *out, const float complex *in, size_t n);
+
 /* Adds samples at, at + 1, ... of the white Gaussian stream that the seed names. */
 void gl_add_noise(const gl_channel_kernels *k, float complex *x, size_t n, uint64_t seed,
                   uint64_t at, double power);

@@ -50,20 +50,29 @@ static float amplitude_of(double gain_db)
     return (float)sqrt(gl_from_db(gain_db));
 }
 
+/* The rest of the file is for `gaplink sim`. */
+static void read_scenario(gl_transceiver *q, const config_setting_t *root, gl_error *err)
+{
+    static const gl_setting seed_row = {
+        .key = "seed", .type = GL_SETTING_INTEGER, GL_MEMBER(gl_transceiver, seed), .max = 0x1p53};
+    const config_setting_t *seed = config_setting_get_member(root, seed_row.key);
+    if (!seed || gl_conf_store(seed, &seed_row, q, err) == 0)
+        q->scenario = gl_air_scenario_read(config_setting_get_member(root, "air"), err);
+}
+
 static int load_scenario(gl_transceiver *q, const gl_sim_options *options, gl_error *err)
 {
+    q->seed = 1;
     gl_conf *file = *options->scenario ? gl_conf_load(options->scenario, err) : NULL;
-    if (*options->scenario && !file)
-        return -1;
-    const config_setting_t *root = file ? gl_conf_root(file) : NULL;
-    const config_setting_t *seed = root ? config_setting_get_member(root, "seed") : NULL;
-    q->seed = !isnan(options->seed) ? (uint64_t)options->seed
-              : seed                ? (uint64_t)config_setting_get_int64(seed)
-                                    : 1;
-    q->scenario = gl_air_scenario_read(root ? config_setting_get_member(root, "air") : NULL, err);
+    if (file)
+        read_scenario(q, gl_conf_root(file), err);
+    else if (!*options->scenario)
+        q->scenario = gl_air_scenario_read(NULL, err);
     gl_conf_destroy(file);
     if (!q->scenario)
         return -1;
+    if (!isnan(options->seed))
+        q->seed = (uint64_t)options->seed;
     if (!isnan(options->snr_db))
         gl_air_scenario_set_snr(q->scenario, options->snr_db);
     const double usual_ppm = q->end == GL_END_A ? q->profile->ppm : -q->profile->ppm;

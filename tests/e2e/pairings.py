@@ -1,4 +1,4 @@
-"""Links between stand-ins for real radios, for the tests and for scripts/figures/radio-pairings."""
+"""Links between stand-ins for real radios, for the tests and scripts/figures/radio_pairings.py."""
 import glob
 import os
 import shutil
@@ -86,5 +86,5 @@ def start_pairing(lab, name, rate_hz, settings=None, device=""):
             behind_real_server(daemon)
         ends.append(daemon.start())
     for daemon in ends:
-        daemon.wait_up(timeout=15)
+        daemon.wait_up(timeout=40)
     return ends

@@ -6,7 +6,7 @@
 #include "base/random.h"
 #include "dsp/channel/channel.h"
 
-enum { BLOCK = 4096, BLOCKS = 1000, ROUNDS = 5 };
+enum { BLOCK = 4096, BLOCKS = 50, ROUNDS = 400 };
 
 #define OFFSETS .noise_power = 0.01, .carrier_offset = 0.012, .clock_error_ppm = 50
 #define BAND                                                                                       \

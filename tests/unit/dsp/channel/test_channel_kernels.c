@@ -78,8 +78,19 @@ static void resampled(const gl_channel_kernels *k, float complex *x, size_t n)
     k->resample(x, in + HISTORY, gl_divide_up(n, GL_RESAMPLE_RUN), &table, 12345678901, step);
 }
 
+static void copied(const gl_channel_kernels *k, float complex *x, size_t n)
+{
+    static float complex lone[ROOM];
+    assert_false(k->copy(x, lone, n));
+    lone[n * 3 / 4] = 1e-30f * I;
+    assert_true(k->copy(x, lone, n));
+    lone[n * 3 / 4] = 0;
+    k->copy(x, in + 3, n);
+}
+
 TEST(sources_agree)
 {
+    compare(copied, false);
     compare(noise, false);
     compare(carriers, false);
 }

@@ -267,6 +267,26 @@ TEST(a_killed_end_can_be_replaced_and_leaves_nothing)
     close(ready[1]);
 }
 
+TEST(another_user_gets_an_air_of_its_own)
+{
+    enum { NOBODY = 65534 };
+    if (geteuid() != 0)
+        skip();
+    gl_sim *a = start("end=a");
+    const pid_t child = fork();
+    if (child == 0) {
+        if (setuid(NOBODY) != 0)
+            _exit(2);
+        _exit(try_open("end=a,record=,faults=", NULL) ? 0 : 1);
+    }
+    int status;
+    waitpid(child, &status, 0);
+    finish(a);
+    if (WIFEXITED(status) && WEXITSTATUS(status) == 2)
+        skip();
+    assert_int_equal(status, 0);
+}
+
 TEST(a_b2xx_keeps_old_samples_then_reports_an_overflow)
 {
     gl_sim *a = start("profile=b2xx");
@@ -431,6 +451,7 @@ int main(void)
                                   tidy),
         cmocka_unit_test_teardown(a_scenario_sets_the_noise, tidy),
         cmocka_unit_test_teardown(a_killed_end_can_be_replaced_and_leaves_nothing, tidy),
+        cmocka_unit_test_teardown(another_user_gets_an_air_of_its_own, tidy),
         cmocka_unit_test_teardown(a_b2xx_keeps_old_samples_then_reports_an_overflow, tidy),
         cmocka_unit_test_teardown(a_b2xx_reports_late_unended_and_finished_bursts, tidy),
         cmocka_unit_test_teardown(a_lime_holds_a_part_packet_and_hides_lost_samples, tidy),

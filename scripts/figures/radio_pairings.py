@@ -1,0 +1,54 @@
+#!/usr/bin/python3
+"""Prints the round trip and the goodput between stand-ins for real radios.
+
+It needs root and an otherwise idle machine. The programs come from $GAPLINK_BUILD, or from
+./build.
+"""
+import argparse
+import importlib
+import statistics
+import sys
+import unittest
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "e2e"))
+harness = importlib.import_module("harness")
+pairings = importlib.import_module("pairings")
+
+PINGS = 9
+
+
+def measure(name: str, rate_hz: float, n_bytes: int) -> str:
+    with harness.Lab() as lab:
+        a, b = pairings.start_pairing(lab, name, rate_hz)
+        # Each waits for the answer to the last, so that no packet has another to push it along.
+        times = [ms for _ in range(PINGS) for ms in a.ping(b, count=1, n_bytes=16)]
+        assert len(times) == PINGS, f"{name}: {PINGS - len(times)} pings were lost"
+        goodput_bps = a.transfer(b, n_bytes, timeout=120)["goodput_bps"]
+        overruns = a.status()["overruns"] + b.status()["overruns"]
+    return (f"{statistics.median(times):10.1f}{max(times):10.1f}{goodput_bps / 1e6:10.1f}"
+            f"{overruns:10}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="PAIRING",
+                        help=f"any of {', '.join(pairings.PAIRINGS)}")
+    parser.add_argument("--rate-hz", type=float, default=10e6)
+    parser.add_argument("--bytes", type=int, default=20_000_000, help="the size of the file")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(pairings.PAIRINGS):
+        parser.error(f"no such pairing: {', '.join(unknown)}")
+    print(f"{'pairing':<16}{'ping, ms':>10}{'slowest':>10}{'Mb/s':>10}{'overruns':>10}")
+    skipped = False
+    for name in arguments.names or pairings.PAIRINGS:
+        try:
+            row = measure(name, arguments.rate_hz, arguments.bytes)
+        except unittest.SkipTest as reason:
+            row, skipped = f"skipped: {reason}", True
+        print(f"{name:<16}{row}", flush=True)
+    return skipped
+
+
+if __name__ == "__main__":
+    sys.exit(main())
