@@ -144,8 +144,8 @@ static int take_note(void *context, const gl_note *note)
         return 0;
     }
     if (!q->transfer.begun)
- begin(q);
- q->unanswered = 0;
+        begin(q);
+    q->unanswered = 0;
     confirm(q, note->offset);
     if (note->kind == GL_NOTE_MISSED && note->pass == q->pass) {
         q->pass++;

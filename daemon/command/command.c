@@ -107,7 +107,7 @@ static const char *attached_value(const char *word)
 static int find_command(parser *p)
 {
     const gl_program *program = p->program;
-    if (program->n_commands == 1 && !program->commands[0]->name) {
+    if (!program->commands[0]->name) {
         p->call->command = program->commands[0];
         return 0;
     }

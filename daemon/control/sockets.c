@@ -8,6 +8,8 @@
 #include "base/maths.h"
 #include "base/memory.h"
 
+enum { MAX_REMOTE_BYTES = 2 * GL_MAX_REQUEST_BYTES };
+
 /* Queues are counted in messages, for each client. A client that sends a part larger than
  * max_bytes is disconnected; below that it gets an answer, even if that is a refusal. */
 static const struct {
@@ -50,13 +52,18 @@ static int set_options(gl_sockets *q, gl_socket_role role)
 {
     void *socket = q->socket[role];
     const gl_curve_key *secret = &q->access.own.secret_key;
+    /* The limit holds during the handshake too, when the sender may be anyone. */
+    const int64_t max_bytes = q->endpoint[role].remote
+                                  ? GL_MIN(kinds[role].max_bytes, MAX_REMOTE_BYTES)
+                                  : kinds[role].max_bytes;
     bool failed = gl_socket_set(socket, ZMQ_LINGER, 50) ||
                   gl_socket_set(socket, ZMQ_RCVHWM, kinds[role].in_queue) ||
                   gl_socket_set(socket, ZMQ_SNDHWM, kinds[role].out_queue) ||
                   gl_socket_set(socket, ZMQ_IPV6, q->endpoint[role].ipv6) ||
+                  gl_socket_set(socket, ZMQ_HANDSHAKE_IVL, 10000) ||
                   gl_socket_set(socket, ZMQ_TCP_KEEPALIVE, 1) ||
                   gl_socket_set(socket, ZMQ_TCP_KEEPALIVE_IDLE, 60) ||
-                  zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &kinds[role].max_bytes, sizeof(int64_t));
+                  zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &max_bytes, sizeof max_bytes);
     if (role == GL_DATA_SOCKET)
         failed = failed || gl_socket_set(socket, ZMQ_ROUTER_MANDATORY, 1);
     if (is_guarded(q, role))

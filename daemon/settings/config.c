@@ -9,12 +9,6 @@
 #include "base/maths.h"
 #include "base/text.h"
 
-#pragma weak gl_radio_section
-#pragma weak gl_sc_section
-#pragma weak gl_banks_section
-#pragma weak gl_underlay_section
-#pragma weak gl_link_section
-
 static const gl_section *const sections[] = {
     &gl_radio_section,    &gl_phy_section,  &gl_sc_section,     &gl_banks_section,
     &gl_underlay_section, &gl_link_section, &gl_daemon_section,
@@ -26,8 +20,7 @@ static size_t n_rows;
 static void join_sections(void)
 {
     for (size_t i = 0; i < GL_COUNT(sections); i++) {
-        if (!sections[i])
-            continue;
+
         assert(n_rows + sections[i]->n_rows <= GL_MAX_SETTINGS);
         memcpy(rows + n_rows, sections[i]->rows, sections[i]->n_rows * sizeof *rows);
         n_rows += sections[i]->n_rows;
@@ -62,7 +55,7 @@ void gl_config_defaults(gl_config *config)
 {
     memset(config, 0, sizeof *config);
     for (size_t i = 0; i < GL_COUNT(sections); i++)
-        if (sections[i] && sections[i]->prepare)
+        if (sections[i]->prepare)
             sections[i]->prepare(config);
     gl_error err;
     if (gl_settings_store_initial(rows, count_rows(), config, &err) < 0)
@@ -147,7 +140,7 @@ int gl_config_check(gl_config *config, gl_error *err)
 {
     config->spectrum.sample_rate_hz = config->radio.sample_rate_hz;
     for (size_t i = 0; i < GL_COUNT(sections); i++)
-        if (sections[i] && sections[i]->check && sections[i]->check(config, err) < 0)
+        if (sections[i]->check && sections[i]->check(config, err) < 0)
             return gl_config_blame(config, err);
     return 0;
 }

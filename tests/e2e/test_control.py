@@ -126,6 +126,7 @@ def test_a_recording_needs_a_folder_and_stops_at_the_limit(lab):
     wait_until(lambda: limited.events("record"))
 
 
+@pytest.mark.slow
 def test_bad_requests_cost_no_packet_and_a_capture_shows_them_all(lab):
     a, b = lab.pair({"control.stats_interval_ms": 50}, tun=True)
     stalled = lab.socket(zmq.SUB)
@@ -187,6 +188,7 @@ print(sum(bool(socket.poll(10000 if "known" in key_file else 150)) for socket in
 """
 
 
+@pytest.mark.slow
 def test_only_listed_keys_get_anything_over_tcp(lab):
     server_key = gaplink("control-key", lab.folder / "server").stdout.strip()
     known_key = gaplink("control-key", lab.folder / "known").stdout.strip()

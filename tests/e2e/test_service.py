@@ -50,6 +50,7 @@ def test_ready_watchdog_reloading_and_stopping_arrive(lab, manager):
     assert manager.hears("STOPPING=1") and daemon.process.wait(10) == 0
 
 
+@pytest.mark.slow
 def test_the_watchdog_starves_while_the_dsp_thread_hangs_or_no_samples_flow(lab, manager):
     daemon = lab.daemon(env=manager.env).start(wait=False)
     assert manager.hears("WATCHDOG=1")

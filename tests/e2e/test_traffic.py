@@ -82,7 +82,8 @@ def test_pipes_work_both_ways_at_once_with_a_bar_on_a_terminal(pair, tmp_path):
 
 
 @pytest.mark.parametrize("victim, how", [
-    ("send", signal.SIGINT), ("send", signal.SIGKILL), ("recv", signal.SIGINT)])
+    ("send", signal.SIGINT), ("recv", signal.SIGINT),
+    pytest.param("send", signal.SIGKILL, marks=pytest.mark.slow)])
 def test_a_failed_transfer_leaves_the_old_file_and_nothing_else(pair, tmp_path, victim, how):
     a, b = pair
     (tmp_path / "copy").write_text("old")
