@@ -324,7 +324,7 @@ void gl_engine_read_status(const gl_engine *q, gl_link_status *status)
     status->tx.frame_loss = q->outbox.loss;
     status->round_trip_ms = (float)(q->path.round_trip / (double)q->turns.millisecond);
     status->counters[GL_PACKETS_DROPPED] = q->queue.dropped;
-    status->queued_bytes = q->queue.n_bytes;
+    status->queued_bytes = status->waiting_bytes = q->queue.n_bytes;
     for (size_t s = 0; s < GL_STREAMS; s++)
         status->queued_bytes += q->outbox.streams[s].tail - q->outbox.streams[s].head;
 }

@@ -244,6 +244,7 @@ static void note_capacity(gl_engine *q, const gl_frame_format *format, size_t ro
     full.payload_bytes = room + GL_BLOCK_OVERHEAD;
     const double n_samples = (double)GL_MAX(gl_frame_samples(&full, NULL), (size_t)1);
     q->status.tx.mode = format->mode;
+    q->status.frame_bytes = room;
     q->status.capacity_bps =
         (float)(8.0 * (double)room * q->turns.radio.sample_rate_hz * q->config.duty_cycle / n_samples);
 }

@@ -13,6 +13,7 @@ enum {
  * until it falls below the second share. A hopper is below both. */
 static const float RESIDENT = 0.3f, VISITOR = 0.15f;
 static const float FAINT_DB = 20; /* over the floor */
+static const float SKIRT_DB = 20, SKIRT_HYSTERESIS_DB = 4; /* below the next sub-band */
 
 static bool stays_taken(const gl_gaps *q, unsigned s, const gl_gaps_moment *moment)
 {
@@ -29,18 +30,29 @@ static bool becomes_taken(const gl_gaps *q, unsigned s, const gl_gaps_moment *mo
            (moment->urgent || seen_twice || q->occupancy[s] > RESIDENT);
 }
 
-static gl_map faint_runs(gl_map taken, const gl_sensor_report *report)
+static gl_map skirt_at(const gl_gaps *q, const gl_sensor_report *report, unsigned edge,
+                       unsigned inside)
+{
+    const float depth_db = gl_map_has(q->skirts, edge) ? SKIRT_DB - SKIRT_HYSTERESIS_DB : SKIRT_DB;
+    return (gl_map)(report->user_db[edge] < report->user_db[inside] - depth_db) << edge;
+}
+
+static void judge_edges(gl_gaps *q, const gl_sensor_report *report)
 {
     gl_run runs[GL_SUBBANDS / 2];
-    gl_map faint = 0;
-    for (size_t i = gl_map_runs(taken, runs); i--;) {
+    gl_map faint = 0, skirts = 0;
+    for (size_t i = gl_map_runs(q->taken, runs); i--;) {
+        const unsigned first = runs[i].first, last = first + runs[i].count - 1;
         float peak_db = -INFINITY;
-        for (unsigned s = runs[i].first; s < runs[i].first + runs[i].count; s++)
+        for (unsigned s = first; s <= last; s++)
             peak_db = fmaxf(peak_db, report->user_db[s]);
         if (peak_db < report->floor_db + FAINT_DB)
             faint |= gl_map_of_run(runs[i]);
+        else if (last > first)
+            skirts |= skirt_at(q, report, first, first + 1) | skirt_at(q, report, last, last - 1);
     }
-    return faint;
+    q->faint = faint;
+    q->skirts = skirts;
 }
 
 void gl_gaps_update(gl_gaps *q, const gl_sensor_report *report, const gl_gaps_moment *moment)
@@ -64,7 +76,7 @@ void gl_gaps_update(gl_gaps *q, const gl_sensor_report *report, const gl_gaps_mo
             taken |= (gl_map)1 << s;
     }
     q->taken = taken;
-    q->faint = faint_runs(taken, report);
+    judge_edges(q, report);
     if (q->present)
         q->neighbours_until = moment->now + NEIGHBOUR_BEATS * moment->beat;
 }
@@ -93,7 +105,7 @@ static gl_map without_slivers(gl_map map)
 
 gl_wish gl_gaps_wish(const gl_gaps *q, const gl_wish *former, float carrier_offset)
 {
-    const gl_map avoided = as_sent(q->taken | gl_map_widen(q->faint, 1), carrier_offset);
+    const gl_map avoided = as_sent((q->taken & ~q->skirts) | gl_map_widen(q->faint, 1), carrier_offset);
     gl_wish wish = {.map = without_slivers(GL_MAP_USABLE & ~avoided) | ~GL_MAP_USABLE,
                     .neighbours = q->looked_at < q->neighbours_until};
     if (gl_map_count(wish.map & GL_MAP_USABLE) < FEWEST_SUBBANDS) {

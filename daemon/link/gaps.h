@@ -7,7 +7,8 @@
 /* All zeros knows of no user. */
 typedef struct {
     gl_map present, taken;
-    gl_map faint; /* taken by a user whose edges may be too weak to see */
+    gl_map faint;  /* taken by a user whose edges may be too weak to see */
+    gl_map skirts; /* that only seem taken, because the sensor's filters reach a strong user */
     uint64_t looked_at, neighbours_until;
     uint64_t came_at[GL_SUBBANDS], seen_at[GL_SUBBANDS];
     float occupancy[GL_SUBBANDS];

@@ -12,6 +12,10 @@ static const float LIMIT_DB[GL_MODULATIONS][GL_CODE_RATES] = {
     [GL_QAM256] = {4.5f, 8.6f, 13.2f, 17.3f, 19.3f, 21.3f},
 };
 
+/* Below these, a sparser constellation carries as much at a lower SNR. */
+static const gl_code_rate LEAST_USEFUL[GL_MODULATIONS] = {
+    [GL_QAM16] = GL_RATE_1_2, [GL_QAM64] = GL_RATE_2_3, [GL_QAM256] = GL_RATE_2_3};
+
 /* Half of the frames arrive this far above the limit; denser constellations need a little more. */
 static const float GAP_DB = 0.7f, GAP_DB_PER_BIT = 0.06f;
 static const float LEAST_MARGIN_DB = -2, STEP_DB = 0.4f;
@@ -79,7 +83,8 @@ int gl_rate_choose(const gl_rate *q, const gl_link_config *config, float spare_d
         if (config->auto_modulation ? m == GL_PSK8 : m != config->mode.modulation)
             continue;
         for (gl_code_rate r = 0; r < GL_CODE_RATES; r++) {
-            if (!config->auto_code_rate && r != config->mode.code_rate)
+            if (config->auto_code_rate ? config->auto_modulation && r < LEAST_USEFUL[m]
+                                       : r != config->mode.code_rate)
                 continue;
             const float p = fminf(chance_at(q, step_of(snr_db, m, r)),
                                   chance_at(q, step_of(snr_db - spare_db, m, r)));

@@ -8,7 +8,7 @@
 #include "base/random.h"
 #include "daemon/sim/radio.h"
 
-enum { MOST_STEP_SAMPLES = 4096, MOST_ECHOES = 64, LEAST_WINDOW_BYTES = 4096 };
+enum { MOST_STEP_SAMPLES = 4096, MOST_ECHOES = 64 };
 
 static const double STEP_S = 0.25e-3;
 
@@ -184,14 +184,13 @@ static void befall(gl_simulation *q, const gl_incident *incident)
     }
 }
 
-/* Like TCP, a flow with no pace of its own keeps about a round trip's worth on its way. */
+/* A flow with no pace of its own keeps just enough waiting to fill the next frame, or turn. */
 static bool window_open(const gl_simulation *q, const station *s)
 {
     const gl_link_status status = gl_simulation_status(q, s->end);
-    const double seconds = (status.time_division ? 3 : 1) *
-                           (0.008 + 1e-3 * status.round_trip_ms + (double)s->radio.facts.lead / q->sample_rate_hz);
+    const double turn_s = status.time_division ? 0.012 + 2e-3 * status.round_trip_ms : 0;
     return status.state == GL_LINK_UP &&
-           (double)status.queued_bytes < LEAST_WINDOW_BYTES + seconds * status.capacity_bps / 8;
+           (double)status.waiting_bytes <= (double)status.frame_bytes + turn_s * status.capacity_bps / 8;
 }
 
 static void offer(gl_simulation *q, station *s, gl_sim_flow *flow)
