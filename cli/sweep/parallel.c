@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,11 +38,25 @@ static void put_option(FILE *out, const gl_setting *row, const void *options)
     json_decref(value);
 }
 
+/* Another host has it on its PATH, or in the same folder. */
+static void put_program(FILE *out, const char *path, bool on_hosts)
+{
+    if (!on_hosts) {
+        put_word(out, path);
+        return;
+    }
+    char folder[PATH_MAX];
+    snprintf(folder, sizeof folder, "%s", path);
+    fputs("env PATH=\"$PATH\":", out);
+    put_word(out, dirname(folder));
+    fputs("gaplink ", out);
+}
+
 static void put_command(FILE *out, const gl_call *call, const char *program, uint64_t first_frame,
                         uint64_t n_frames)
 {
     static const char *const not_passed_on[] = {"jobs", "hosts", "frames", "first-frame", NULL};
-    put_word(out, program);
+    put_program(out, program, *((const gl_sweep_options *)call->options)->hosts);
     fprintf(out, "sweep --first-frame %" PRIu64 " --frames %" PRIu64 " ", first_frame, n_frames);
     if (call->source.path) {
         fputs("-c ", out);
@@ -73,8 +88,8 @@ static uint64_t count_parts(const gl_sweep_options *chosen)
 static int write_commands(FILE *out, gl_call *call)
 {
     const gl_sweep_options *chosen = call->options;
-    char program[PATH_MAX] = "gaplink";
-    if (!*chosen->hosts && !realpath("/proc/self/exe", program))
+    char program[PATH_MAX];
+    if (!realpath("/proc/self/exe", program))
         return gl_fail(&call->err, -errno, "cannot find this program: %s", strerror(errno));
     const uint64_t n_parts = count_parts(chosen);
     for (uint64_t i = 0; i < n_parts; i++) {
