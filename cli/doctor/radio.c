@@ -11,7 +11,7 @@
 #include "dsp/receiver.h"
 #include "hw/radio/drivers.h"
 
-#define SLOW_TURN_S 0.1
+#define SLOW_TURN_S 0.15
 #define QUIET_DB (-80.0)
 #define POOR_IMAGE_REJECTION_DB 40.0
 #define NOTABLE_OFFSET_PPM 10.0
