@@ -20,8 +20,8 @@ static const gl_code_rate LEAST_USEFUL[GL_MODULATIONS] = {
 static const float GAP_DB = 0.7f, GAP_DB_PER_BIT = 0.06f;
 static const float LEAST_MARGIN_DB = -2, STEP_DB = 0.4f;
 /* What is believed before any trial: the width of the waterfall, and its weight in trials. */
-static const float WATERFALL_DB = 0.2f, BELIEF = 2;
-static const float MEMORY_TRIALS = 400, MEMORY_REPORTS = 64;
+static const float WATERFALL_DB = 0.2f, BELIEF = 6;
+static const float MEMORY_TRIALS = 150, MEMORY_REPORTS = 64;
 /* With soft combining a failed frame is not wasted: this is its cost, in frames. */
 static const float COMBINED_FAILURE_COST = 0.6f;
 /* A repeat may be this much denser than a first try, for most of the work is already done. */
