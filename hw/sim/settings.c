@@ -98,6 +98,9 @@ void gl_sim_apply(gl_sim *q)
             q->tx.first_gain_db = q->tx.n_written ? q->tx.first_gain_db : gain_db;
             gain_db -= q->tx.first_gain_db;
         }
+        /* The far end may be yet to hear what a switched radio sent before it turned round. */
+        if (q->profile->switched && direction == SOAPY_SDR_TX && !q->side[direction].active)
+            continue;
         if (q->profile->switched && !q->amplifier_on)
             gain_db -= s->stage_db[GL_HACKRF_AMPLIFIER];
         gl_transceiver_set_gain(q->radio, direction, gain_db);

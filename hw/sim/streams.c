@@ -60,7 +60,6 @@ static void turn(gl_sim *q, int direction)
         q->amplifier_on = next->stage_db[GL_HACKRF_AMPLIFIER] > last->stage_db[GL_HACKRF_AMPLIFIER];
     }
     gl_sim_require(&q->record, GL_RULE_RIGHT_FREQUENCY, q->frequency_hz == next->frequency_hz);
-    gl_sim_apply(q);
 }
 
 void gl_sim_start(gl_sim *q, int direction)
@@ -73,6 +72,7 @@ void gl_sim_start(gl_sim *q, int direction)
     if (q->profile->switched)
         turn(q, direction);
     side->active = true;
+    gl_sim_apply(q);
 
     const int64_t now = gl_transceiver_now(q->radio);
     const int64_t start = now + gl_sim_ticks(q, q->profile->switched ? q->profile->latency_s : 0);

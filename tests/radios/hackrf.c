@@ -10,7 +10,7 @@
 #pragma GCC visibility push(default)
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wstrict-prototypes"
-#include <hackrf.h>
+#include <libhackrf/hackrf.h>
 /* Again, with prototypes. NOLINTBEGIN(readability-redundant-declaration) */
 int hackrf_init(void);
 int hackrf_exit(void);
@@ -49,7 +49,7 @@ struct hackrf_device {
     hackrf_sample_block_cb_fn callback;
     hackrf_transfer transfer;
     int64_t next; /* the tick of the next block */
-    double rate_hz, lna_db, vga_db, tx_vga_db, amplifier_db, first_tx_db;
+    double rate_hz, frequency_hz, lna_db, vga_db, tx_vga_db, amplifier_db, first_tx_db;
     uint8_t bytes[2 * BLOCK];
     float complex samples[BLOCK];
 };
@@ -157,10 +157,15 @@ static bool begin_request(hackrf_device *q)
 
 static int end_request(hackrf_device *q, int result)
 {
-    if (q->radio) {
+    /* The far end may be yet to hear what was sent, so the transmitter is set only as it sends. */
+    if (q->mode == SENDING) {
         const double tx_db = q->tx_vga_db + q->amplifier_db;
         q->first_tx_db = q->has_sent ? q->first_tx_db : tx_db;
+        q->has_sent = true;
+        gl_transceiver_tune(q->radio, SOAPY_SDR_TX, q->frequency_hz);
         gl_transceiver_set_gain(q->radio, SOAPY_SDR_TX, tx_db - q->first_tx_db);
+    } else if (q->mode == RECEIVING) {
+        gl_transceiver_tune(q->radio, SOAPY_SDR_RX, q->frequency_hz);
         gl_transceiver_set_gain(q->radio, SOAPY_SDR_RX, q->lna_db + q->vga_db + q->amplifier_db);
     }
     pthread_cond_signal(&q->changed);
@@ -199,7 +204,6 @@ static int start(hackrf_device *q, bool sending, hackrf_sample_block_cb_fn callb
         gl_sim_note(&q->record, "transmitter on");
     for (int i = 0; sending && q->streaming && i < TRANSFERS; i++)
         send_block(q);
-    q->has_sent |= sending;
     return end_request(q, HACKRF_SUCCESS);
 }
 
@@ -326,8 +330,7 @@ int hackrf_set_freq(hackrf_device *device, const uint64_t freq_hz)
 {
     if (!begin_request(device))
         return HACKRF_ERROR_LIBUSB;
-    gl_transceiver_tune(device->radio, SOAPY_SDR_TX, (double)freq_hz);
-    gl_transceiver_tune(device->radio, SOAPY_SDR_RX, (double)freq_hz);
+    device->frequency_hz = (double)freq_hz;
     return end_request(device, HACKRF_SUCCESS);
 }
 

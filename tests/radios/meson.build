@@ -1,5 +1,4 @@
-hackrf_header = dependency('libhackrf', required: false)
-if hackrf_header.found()
-  shared_library('hackrf', 'hackrf.c', soversion: 0, link_args: '-Wl,-z,nodelete',
-    dependencies: [layers['hw'], hackrf_header.partial_dependency(compile_args: true)])
+if cc.has_header('libhackrf/hackrf.h')
+  shared_library('hackrf', 'hackrf.c', soversion: 0, dependencies: layers['hw'],
+                 link_args: '-Wl,-z,nodelete')
 endif

@@ -174,7 +174,8 @@ TEST(fading_follows_clarke_and_rice)
         for (uint64_t seed = 0; seed < SEEDS; seed++) {
             gl_channel_reset(q, seed);
             gl_channel_process(q, out, in, N);
-            for (size_t i = LAG; i < N; i += 16, n++) {
+            for (size_t i = LAG; i < N; i += 16) {
+                n++;
                 power += gl_power(out[i]);
                 deep += gl_power(out[i]) < 0.1;
                 alike += out[i] * conjf(out[i - LAG]);
@@ -199,7 +200,8 @@ TEST(phase_noise_has_its_level_and_bandwidth)
     double n = 0;
     for (int block = 0; block < 40; block++) {
         gl_channel_process(q, out, in, N);
-        for (size_t i = LAG; i < N; i += 37, n++) {
+        for (size_t i = LAG; i < N; i += 37) {
+            n++;
             variance += cargf(out[i]) * cargf(out[i]);
             alike += cargf(out[i]) * cargf(out[i - LAG]);
         }

@@ -346,11 +346,12 @@ TEST(a_lime_holds_a_part_packet_and_hides_lost_samples)
     finish(b);
 }
 
-/* Returns how much of one block of tone came through, with so many blocks of zeros after it. */
+/* Returns how much of one block of tone came through, with so many blocks of zeros after it. The
+ * sender has turned to its other frequency before the far end reads any of it. */
 static size_t hackrf_burst(int n_zeros)
 {
-    gl_sim *a = start_at("end=a,profile=hackrf", 4 * RATE, CARRIER, CARRIER);
-    gl_sim *b = start_at("end=b,profile=hackrf", 4 * RATE, CARRIER, CARRIER);
+    gl_sim *a = start_at("end=a,profile=hackrf", 4 * RATE, CARRIER, 2 * CARRIER);
+    gl_sim *b = start_at("end=b,profile=hackrf", 4 * RATE, 2 * CARRIER, CARRIER);
     assert_int_equal(send_at(a, tone, BLOCK, 0, 0), BLOCK);
     for (int i = 0; i < n_zeros; i++)
         assert_int_equal(send_at(a, zeros, BLOCK, 0, 0), BLOCK);
