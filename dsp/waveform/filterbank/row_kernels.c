@@ -77,7 +77,7 @@ static void design(gl_fb_taps *out, const gl_fb_points *points, const gl_fb_row 
 }
 
 typedef struct {
-    float amplitude, phase, lock, known_error, unknown_error;
+    float amplitude, known_phase, unknown_phase, lock, known_error, unknown_error;
 } findings;
 
 /* The axis is the real part of y. A phase error moves it by the imaginary part. */
@@ -87,7 +87,7 @@ static void examine_axis(findings *f, const gl_fb_scales *scales, size_t i, floa
     const float x = crealf(y);
     if (known != 0) {
         f->amplitude += scales->known[i] * known * (x - known);
-        f->phase += scales->known[i] * cimagf(y) * (known - scales->shrink[i] * x);
+        f->known_phase += scales->known[i] * cimagf(y) * (known - scales->shrink[i] * x);
         f->known_error += (x - known) * (x - known);
     } else if (decide) {
         const float level = x / (2 * scales->unit) - 0.5f, whole = rintf(level);
@@ -96,7 +96,7 @@ static void examine_axis(findings *f, const gl_fb_scales *scales, size_t i, floa
         const float nearest = fminf(fmaxf(whole, -scales->levels / 2), scales->levels / 2 - 1);
         const float error = 2 * scales->unit * (level - nearest);
         f->amplitude += ripple * x;
-        f->phase -= ripple * cimagf(y);
+        f->unknown_phase -= ripple * cimagf(y);
         f->lock += scales->unknown[i] * (1 - v2 * (4.8f - 3 * v2)) / 2;
         f->unknown_error += error * error;
     }
@@ -115,14 +115,15 @@ static findings examine(const gl_fb_scales *scales, gl_fb_slots slots, const gl_
 }
 
 static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const gl_fb_row *turn,
-                           const gl_fb_row *known, bool decide, size_t n)
+                           const gl_fb_row *known, bool decide, float faith, size_t n)
 {
     gl_fb_verdict verdict = {0};
     for (size_t i = 0; i < n; i++) {
         const findings f = examine(scales, slots, turn, known, decide, i);
-        verdict.phase += f.phase;
-        verdict.tilt += f.phase * scales->position[i];
-        verdict.lock += f.lock;
+        const float phase = f.known_phase + faith * f.unknown_phase, position = scales->position[i];
+        verdict.phase += phase;
+        verdict.tilt += phase * position;
+        verdict.lock += f.lock * position * position;
         verdict.misfit += (f.known_error + f.unknown_error) * scales->known[i] / 2;
     }
     return verdict;
@@ -135,7 +136,7 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
     for (size_t i = 0; i < n; i++) {
         const findings f = examine(scales, slots, turn, known, decide, i);
         sums->gain.re[i] += trust * f.amplitude;
-        sums->gain.im[i] += trust * f.phase;
+        sums->gain.im[i] += trust * (f.known_phase + f.unknown_phase);
         sums->known_error[i] += trust * f.known_error;
         sums->unknown_error[i] += trust * f.unknown_error;
     }
@@ -144,14 +145,23 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
         filter(slots.second, turn, slots.second, 1, n);
 }
 
-static void read_cells(float complex *out, gl_fb_slots slots, const gl_fb_row *factor, size_t n)
+static size_t read_cells(float complex *cells, float *precision, gl_fb_slots slots,
+                         const gl_fb_row *factor, const float *row_precision, gl_fb_comb pilots,
+                         size_t n)
 {
+    size_t count = 0;
     for (size_t i = 0; i < n; i++) {
-        out[i] = gl_fb_at(slots.first, i) * gl_fb_at(factor, i);
-        if (slots.second)
-            out[i] =
-                gl_complex(crealf(out[i]), crealf(gl_fb_at(slots.second, i) * gl_fb_at(factor, i)));
+        if (i == pilots.first) {
+            pilots.first += pilots.period;
+            continue;
+        }
+        const float complex first = gl_fb_at(slots.first, i) * gl_fb_at(factor, i);
+        const float complex second =
+            slots.second ? gl_fb_at(slots.second, i) * gl_fb_at(factor, i) : -I * first;
+        cells[count] = gl_complex(crealf(first), crealf(second));
+        precision[count++] = row_precision[i];
     }
+    return count;
 }
 
 const gl_fb_row_kernels gl_fb_row_kernels_c = {phasors, filter, combine, project,

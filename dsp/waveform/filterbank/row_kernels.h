@@ -27,6 +27,11 @@ typedef struct {
     gl_fb_row *first, *second; /* second is NULL if there is one */
 } gl_fb_slots;
 
+/* Subcarriers first, first + period and so on. */
+typedef struct {
+    size_t first, period;
+} gl_fb_comb;
+
 /* How much each subcarrier's errors count. See evidence.h. */
 typedef struct {
     _Alignas(64) float position[GL_FB_ROW]; /* frequency, from the middle of the signal */
@@ -37,8 +42,8 @@ typedef struct {
 /* What one row says. */
 typedef struct {
     float phase, tilt; /* errors, each times its weight */
-    float lock;        /* the weight that the unknown cells really had */
-    float misfit;      /* the squared errors over their expected variance */
+    float lock;   /* the weight that the unknown cells really had for the tilt, at full faith */
+    float misfit; /* the squared errors over their expected variance */
 } gl_fb_verdict;
 
 /* What the rows say of each subcarrier. */
@@ -68,16 +73,19 @@ typedef struct {
                    const float *noise, size_t n_taps, size_t n);
 
     /* Both look at the slots times `turn`. `known` holds the pilots and zeros, and the other cells
-     * count only if `decide`. gather adds to the sums, times `trust`, and keeps the turned slots.
-     */
+     * count by `faith`, from 0 to 1, or not at all unless `decide`. gather adds to the sums, times
+     * `trust`, and keeps the turned slots. */
     gl_fb_verdict (*judge)(const gl_fb_scales *scales, gl_fb_slots slots, const gl_fb_row *turn,
-                           const gl_fb_row *known, bool decide, size_t n);
+                           const gl_fb_row *known, bool decide, float faith, size_t n);
     void (*gather)(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
                    const gl_fb_row *turn, const gl_fb_row *known, bool decide, float trust,
                    size_t n);
 
-    /* The cells of the slots times `factor`. out has room for a whole row. */
-    void (*read_cells)(float complex *out, gl_fb_slots slots, const gl_fb_row *factor, size_t n);
+    /* The cells of the slots times `factor`, and their precisions, with the pilots left out.
+     * Returns how many there are, and may write a vector more. */
+    size_t (*read_cells)(float complex *cells, float *precision, gl_fb_slots slots,
+                         const gl_fb_row *factor, const float *row_precision, gl_fb_comb pilots,
+                         size_t n);
 } gl_fb_row_kernels;
 
 GL_DECLARE_KERNELS(gl_fb_row_kernels);

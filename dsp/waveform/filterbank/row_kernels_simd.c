@@ -154,13 +154,13 @@ static void design(gl_fb_taps *out, const gl_fb_points *points, const gl_fb_row 
 
 /* The scales, less what does not change from one subcarrier to the next. */
 typedef struct {
-    gl_vf to_level, lowest, highest, unit, square_step;
+    gl_vf to_level, lowest, highest, ripple_height, square_step;
 } lattice;
 
-GL_INLINE lattice lattice_of(const gl_fb_scales *scales)
+GL_INLINE lattice lattice_of(const gl_fb_scales *scales, float faith)
 {
     return (lattice){gl_vf_splat(0.5f / scales->unit), gl_vf_splat(-scales->levels / 2),
-                     gl_vf_splat(scales->levels / 2 - 1), gl_vf_splat(scales->unit),
+                     gl_vf_splat(scales->levels / 2 - 1), gl_vf_splat(faith * scales->unit),
                      gl_vf_splat(4 * scales->unit * scales->unit)};
 }
 
@@ -203,8 +203,8 @@ GL_INLINE findings examine(const gl_fb_scales *scales, const lattice *grid, gl_v
         const gl_vf other = where(~pilot, gl_vf_load(scales->unknown + i));
         const decision first = decide_axis(grid, a.re), second = decide_axis(grid, b.re);
         const gl_vf squares = first.error * first.error + second.error * second.error;
-        f.amplitude += other * grid->unit * (first.ripple * a.re + second.ripple * b.re);
-        f.phase -= other * grid->unit * (first.ripple * a.im + second.ripple * b.im);
+        f.amplitude += other * grid->ripple_height * (first.ripple * a.re + second.ripple * b.re);
+        f.phase -= other * grid->ripple_height * (first.ripple * a.im + second.ripple * b.im);
         f.lock = other * (first.slope + second.slope);
         f.unknown_error = where(~pilot, squares * grid->square_step);
     }
@@ -218,17 +218,18 @@ GL_INLINE gl_vz second_axis(gl_fb_slots slots, gl_vz first, gl_vz turn, size_t i
 }
 
 static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const gl_fb_row *turn,
-                           const gl_fb_row *known, bool decide, size_t n)
+                           const gl_fb_row *known, bool decide, float faith, size_t n)
 {
-    const lattice grid = lattice_of(scales);
+    const lattice grid = lattice_of(scales, faith);
     gl_vf phase = {0}, tilt = {0}, lock = {0}, misfit = {0};
     for (size_t i = 0; i < n; i += GL_LANES) {
         const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
         const gl_vz b = second_axis(slots, a, gl_vz_load(turn, i), i);
         const findings f = examine(scales, &grid, a, b, gl_vz_load(known, i), decide, i);
+        const gl_vf position = gl_vf_load(scales->position + i);
         phase += f.phase;
-        tilt += f.phase * gl_vf_load(scales->position + i);
-        lock += f.lock;
+        tilt += f.phase * position;
+        lock += f.lock * position * position;
         misfit += (f.known_error + f.unknown_error) * gl_vf_load(scales->known + i);
     }
     return (gl_fb_verdict){gl_vf_sum(phase), gl_vf_sum(tilt), gl_vf_sum(lock),
@@ -239,7 +240,7 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
                    const gl_fb_row *turn, const gl_fb_row *known, bool decide, float trust,
                    size_t n)
 {
-    const lattice grid = lattice_of(scales);
+    const lattice grid = lattice_of(scales, 1);
     for (size_t i = 0; i < n; i += GL_LANES) {
         const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
         const gl_vz b = second_axis(slots, a, gl_vz_load(turn, i), i);
@@ -254,14 +255,24 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
     }
 }
 
-static void read_cells(float complex *out, gl_fb_slots slots, const gl_fb_row *factor, size_t n)
+static size_t read_cells(float complex *cells, float *precision, gl_fb_slots slots,
+                         const gl_fb_row *factor, const float *row_precision, gl_fb_comb pilots,
+                         size_t n)
 {
-    for (size_t i = 0; i < n; i += GL_LANES) {
-        const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
-        const gl_vz b = second_axis(slots, a, gl_vz_load(factor, i), i);
-        gl_vf_store(out + i, gl_vc_zip_low(a.re, b.re));
-        gl_vf_store(out + i + GL_PAIRS, gl_vc_zip_high(a.re, b.re));
+    size_t skipped = 0, count = 0;
+    for (size_t from = 0; from < n;
+         from = pilots.first + 1, pilots.first += pilots.period, skipped++) {
+        const size_t to = GL_MIN(pilots.first, n);
+        for (size_t i = from; i < to; i += GL_LANES) {
+            const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
+            const gl_vz b = second_axis(slots, a, gl_vz_load(factor, i), i);
+            gl_vf_store(cells + i - skipped, gl_vc_zip_low(a.re, b.re));
+            gl_vf_store(cells + i - skipped + GL_PAIRS, gl_vc_zip_high(a.re, b.re));
+            gl_vf_store(precision + i - skipped, gl_vf_load(row_precision + i));
+        }
+        count = to - skipped;
     }
+    return count;
 }
 
 const gl_fb_row_kernels GL_SIMD(gl_fb_row_kernels) = {phasors, filter, combine, project,

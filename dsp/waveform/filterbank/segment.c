@@ -7,7 +7,11 @@
 #define LEAST_WANDER 4e-7       /* of the phase, in rad^2 a sample */
 #define MOST_WANDER 2e-4
 #define DELAY_WANDER 1e-9 /* samples^2 a sample */
-#define BURST 2.0f        /* a row with this many times its due error is trusted less */
+#define LOCK_JUMP 25.0f
+#define LOCK_INERTIA 60.0f
+#define CONFIDENCE                                                                                 \
+    1.15f /* the noise is overstated a little, and timid soft bits cost more than bold ones */
+#define BURST 2.0f /* a row with this many times its due error is trusted less */
 
 void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_acquisition *head)
 {
@@ -71,6 +75,17 @@ static void set_turn(gl_fb_receiver *q, double phase, double tilt)
                         (float)(tilt * to_turns), q->layout.width);
 }
 
+/* The lock is the weight that a row's unknown cells have over what was expected. It falls when the
+ * trackers stray, and the pilots, which pull from any distance, must then have the say. One row
+ * shows it with a variance of about 2 / strength. */
+static float follow_lock(float lock, float seen, float strength)
+{
+    const float change = seen - lock;
+    const bool jump = change * change * strength > LOCK_JUMP;
+    const float next = lock + change * (jump ? 1 : strength / (strength + LOCK_INERTIA));
+    return GL_MAX(next, 0);
+}
+
 /* Runs the trackers through the rows. Pilots are counted as if spread evenly over them. */
 static void track(gl_fb_receiver *q, gl_fb_segment *s)
 {
@@ -78,22 +93,25 @@ static void track(gl_fb_receiver *q, gl_fb_segment *s)
     const size_t width = q->layout.width;
     const double row_samples = gl_fb_row_samples(q->shape);
     const float pilot_share = 1 / (float)q->layout.pilot_period;
-    const float per_due_lock = 1 / (e->unknown_phase * (1 - pilot_share) + 1e-9f);
+    const float per_due_lock = 1 / (e->unknown_tilt * (1 - pilot_share) + 1e-12f);
+    const float strength = (float)width * e->unknown_phase / e->known_phase;
     const float due_misfit = BURST * (float)width + 6 * sqrtf((float)width);
-    float locks = 0, decided = 0;
+    float lock = 1, locks = 0;
     for (size_t r = 0; r < s->count; r++) {
         const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
         const bool decide = is_decided(q, row);
+        const float faith = GL_MIN(lock, 1);
         const gl_fb_row *shown = show_known(q, row, pilot);
         set_turn(q, q->phase.now.value, q->tilt.now.value);
         const gl_fb_verdict verdict =
-            q->kernels->judge(&e->scales, slots_of(q, r), &q->turn, shown, decide, width);
+            q->kernels->judge(&e->scales, slots_of(q, r), &q->turn, shown, decide, faith, width);
         hide_pilots(q, pilot);
+        if (decide)
+            lock = follow_lock(lock, verdict.lock * per_due_lock, strength);
 
         const float trust = verdict.misfit < due_misfit ? 1 : due_misfit / verdict.misfit;
-        const float lock = verdict.lock * per_due_lock;
         const float known = trust * (row < q->layout.training_rows ? 1 : pilot_share);
-        const float unknown = decide ? GL_MAX(lock, 1) * (trust - known) : 0;
+        const float unknown = decide ? faith * lock * (trust - known) : 0;
         const float weight = known * e->known_phase + unknown * e->unknown_phase;
         gl_fb_drift_adapt(&q->phase, trust * verdict.phase, weight, LEAST_WANDER, MOST_WANDER);
         gl_fb_drift_step(&q->phase, r, trust * verdict.phase, weight, row_samples);
@@ -101,9 +119,8 @@ static void track(gl_fb_receiver *q, gl_fb_segment *s)
                          known * e->known_tilt + unknown * e->unknown_tilt, row_samples);
         s->trust[r] = trust;
         locks += lock;
-        decided += decide;
     }
-    s->lock = locks > decided ? locks / decided : 1;
+    s->lock = fmaxf(locks / (float)s->count, 1);
 }
 
 /* Turns the rows by their smoothed phases, and sums what they say of each subcarrier. */
@@ -152,7 +169,7 @@ void gl_fb_segment_write(gl_fb_receiver *q, const gl_fb_segment *s, const gl_bod
 #pragma omp simd
     for (size_t i = 0; i < width; i++) {
         const float boost = gl_power(gl_fb_at(&q->correction, i));
-        precision[i] = 1 / (q->variance[i] * GL_MAX(boost, 1));
+        precision[i] = CONFIDENCE / (q->variance[i] * GL_MAX(boost, 1));
     }
 
     const size_t first_cell = gl_fb_cells_before(layout, s->first * width);
@@ -160,21 +177,15 @@ void gl_fb_segment_write(gl_fb_receiver *q, const gl_fb_segment *s, const gl_bod
     for (size_t r = 0; r < s->count; r++) {
         if (s->first + r < layout->training_rows)
             continue;
-        float complex row[GL_FB_ROW];
-        q->kernels->read_cells(row, slots_of(q, r), &q->correction, width);
         const float *row_precision = precision;
         if (s->trust[r] != 1) {
             for (size_t i = 0; i < GL_FB_ROW; i++)
                 lowered[i] = precision[i] * (s->trust[r] / BURST);
             row_precision = lowered;
         }
-        size_t pilot = first_pilot(layout, s->first + r);
-        for (size_t i = 0; i < width; i = pilot + 1, pilot += period) {
-            const size_t n = GL_MIN(pilot, width) - i;
-            memcpy(body->cells + cell, row + i, n * sizeof *row);
-            memcpy(body->precision + cell, row_precision + i, n * sizeof *precision);
-            cell += n;
-        }
+        const gl_fb_comb pilots = {first_pilot(layout, s->first + r), period};
+        cell += q->kernels->read_cells(body->cells + cell, body->precision + cell, slots_of(q, r),
+                                       &q->correction, row_precision, pilots, width);
     }
     if (layout->modulation == GL_BPSK)
         for (size_t c = first_cell; c < cell; c++)

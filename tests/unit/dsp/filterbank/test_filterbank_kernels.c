@@ -167,18 +167,23 @@ static void check_evidence(const gl_fb_row_kernels *const twins[2], size_t n, bo
     gl_fb_verdict verdict[2];
     gl_fb_sums sums[2] = {0};
     float complex cells[2][GL_FB_ROW];
+    float precision[2][GL_FB_ROW];
+    size_t count[2];
+    const gl_fb_comb pilots = {gl_random_below(&source, 40), 8 + gl_random_below(&source, 30)};
     for (int k = 0; k < 2; k++) {
         const gl_fb_slots row = {&slots[k][0], real ? &slots[k][1] : NULL};
-        verdict[k] = twins[k]->judge(&evidence.scales, row, &turn, &known, decide, n);
+        verdict[k] = twins[k]->judge(&evidence.scales, row, &turn, &known, decide, 0.7f, n);
         for (int twice = 0; twice < 2; twice++)
             twins[k]->gather(&sums[k], &evidence.scales, row, &turn, &known, decide, 0.5f, n);
-        twins[k]->read_cells(cells[k], row, &turn, n);
+        count[k] = twins[k]->read_cells(cells[k], precision[k], row, &turn, variance, pilots, n);
     }
     check_same(&verdict[1], &verdict[0], 4, "judge");
     check_rows((gl_fb_row[]){sums[0].gain, sums[1].gain}, n, "gather");
     check_same(sums[1].known_error, sums[0].known_error, n, "known error");
     check_same(sums[1].unknown_error, sums[0].unknown_error, n, "unknown error");
-    check_same(cells[1], cells[0], 2 * n, "read_cells");
+    assert_int_equal(count[1], count[0]);
+    check_same(cells[1], cells[0], 2 * count[0], "cells");
+    check_same(precision[1], precision[0], count[0], "precisions");
 }
 
 TEST(row_kernels_agree)
