@@ -16,7 +16,8 @@ enum {
 
 /* When the air is not full, a sturdier rate costs nothing. */
 static const float SPARE_DB = 3;
-static const unsigned REDUNDANCY_ORDER[] = {0, 2, 3, 1};
+/* Version 2 adds the most to a first try, but only 0 and 3 can do with little of it. */
+static const unsigned REDUNDANCY[2][GL_COMBINED_TRIES] = {{0, 2, 3, 1}, {0, 3, 2, 1}};
 
 typedef enum { NOTHING, ANSWER, HELLO, DATA, PROBE, UNDERLAY } errand;
 
@@ -198,10 +199,11 @@ static void load(gl_engine *q, gl_block *block, gl_outgoing *out)
     const size_t n_bytes = gl_outbox_send(&q->outbox, block, q->path.next, q->payload);
     gl_session_seal(&q->session, GL_SEAL_BLOCK, block->number, q->payload, GL_BLOCK_HEAD_BYTES,
                     n_bytes);
+    block->modulation = out->format.mode.modulation;
     block->code_rate = out->format.mode.code_rate;
     out->payload = q->payload;
     out->format.payload_bytes = n_bytes + GL_MAC_BYTES;
-    out->format.redundancy = REDUNDANCY_ORDER[(block->tries - 1) % GL_COUNT(REDUNDANCY_ORDER)];
+    out->format.redundancy = REDUNDANCY[block->barely_heard][block->tries - 1];
     if (q->config.soft_combining && out->format.mode.waveform != GL_UNDERLAY)
         out->format.tag = gl_tag_of(block->number, q->session.leader);
 }

@@ -2,8 +2,6 @@
 
 #include "base/maths.h"
 
-enum { MOST_COMBINED_TRIES = 4 };
-
 static gl_block *block_at(gl_outbox *q, uint64_t number)
 {
     return &q->blocks[number % GL_WINDOW_BLOCKS];
@@ -155,7 +153,7 @@ static void lose(gl_outbox *q, gl_block *block, bool held, const gl_link_config 
         give_up_packets_before(q, block->range.end);
         q->counters[GL_FRAMES_GIVEN_UP]++;
         settle(q, block);
-    } else if (held && config->soft_combining && block->tries < MOST_COMBINED_TRIES) {
+    } else if (held && config->soft_combining && block->tries < GL_COMBINED_TRIES) {
         block->state = GL_BLOCK_TO_REPEAT;
     } else {
         gl_outbox_release(q, block);
@@ -180,6 +178,8 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         const bool held = listed && gl_bit(ack->held, number - first);
         if (block->tries == 1 && (arrived || held || !config->soft_combining))
             gl_rate_learn(rate, block->margin_step, arrived);
+        if (block->tries == 1 && block->frame == heard)
+            block->barely_heard = gl_rate_barely_heard(control->data_db, block->modulation, block->code_rate);
         if (arrived)
             settle(q, block);
         else

@@ -10,6 +10,8 @@
 #include "daemon/link/stream.h"
 #include "daemon/link/wire.h"
 
+enum { GL_COMBINED_TRIES = 4 }; /* of one block, after which its bytes start afresh */
+
 typedef enum { GL_BLOCK_SETTLED, GL_BLOCK_IN_FLIGHT, GL_BLOCK_TO_REPEAT } gl_block_state;
 
 typedef struct {
@@ -19,7 +21,9 @@ typedef struct {
     gl_range range;
     unsigned tries;
     uint64_t frame; /* that carried it last */
+    gl_modulation modulation;
     gl_code_rate code_rate;
+    bool barely_heard; /* its first try gave the peer little to combine with */
     int margin_step; /* of its first try */
 } gl_block;
 

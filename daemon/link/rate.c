@@ -113,6 +113,11 @@ void gl_rate_learn(gl_rate *q, int step, bool arrived)
     q->arrived[step] += arrived;
 }
 
+bool gl_rate_barely_heard(float effective_db, gl_modulation modulation, gl_code_rate code_rate)
+{
+    return log2(1 + gl_from_db(effective_db)) < 0.55 * bits_per_cell(modulation, code_rate);
+}
+
 bool gl_rate_choose_repeat(const gl_link_config *config, const gl_mode *best, gl_mode *mode)
 {
     const float most = REPEAT_DENSITY * bits_per_cell(best->modulation, best->code_rate);

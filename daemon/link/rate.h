@@ -32,6 +32,9 @@ int gl_rate_choose(const gl_rate *q, const gl_link_config *config, float spare_d
 /* The outcome of a first try at that step. */
 void gl_rate_learn(gl_rate *q, int step, bool arrived);
 
+/* True if a frame at this SNR brought less than about half of what it takes to decode. */
+bool gl_rate_barely_heard(float effective_db, gl_modulation modulation, gl_code_rate code_rate);
+
 /* The modulation for more redundancy at mode's code rate, given `best` for a first try. False if
  * the channel has fallen so far that it is better to start again. */
 bool gl_rate_choose_repeat(const gl_link_config *config, const gl_mode *best, gl_mode *mode);

@@ -88,6 +88,33 @@ def still(bench: Bench) -> None:
     bench.show("auto, of the best hand-set, worst seed", 100 * min(shares), "%", least=85)
 
 
+def choice(bench: Bench) -> None:
+    """the evidence for auto's rule: Mb/s of each waveform and edit on the map that sensing finds"""
+    def noise(level: str, width_hz: float, *places: float) -> str:
+        return "interferers = (" + ", ".join(
+            f'{{ kind = "noise"; {level}; width_hz = {width_hz}; offset_hz = {place}; }}'
+            for place in places) + ");"
+
+    faint = noise("above_noise_db = 6", 500e3, 1.3e6)
+    strong = noise("density_db = 20", USER_WIDTH_HZ, -2.1e6, 0.5e6, 2.4e6)
+    comb = noise("density_db = 0", 560e3, *(937.5e3 * (i - 3.5) for i in range(8)))
+    echoes = "random_echoes = { count = 6; delay_us = 2.5; decay_db = 10; };"
+    conditions = {
+        "clear": (25, ""), "clear, echoes": (25, echoes), "clear, fading": (20, "doppler_hz = 50;"),
+        "faint user": (25, faint), "faint user, echoes": (25, faint + echoes),
+        "strong users": (25, strong), "strong users, 5 dB": (5, strong),
+        "strong users, echoes": (25, strong + echoes), "narrow gaps": (25, comb)}
+    columns = {name: {"phy.waveform": name} for name in ("auto", "ofdm", "wavelet", "fmt", "sc")}
+    for edit in ("disperse", "delete", "overlap", "spread"):
+        columns[edit] = {"phy.waveform": "sc", "phy.edit": edit}
+    print(" " * 24 + "".join(f"{name:>9}" for name in columns))
+    for name, (snr_db, air) in conditions.items():
+        scenario = f"duration_s = 0.5; warmup_s = 0.15; air = {{ snr_db = {snr_db}; {air} }};"
+        print(f"  {name:<22}" + "".join(
+            f"{mean(megabits(bench.over_seeds(scenario, settings=settings))):9.1f}"
+            for settings in columns.values()), flush=True)
+
+
 def cold(bench: Bench) -> None:
     """a cold start with 80% of the band taken"""
     results = bench.over_seeds("cold-start")
@@ -159,4 +186,4 @@ def clean(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [crowded, still, cold, covered, newcomer, neighbours, clean], seeds=20)
+    main(__doc__, [crowded, still, choice, cold, covered, newcomer, neighbours, clean], seeds=20)
