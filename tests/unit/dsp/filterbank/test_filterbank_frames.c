@@ -129,7 +129,7 @@ TEST(more_taps_leave_less_interference)
     {
         const gl_frame_format format = format_of(waveform, GL_QAM16, GL_RATE_1_2, 3000, GL_MAP_ALL);
         const gl_channel_params channel = {
-            .multipath = {.n_echoes = 3, .echoes = {{0, 0.8f}, {3, -0.3f}, {8, 0.4f * I}}}};
+            .multipath = {.n_echoes = 3, .echoes = {{0, 0.9f}, {3, -0.2f}, {8, 0.3f * I}}}};
         double snr_db[GL_FB_TAPS_5 + 1];
         for (gl_fb_tap_choice taps = 0; taps < GL_COUNT(snr_db); taps++) {
             gl_rx_options options = gl_receiver_defaults().options;
