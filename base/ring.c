@@ -16,12 +16,13 @@ enum { MAX_RING_BYTES = 1 << 30 };
 /* The counts are 32 bits wide and start just short of their wrap, so that every run crosses it. */
 static const uint32_t first_count = UINT32_MAX - 4095;
 
+/* The two counts and what is constant each have a cache line of their own. */
 struct gl_ring {
-    char *bytes;
-    size_t capacity;
-    gl_bell *on_data, *on_room;
     alignas(GL_ALIGNMENT) _Atomic uint32_t written;
     alignas(GL_ALIGNMENT) _Atomic uint32_t read;
+    alignas(GL_ALIGNMENT) char *bytes;
+    size_t capacity;
+    gl_bell *on_data, *on_room;
 };
 
 static bool map_at(char *address, size_t n_bytes, int file)

@@ -26,7 +26,9 @@ int gl_daemon_prepare(gl_config *config, gl_access *access, gl_error *err)
     if (sodium_init() < 0)
         return gl_fail(err, -EIO, "libsodium cannot start");
     if (!*config->radio.device)
-        return gl_fail(err, -EINVAL, "radio.device is not set: name a settings file with -c");
+        return gl_fail(err, -EINVAL, "radio.device is not set%s%s",
+                       *config->origin.path ? " in " : ": name a settings file with -c",
+                       config->origin.path);
     if (gl_config_mode(config, &mode, err) < 0 || gl_key_load(&config->link, err) < 0 ||
         gl_access_load(access, &config->control, err) < 0 ||
         check_folder(config->control.record_folder, err) < 0)

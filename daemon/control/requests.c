@@ -207,24 +207,39 @@ void gl_requests_describe(json_t *out)
     json_object_set_new(out, "topics", topics);
 }
 
-static int find_kind(gl_request *request, gl_error *err)
+static const gl_request_kind *kind_of(const json_t *whole, gl_error *err)
 {
-    const json_t *version = json_object_get(request->whole, "version");
-    if (version && json_number_value(version) != GL_CONTROL_VERSION)
-        return gl_fail(err, -EPROTONOSUPPORT, "this daemon speaks version %d of the protocol",
-                       GL_CONTROL_VERSION);
-    gl_suggestion suggestion = {.word =
-                                    json_string_value(json_object_get(request->whole, "command"))};
-    if (!suggestion.word)
-        return gl_fail(err, -EBADMSG, "a request is an object such as {\"command\": \"status\"}");
-    for (request->kind = kinds; request->kind < kinds + GL_COUNT(kinds); request->kind++) {
-        if (strcmp(request->kind->name, suggestion.word) == 0)
-            return 0;
-        gl_suggestion_offer(&suggestion, request->kind->name);
+    const json_t *version = json_object_get(whole, "version");
+    gl_suggestion suggestion = {.word = json_string_value(json_object_get(whole, "command"))};
+    if (version && json_number_value(version) != GL_CONTROL_VERSION) {
+        gl_fail(err, -EPROTONOSUPPORT, "this daemon speaks version %d of the protocol",
+                GL_CONTROL_VERSION);
+        return NULL;
+    }
+    if (!suggestion.word) {
+        gl_fail(err, -EBADMSG, "a request is an object such as {\"command\": \"status\"}");
+        return NULL;
+    }
+    for (const gl_request_kind *kind = kinds; kind < kinds + GL_COUNT(kinds); kind++) {
+        if (strcmp(kind->name, suggestion.word) == 0)
+            return kind;
+        gl_suggestion_offer(&suggestion, kind->name);
     }
     gl_error unknown;
     gl_suggestion_fail(&suggestion, "command", &unknown);
-    return gl_fail(err, -ENOSYS, "%s", unknown.text);
+    gl_fail(err, -ENOSYS, "%s", unknown.text);
+    return NULL;
+}
+
+static json_t *read_json(const void *bytes, size_t n_bytes, gl_error *err)
+{
+    json_t *whole = NULL;
+    json_error_t fault;
+    if (n_bytes > GL_MAX_REQUEST_BYTES)
+        gl_fail(err, -EMSGSIZE, "a request may have at most %d bytes", GL_MAX_REQUEST_BYTES);
+    else if (!(whole = json_loadb(bytes, n_bytes, JSON_REJECT_DUPLICATES, &fault)))
+        gl_fail(err, -EBADMSG, "not valid JSON, at byte %d: %s", fault.position, fault.text);
+    return whole;
 }
 
 static int store_argument(gl_request *request, const char *key, const json_t *value, gl_error *err)
@@ -243,13 +258,10 @@ static int store_argument(gl_request *request, const char *key, const json_t *va
 
 int gl_request_parse(gl_request *request, const void *bytes, size_t n_bytes, gl_error *err)
 {
-    *request = (gl_request){0};
-    if (n_bytes > GL_MAX_REQUEST_BYTES)
-        return gl_fail(err, -EMSGSIZE, "a request may have at most %d bytes", GL_MAX_REQUEST_BYTES);
-    json_error_t fault;
-    if (!(request->whole = json_loadb(bytes, n_bytes, JSON_REJECT_DUPLICATES, &fault)))
-        return gl_fail(err, -EBADMSG, "not valid JSON, at byte %d: %s", fault.position, fault.text);
-    int status = find_kind(request, err);
+    *request = (gl_request){.whole = read_json(bytes, n_bytes, err)};
+    if (!request->whole || !(request->kind = kind_of(request->whole, err)))
+        return -EBADMSG;
+    int status = 0;
     for (void *at = json_object_iter(request->whole); at && status == 0;
          at = json_object_iter_next(request->whole, at))
         status = store_argument(request, json_object_iter_key(at), json_object_iter_value(at), err);

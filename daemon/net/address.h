@@ -10,9 +10,9 @@ enum { GL_MAX_ADDRESSES = 8 };
 
 typedef struct {
     int family; /* AF_INET or AF_INET6 */
-    uint8_t bytes[16];
-    size_t n_bytes;
     unsigned prefix_bits;
+    size_t n_bytes;
+    uint8_t bytes[16];
 } gl_address;
 
 /* Reads "10.77.0.1/24, fd77::1/64". Returns how many, or a negative code. */

@@ -166,9 +166,22 @@ static int store_once(const config_setting_t *node, const gl_conf_table *table, 
     return gl_conf_store(node, &table->rows[row], object, err);
 }
 
+static bool is_group_of_rows(const gl_conf_table *table, const char *key)
+{
+    const size_t length = strlen(key);
+    for (size_t i = 0; i < table->n_rows; i++)
+        if (strncasecmp(table->rows[i].key, key, length) == 0 && table->rows[i].key[length] == '.')
+            return true;
+    return false;
+}
+
 static int refuse(const config_setting_t *node, const char *key, const gl_conf_table *table,
                   gl_error *err)
 {
+    if (is_group_of_rows(table, key)) {
+        gl_fail(err, -EINVAL, "%s is a group: put its settings in braces", key);
+        return gl_conf_blame(node, err);
+    }
     gl_suggestion suggestion = {.word = key};
     for (size_t i = 0; i < table->n_rows; i++)
         gl_suggestion_offer(&suggestion, table->rows[i].key);
@@ -183,15 +196,6 @@ static bool is_other(const gl_conf_table *table, const char *key)
     const int found = table->others ? gl_name_find(table->others, key) : -1;
     /* The caller will look it up by its exact name. */
     return found >= 0 && strcmp(table->others[found], key) == 0;
-}
-
-static bool is_group_of_rows(const gl_conf_table *table, const char *key)
-{
-    const size_t length = strlen(key);
-    for (size_t i = 0; i < table->n_rows; i++)
-        if (strncasecmp(table->rows[i].key, key, length) == 0 && table->rows[i].key[length] == '.')
-            return true;
-    return false;
 }
 
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than GL_MAX_CONF_DEPTH */

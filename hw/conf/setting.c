@@ -250,7 +250,7 @@ int gl_settings_store_initial(const gl_setting *rows, size_t n_rows, void *objec
     return status;
 }
 
-static json_t *show_openly(const gl_setting *row, const void *object)
+json_t *gl_setting_show(const gl_setting *row, const void *object)
 {
     const void *member = (const char *)object + row->at;
     if (row->may_be_auto && *((const bool *)object + row->auto_at))
@@ -271,14 +271,9 @@ static json_t *show_openly(const gl_setting *row, const void *object)
     }
 }
 
-json_t *gl_setting_show(const gl_setting *row, const void *object)
-{
-    return row->secret ? json_null() : show_openly(row, object);
-}
-
 bool gl_setting_differs(const gl_setting *row, const void *object, const void *other)
 {
-    json_t *one = show_openly(row, object), *two = show_openly(row, other);
+    json_t *one = gl_setting_show(row, object), *two = gl_setting_show(row, other);
     const bool differs = !json_equal(one, two);
     json_decref(one);
     json_decref(two);
@@ -312,7 +307,7 @@ json_t *gl_setting_describe(const gl_setting *row)
         json_array_append_new(choices, json_string(row->names[i]));
     if (choices && row->may_be_auto)
         json_array_append_new(choices, json_string("auto"));
-    return json_pack("{ss ss ss so* ss? sb sb ss* ss?}", "key", row->key, "type", types[row->type],
+    return json_pack("{ss ss ss so* ss? sb ss* ss?}", "key", row->key, "type", types[row->type],
                      "form", form, "choices", choices, "default", row->initial, "live", row->live,
-                     "secret", row->secret, "value_name", row->value_name, "help", row->help);
+                     "value_name", row->value_name, "help", row->help);
 }

@@ -31,17 +31,15 @@ typedef struct {
 struct gl_setting {
     const char *key; /* a number's unit is taken from its end; see base/quantity.h */
     gl_setting_type type;
-    size_t at, size; /* GL_MEMBER */
+    bool live;        /* may change while the daemon runs */
+    bool may_be_auto; /* GL_OR_AUTO: "auto" sets a bool, and the member to auto_value */
+    size_t at, size;  /* GL_MEMBER */
     double min, max;
     const char *const *names; /* of a choice */
     const gl_setting_codec *codec;
-    /* GL_OR_AUTO: "auto" is accepted too. It sets a bool, and the member to auto_value. */
-    bool may_be_auto;
     size_t auto_at;
     double auto_value;
     const char *initial;    /* as it would be typed; NULL leaves the member as it is */
-    bool live;              /* may change while the daemon runs */
-    bool secret;            /* never shown, and never repeated in an error */
     const char *value_name; /* for the help of a command's option, such as "N" */
     const char *help;       /* whole sentences */
 };
@@ -59,7 +57,7 @@ int gl_setting_store_text(const gl_setting *row, void *object, const char *text,
 
 int gl_settings_store_initial(const gl_setting *rows, size_t n_rows, void *object, gl_error *err);
 
-/* A new reference. A secret shows as null. */
+/* A new reference. */
 json_t *gl_setting_show(const gl_setting *row, const void *object);
 
 bool gl_setting_differs(const gl_setting *row, const void *object, const void *other);

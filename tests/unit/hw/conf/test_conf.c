@@ -153,6 +153,7 @@ TEST(rows_refuse_and_never_clamp)
         {"on = 2", "dir/f:1: on: \"2\" is neither true nor false"},
         {"rf: { gian_db = 1; }",
          "dir/f:1: unknown setting \"rf.gian_db\"; did you mean \"rf.gain_db\"?"},
+        {"rf = 3", "dir/f:1: rf is a group: put its settings in braces"},
         {"colour: {}", "dir/f:1: unknown setting \"colour\""},
         {"rf.offset = 1;\nrf: { offset = 2; }", "dir/f:2: rf.offset is already set on line 1"},
         {"file = \"/234567890123456\"", "dir/f:1: file: is 16 bytes long, and the limit is 15"},
