@@ -6,7 +6,8 @@
 
 enum { POINTS_PER_BIN = 2, POINTS = GL_BINS * POINTS_PER_BIN, FEWEST_TAPS = 33 };
 
-#define FILTER_STOP_DB (-55.0) /* what is relied on of the shaping filter's 60 dB */
+#define SLOPE_BINS_TIMES_TAPS (3.6 * GL_BINS) /* see dsp/frame/map_filter.h */
+#define FILTER_STOP_DB (-55.0)                /* what is relied on of the shaping filter's 60 dB */
 
 gl_limit_params gl_limit_defaults(double sample_rate_hz)
 {
@@ -67,6 +68,7 @@ typedef struct {
     double offset_hz[POINTS];
     float ceiling[POINTS]; /* the mask, as a power ratio */
     float skirt[POINTS];   /* what bin 0 leaks to each point */
+    float passed[POINTS];  /* by the filter that is being tried */
     gl_map avoided, open;  /* open: where the mask allows full power */
 } survey;
 
@@ -95,19 +97,33 @@ static void make_survey(survey *s, const gl_limit_params *params)
     }
 }
 
+/* An upper bound on the filter's power gain: its stop band, and the lower half of its slopes. */
+static float filter_gain(const gl_shaping *shaping, unsigned point)
+{
+    if (!shaping->filter_taps)
+        return 1;
+    const double half_slope = SLOPE_BINS_TIMES_TAPS / 2 / (shaping->filter_taps - 1);
+    double inside = half_slope;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        const double middle = (s + 0.5) * GL_BINS_PER_SUBBAND - 0.5;
+        if (!gl_map_has(shaping->filter_map, s))
+            inside = fmin(inside, fabs(point_bin(point) - middle) - GL_BINS_PER_SUBBAND / 2.0);
+    }
+    const double rise = fmax(inside, 0) / half_slope;
+    const double amplitude = rise < 1 ? gl_from_db(FILTER_STOP_DB / 2) + rise * rise / 2 : 1;
+    return (float)(amplitude * amplitude);
+}
+
 /* An upper bound on the power density of ofdm or sc, where 1 is that of the bins in use. */
 static void predict(const survey *s, const gl_limits *limits, float density[POINTS])
 {
     gl_bins bins;
     gl_map_bins(limits->allowed, limits->guard_bins, &bins);
-    const gl_shaping *shaping = &limits->shaping;
     for (unsigned p = 0; p < POINTS; p++) {
         float sum = 0;
         for (unsigned i = 0; i < bins.count; i++)
             sum += s->skirt[(p - bins.bin[i] * POINTS_PER_BIN) % POINTS];
-        density[p] = fminf(sum, 1);
-        if (shaping->filter_taps && !gl_map_has(shaping->filter_map, point_subband(p)))
-            density[p] *= (float)gl_from_db(FILTER_STOP_DB);
+        density[p] = fminf(sum, 1) * s->passed[p];
     }
 }
 
@@ -147,12 +163,14 @@ static unsigned guard_for_filter(gl_map map, const gl_shaping *shaping)
 }
 
 /* Widens the guard until the signal keeps to the limits. Returns its bins, or 0 and the reason. */
-static unsigned fit_guard(const survey *s, gl_shaping shaping, gl_limits *limits, gl_error *err)
+static unsigned fit_guard(survey *s, gl_shaping shaping, gl_limits *limits, gl_error *err)
 {
     const gl_limit_params *params = s->params;
     const gl_map room = GL_MAP_USABLE & s->open & ~s->avoided;
     *limits = (gl_limits){
         .shaping = shaping, .filter_held = !params->auto_filter, .guard_held = !params->auto_guard};
+    for (unsigned p = 0; p < POINTS; p++)
+        s->passed[p] = filter_gain(&shaping, p);
     gl_fail(err, -ERANGE, "fewer than the %d bins that a frame needs are left", GL_MIN_FRAME_BINS);
     unsigned guard = limits->guard_held ? params->guard_bins : guard_for_filter(room, &shaping);
     for (;; guard++) {
