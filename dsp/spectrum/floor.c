@@ -3,9 +3,10 @@
 #include "base/maths.h"
 
 enum {
-    FEWEST_FREE = 4,     /* sub-bands that make a plateau */
-    MOST_ROLLED_OFF = 5, /* usable sub-bands at each edge */
-    NEIGHBOURS = 4,      /* on each side, that vouch for a sub-band's floor */
+    FEWEST_FREE = 4,   /* sub-bands that make a plateau */
+    WIDEST_CLIFF = 4,  /* usable sub-bands at each edge that a steep filter may take */
+    NEIGHBOURS = 4,    /* on each side, that vouch for a sub-band's floor */
+    SHAPE_UPDATES = 8, /* that a sub-band's own floor is averaged over */
     HOLD_PER_SAMPLE = 1000,
     PAUSE_HOLD_SAMPLES = 1 << 20,
 };
@@ -25,35 +26,45 @@ static void sort(float *values, size_t n)
     }
 }
 
-/* From an edge of the usable band inward, to where the level stops rising. */
-static int past_roll_off(const float *levels, int edge, int inward)
+/* From an edge of the usable band inward, to where the level stops rising steeply. */
+static int past_cliff(const float *levels, int edge, int inward)
 {
     int s = edge;
-    while (s != edge + MOST_ROLLED_OFF * inward && levels[s + 2 * inward] > 1.2f * levels[s])
+    while (s != edge + WIDEST_CLIFF * inward && levels[s + 2 * inward] > 2 * levels[s])
         s += inward;
     return s;
 }
 
+/* How far below the middle a radio may leave a sub-band: 4.5 dB where the usable band ends. */
+static float most_roll_off(int s)
+{
+    const float out = ((float)s - (GL_SUBBANDS - 1) / 2.f) / (float)gl_map_count(GL_MAP_USABLE) * 2;
+    const float square = out * out;
+    return 1 + 2 * square * square * square;
+}
+
+/* Every sub-band puts a ceiling on the floor. Those under the lowest ceilings are free, and the
+ * half of them that lie nearest the middle give its level. */
 static float lowest_plateau(const float *levels)
 {
-    const int first = past_roll_off(levels, __builtin_ctzll(GL_MAP_USABLE), 1);
-    const int last = past_roll_off(levels, GL_SUBBANDS - 1 - __builtin_clzll(GL_MAP_USABLE), -1);
-    float sorted[GL_SUBBANDS] = {0};
+    const int first = past_cliff(levels, __builtin_ctzll(GL_MAP_USABLE), 1);
+    const int last = past_cliff(levels, GL_SUBBANDS - 1 - __builtin_clzll(GL_MAP_USABLE), -1);
+    float values[GL_SUBBANDS] = {0};
     size_t n = 0;
     for (int s = first; s <= last; s++)
-        sorted[n++] = levels[s];
-    sort(sorted, n);
+        values[n++] = levels[s] * most_roll_off(s);
+    sort(values, n);
+    const float ceiling = PLATEAU * values[FEWEST_FREE - 1];
 
-    size_t middle = FEWEST_FREE - 1;
-    for (int pass = 0; pass < 4; pass++) {
-        size_t low = middle, high = middle;
-        while (low > 0 && sorted[low - 1] * PLATEAU > sorted[middle])
-            low--;
-        while (high + 1 < n && sorted[high + 1] < sorted[middle] * PLATEAU)
-            high++;
-        middle = (low + high + 1) / 2;
+    n = 0;
+    for (int step = 0; step < GL_SUBBANDS; step++) {
+        const int s = GL_SUBBANDS / 2 + (step % 2 ? -1 - step / 2 : step / 2);
+        if (s >= first && s <= last && levels[s] < ceiling)
+            values[n++] = levels[s];
     }
-    return sorted[middle];
+    n = GL_MAX(n / 2, GL_MIN(n, (size_t)2 * FEWEST_FREE));
+    sort(values, n);
+    return values[n / 2];
 }
 
 /* The median over free neighbours, taken in pairs so that a slope does not pull it. It passes over
@@ -77,15 +88,14 @@ static void learn_shape(gl_floor *noise, const float *levels)
     const float limit = FREE * noise->level;
     for (int s = 0; s < GL_SUBBANDS; s++) {
         float *own = &noise->subband[s];
-        const bool seen = gl_map_has(noise->seen, (unsigned)s);
-        if (!seen)
+        if (!noise->measured[s])
             *own = noise->level;
         if (levels[s] >= limit)
             continue;
         /* Deep in the roll-off there is more of other sub-bands' leakage than of noise. */
         const float target = GL_MAX(local_floor(levels, s, limit), noise->level / 4);
-        *own += (target - *own) * (!seen && target > *own ? 1 : 0.125f);
-        noise->seen |= (gl_map)1 << s;
+        noise->measured[s] += noise->measured[s] < SHAPE_UPDATES;
+        *own += (target - *own) / (float)noise->measured[s];
     }
 }
 
@@ -102,8 +112,8 @@ static bool still_seen(const gl_floor *noise, const float *levels)
 {
     unsigned same = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++)
-        same +=
-            gl_map_has(noise->seen & GL_MAP_USABLE, s) && levels[s] < PLATEAU * noise->subband[s];
+        same += gl_map_has(GL_MAP_USABLE, s) && noise->measured[s] &&
+                levels[s] < PLATEAU * noise->subband[s];
     return same >= FEWEST_FREE;
 }
 

@@ -10,12 +10,18 @@ static const float LEAST_NOISE_SHARE = 1e-3f;
 static const float DARK_SINR = 5;
 static const float ENOUGH_SINR = 30; /* for each unknown of the channel: a loss of 0.15 dB */
 
+void gl_combiner_init(gl_combiner *q)
+{
+    q->kernels = gl_frame_kernels_best();
+}
+
 void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights)
 {
     for (size_t lane = 0; lane < lanes; lane++) {
         q->channel[lane] = q->evidence[lane] = 0;
         q->evidence_weight[lane] = q->pilot_noise[lane] = q->pilots[lane] = 0;
     }
+    q->signal = 0;
     q->noise_share = 1;
     q->noise_measurements = q->lane_shift = 0;
     q->lanes = q->subcarriers = lanes;
@@ -53,7 +59,8 @@ void gl_combiner_add(gl_combiner *q, const float complex *z, const float complex
     const size_t n = q->subcarriers & ~(size_t)7; /* tells the compiler that nothing remains */
     memset(q->power, 0, n * sizeof *q->power);
     q->kernels->add_power(q->power, z, n);
-    if (!gl_levels_update(&q->levels, q->power))
+    /* Less than our own signal is no gap in the interference but one in the samples. */
+    if (gl_levels_mean(q->power, n) < q->signal / 8 || !gl_levels_update(&q->levels, q->power))
         return;
     for (size_t k = 0; k < n; k++)
         q->power[k] = 1 / (q->levels.steady[k] * q->levels.burst[k]);
@@ -203,8 +210,11 @@ void gl_combiner_estimate(gl_combiner *q, unsigned parallel)
     const float unknowns = (float)q->lanes / (float)(2 * best_reach + 1);
     const float enough = ENOUGH_SINR * (GL_MAX(unknowns, 10) + 3 * (float)parallel);
     float sinr = 0;
-    for (size_t lane = 0; lane < q->lanes; lane++)
+    q->signal = 0;
+    for (size_t lane = 0; lane < q->lanes; lane++) {
         sinr += gl_power(q->channel[lane]) * q->evidence_weight[lane];
+        q->signal += gl_power(q->channel[lane]) / (float)q->lanes;
+    }
     for (size_t lane = 0; sinr > enough && lane < q->lanes; lane++) {
         q->evidence[lane] *= enough / sinr;
         q->evidence_weight[lane] *= enough / sinr;

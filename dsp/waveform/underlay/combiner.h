@@ -24,6 +24,7 @@ typedef struct {
     float evidence_weight[GL_COMBINER_MOST_LANES];
     float pilot_noise[GL_COMBINER_MOST_LANES], pilots[GL_COMBINER_MOST_LANES]; /* a sum, a count */
 
+    float signal; /* the mean of |C|^2 */
     float noise_share;
     unsigned noise_measurements;
     size_t lanes, subcarriers, periods;
@@ -39,6 +40,8 @@ typedef struct {
     double centre;                   /* where the weight lies, in cycles a sample */
     double slope_pull, slope_weight; /* radians per cycle a sample, about the centre */
 } gl_phase_error;
+
+void gl_combiner_init(gl_combiner *q);
 
 /* Starts a frame with one subcarrier a lane and no knowledge. */
 void gl_combiner_reset(gl_combiner *q, size_t lanes, bool equal_weights);

@@ -39,7 +39,7 @@ gl_underlay_demodulator *gl_underlay_demodulator_create(void)
     gl_underlay_demodulator *q = GL_NEW(gl_underlay_demodulator, 1);
     if (!q)
         return NULL;
-    q->combiner.kernels = gl_frame_kernels_best();
+    gl_combiner_init(&q->combiner);
     q->bank = gl_filter_bank_create(GL_FFT_FORWARD);
     if (!q->bank) {
         gl_underlay_demodulator_destroy(q);
@@ -172,7 +172,7 @@ static void begin_part(gl_underlay_demodulator *q, gl_underlay_part_name name)
 static void follow_pilot(gl_underlay_demodulator *q, const gl_underlay_part *part, size_t slot,
                          float complex *cells, const float *precision)
 {
-    float for_a_pilot = 0;
+    float for_a_pilot = q->combiner.periods ? 0 : -MOST_DOUBT_A_PILOT;
     for (size_t i = 0; i < part->parallel; i++) {
         for_a_pilot += precision[i] * (2 * crealf(cells[i]) - 1);
         cells[i] = 1;
@@ -233,7 +233,7 @@ gl_part_progress gl_underlay_demodulate(gl_underlay_demodulator *q, const gl_his
     const gl_underlay_part *part = &q->layout->part[q->name];
     const int64_t ahead = input_ended ? 0 : (int64_t)gl_filter_bank_span(q->bank) / 2;
     while (q->period < part->slots * part->repeats) {
-        if (q->doubt > GIVE_UP || !(fabs(q->loops.delay.rate) < 0.01))
+        if (q->doubt > GIVE_UP)
             return GL_PART_LOST;
         if (gl_underlay_position(q) + ahead > input->end)
             return input_ended ? GL_PART_LOST : GL_PART_WAITING;

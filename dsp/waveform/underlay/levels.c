@@ -54,7 +54,7 @@ static float low_quantile(const gl_levels *q)
     return lowest[2];
 }
 
-static float mean_of(const float *power, size_t n)
+float gl_levels_mean(const float *power, size_t n)
 {
     float sums[4] = {0};
     for (size_t k = 0; k < n; k += 4)
@@ -66,7 +66,7 @@ static float mean_of(const float *power, size_t n)
 bool gl_levels_update(gl_levels *q, const float *restrict power)
 {
     const size_t n = q->n_bins & ~(size_t)7; /* tells the compiler that no loop has a remainder */
-    const float mean = mean_of(power, n);
+    const float mean = gl_levels_mean(power, n);
     if (!(mean < 1e32f))
         return false;
     if (!q->steps || mean < 1e-30f)

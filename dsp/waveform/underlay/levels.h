@@ -23,5 +23,7 @@ void gl_levels_reset(gl_levels *q, size_t n_bins, size_t memory_steps);
 /* Splits every bin into as many as make n_bins. */
 void gl_levels_refine(gl_levels *q, size_t n_bins);
 
+float gl_levels_mean(const float *power, size_t n);
+
 /* False if the step was silent or out of all range, and should have no weight. */
 bool gl_levels_update(gl_levels *q, const float *restrict power);

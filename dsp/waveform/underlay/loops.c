@@ -7,6 +7,7 @@
 static const double MOST_FIT_ENERGY = 100;
 /* The mean square of the band's frequencies, in radians a sample. */
 static const double BAND_MOMENT = 2.1;
+static const double MOST_STEP = 8, MOST_DRIFT = 1e-3;
 /* The jitter that each loop may add, as a variance. It costs about a tenth of a decibel. */
 static const double DELAY_JITTER = 0.003;
 static const double phase_jitter[GL_MODULATIONS] = {
@@ -67,6 +68,9 @@ static void widen(gl_tracker *t, double jitter, double weight, double slot_sampl
 void gl_loops_correct(gl_loops *q, const gl_underlay_part *part, gl_phase_error error,
                       double cell_pulls)
 {
+    if (!isfinite(error.phase_pull + error.phase_weight + error.slope_pull + error.slope_weight +
+                  cell_pulls))
+        return;
     /* Soft decisions lean towards a phase error and hide some of it. The variance of a score is its
      * information, so the pulls themselves say how much is left. */
     if (cell_pulls >= 0) {
@@ -80,6 +84,9 @@ void gl_loops_correct(gl_loops *q, const gl_underlay_part *part, gl_phase_error 
     const gl_tracker before = q->delay;
     gl_tracker_measure(&q->delay, -GL_TWO_PI * error.slope_pull,
                        GL_TWO_PI * GL_TWO_PI * error.slope_weight);
+    /* No clock does this; whatever the samples hold, a frame goes forward and ends. */
+    if (!(fabs(q->delay.value - before.value) < MOST_STEP && fabs(q->delay.rate) < MOST_DRIFT))
+        q->delay = before;
     /* A change of timing must not turn the phase where the signal's weight lies. */
     const double turning = q->phase.rate + GL_TWO_PI * error.centre;
     q->phase.value += turning * (q->delay.value - before.value);
