@@ -16,6 +16,8 @@ harness = importlib.import_module("harness")
 pairings = importlib.import_module("pairings")
 
 PINGS = 9
+RATE_HZ = 10e6
+REMOTE_RATE_HZ = 4e6  # two servers and two daemons share the machine
 
 
 def measure(name: str, rate_hz: float, n_bytes: int) -> str:
@@ -26,6 +28,8 @@ def measure(name: str, rate_hz: float, n_bytes: int) -> str:
         assert len(times) == PINGS, f"{name}: {PINGS - len(times)} pings were lost"
         goodput_bps = a.transfer(b, n_bytes, timeout=120)["goodput_bps"]
         overruns = a.status()["overruns"] + b.status()["overruns"]
+        for end in a, b:
+            end.stop()  # before any server that it uses
     return (f"{statistics.median(times):10.1f}{max(times):10.1f}{goodput_bps / 1e6:10.1f}"
             f"{overruns:10}")
 
@@ -34,19 +38,20 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="PAIRING",
                         help=f"any of {', '.join(pairings.PAIRINGS)}")
-    parser.add_argument("--rate-hz", type=float, default=10e6)
+    parser.add_argument("--rate-hz", type=float, help="the sample rate of every pairing")
     parser.add_argument("--bytes", type=int, default=20_000_000, help="the size of the file")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(pairings.PAIRINGS):
         parser.error(f"no such pairing: {', '.join(unknown)}")
-    print(f"{'pairing':<16}{'ping, ms':>10}{'slowest':>10}{'Mb/s':>10}{'overruns':>10}")
+    print(f"{'pairing':<16}{'MS/s':>6}{'ping, ms':>10}{'slowest':>10}{'Mb/s':>10}{'overruns':>10}")
     skipped = False
     for name in arguments.names or pairings.PAIRINGS:
+        rate_hz = arguments.rate_hz or (REMOTE_RATE_HZ if name == "soapyremote" else RATE_HZ)
         try:
-            row = measure(name, arguments.rate_hz, arguments.bytes)
+            row = measure(name, rate_hz, arguments.bytes)
         except unittest.SkipTest as reason:
-            row, skipped = f"skipped: {reason}", True
-        print(f"{name:<16}{row}", flush=True)
+            row, skipped = f"  skipped: {reason}", True
+        print(f"{name:<16}{rate_hz / 1e6:6g}{row}", flush=True)
     return skipped
 
 
