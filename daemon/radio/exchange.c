@@ -61,6 +61,7 @@ bool gl_radio_io_send(gl_radio_io *q, const gl_tx_burst *burst)
     const uint64_t soonest = q->now + GL_MAX(queued, q->streams.info.write_lead);
     q->queued_until = GL_MAX(soonest, burst->time) + burst->n_samples;
 
+    gl_tx_front_end_next_frame(&q->tx_front_end);
     for (size_t done = 0; done < burst->n_samples;) {
         gl_block *block = gl_block_queue_take(tx->queue);
         block->n_samples = GL_MIN(burst->n_samples - done, GL_TX_BLOCK_SAMPLES);

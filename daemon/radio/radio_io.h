@@ -94,8 +94,9 @@ typedef struct {
     bool more;     /* more follows at once, so a half-duplex radio must not turn round yet */
 } gl_tx_burst;
 
-/* Queues a burst; those that are queued in time go out back to back. False if it was dropped: there
- * is no room, the radio is away, or radio.transmit is not set. */
+/* Queues a burst of whole frames, for each burst has a phase of its own. Those that are queued in
+ * time go out back to back. False if it was dropped: there is no room, the radio is away, or
+ * radio.transmit is not set. */
 bool gl_radio_io_send(gl_radio_io *q, const gl_tx_burst *burst);
 
 /* The longest burst that there is room for. With nothing queued, at least GL_MAX_FRAME_SAMPLES. */

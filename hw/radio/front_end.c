@@ -4,14 +4,16 @@
 
 #include "base/maths.h"
 
-/* The estimate's own error then leaves an image about 60 dB down. */
-#define MEMORY_SAMPLES 2e6
+/* The estimate's own error then leaves an image 60 dB down or more. */
+#define MEMORY_BLOCKS 2000
 /* No radio's image is within 20 dB. A block that looks so holds a real-valued signal, like BPSK. */
 #define MOST_SKEW 0.2
 /* An imbalance is believed once it stands this many standard deviations above chance. */
 #define SIGNIFICANCE 4.0
 #define DC_MEMORY_SAMPLES 5e4f
 #define NO_IMAGE_DB 99.0
+/* Half the golden angle: twice its multiples spread evenly, whatever pattern the frames follow. */
+#define FRAME_TURNS 0.190983
 
 static bool shifts(const gl_shifter *q)
 {
@@ -39,20 +41,21 @@ void gl_rx_front_end_init(gl_rx_front_end *q, bool corrects_iq, double shift)
     shifter_init(&q->shifter, -shift);
 }
 
-static void learn_imbalance(gl_rx_front_end *q, double complex skew, double energy, size_t n)
+static void learn_imbalance(gl_rx_front_end *q, double complex skew, double energy)
 {
     if (!(cabs(skew) < MOST_SKEW * energy))
         return;
-    const double keep = exp(-(double)n / MEMORY_SAMPLES);
+    const double keep = 1 - 1.0 / MEMORY_BLOCKS;
+    const double departure = cabs(q->energy > 0 ? skew - q->skew * energy / q->energy : skew);
     q->skew = keep * q->skew + skew;
     q->energy = keep * q->energy + energy;
-    q->variance = keep * keep * q->variance + 2 * energy * energy / (double)n;
+    q->variance = keep * keep * q->variance + departure * departure;
 
-    const double size = cabs(q->skew);
-    if (size > SIGNIFICANCE * sqrt(q->variance))
-        q->image =
-            (float complex)(q->skew / (q->energy + sqrt(q->energy * q->energy - size * size)));
-    else if (size < cabsf(q->image) * q->energy)
+    const double size = cabs(q->skew), doubt = SIGNIFICANCE * sqrt(q->variance);
+    const double divisor = q->energy + sqrt(q->energy * q->energy - size * size);
+    if (size > doubt)
+        q->image = (float complex)(q->skew / divisor);
+    else if (cabs(q->skew - q->image * divisor) > doubt)
         q->image = 0;
 }
 
@@ -63,7 +66,7 @@ gl_block_level gl_rx_front_end_run(gl_rx_front_end *q, float complex *x, size_t 
     const double energy = m.energy - gl_power(mean) * (double)n;
     if (isfinite(energy)) {
         q->dc += (mean - q->dc) * fminf((float)n / DC_MEMORY_SAMPLES, 1);
-        learn_imbalance(q, m.sum_of_squares - m.sum * mean, energy, n);
+        learn_imbalance(q, m.sum_of_squares - m.sum * mean, energy);
     }
 
     /* At the centre, the receive chain follows the DC line more closely than could be done here. */
@@ -84,8 +87,13 @@ double gl_rx_front_end_image_rejection_db(const gl_rx_front_end *q)
 
 void gl_tx_front_end_init(gl_tx_front_end *q, double shift)
 {
-    q->kernels = GL_PICK_KERNELS(gl_sample_kernels, gl_cpu_best());
+    *q = (gl_tx_front_end){.kernels = GL_PICK_KERNELS(gl_sample_kernels, gl_cpu_best())};
     shifter_init(&q->shifter, shift);
+}
+
+void gl_tx_front_end_next_frame(gl_tx_front_end *q)
+{
+    q->turns = fmod(q->turns + FRAME_TURNS, 1);
 }
 
 void gl_tx_front_end_run(gl_tx_front_end *q, float complex *out, const float complex *in, size_t n,
@@ -95,5 +103,5 @@ void gl_tx_front_end_run(gl_tx_front_end *q, float complex *out, const float com
         shift_samples(&q->shifter, out, in, n);
         in = out;
     }
-    q->kernels->limit(out, in, n, scale, GL_TX_LIMIT);
+    q->kernels->limit(out, in, n, scale * gl_phasor(q->turns), GL_TX_LIMIT);
 }

@@ -17,7 +17,7 @@ typedef struct {
     bool corrects_iq;
     gl_shifter shifter;
     double complex skew;     /* fading sums, less the DC: of x x, */
-    double energy, variance; /* of |x|^2, and the variance that chance gives to skew */
+    double energy, variance; /* of |x|^2, and of the blocks' squared departures from the mean */
     float complex image, dc;
 } gl_rx_front_end;
 
@@ -42,9 +42,14 @@ double gl_rx_front_end_image_rejection_db(const gl_rx_front_end *q);
 typedef struct {
     const gl_sample_kernels *kernels;
     gl_shifter shifter;
+    double turns; /* the carrier's phase */
 } gl_tx_front_end;
 
 void gl_tx_front_end_init(gl_tx_front_end *q, double shift);
+
+/* Call it between frames. It gives each another phase, so that what they all share, such as the
+ * preamble, does not add up to an E[x x] that a receiver would take for its own imbalance. */
+void gl_tx_front_end_next_frame(gl_tx_front_end *q);
 
 /* Shifts, scales, and clips I and Q at GL_TX_LIMIT. */
 void gl_tx_front_end_run(gl_tx_front_end *q, float complex *out, const float complex *in, size_t n,

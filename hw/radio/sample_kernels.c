@@ -26,11 +26,13 @@ static float limit_part(float x, float most)
     return isnan(x) ? 0 : GL_CLAMP(x, -most, most);
 }
 
-static void limit(float complex *out, const float complex *in, size_t n, float scale, float most)
+static void limit(float complex *out, const float complex *in, size_t n, float complex scale,
+                  float most)
 {
-    for (size_t i = 0; i < n; i++)
-        out[i] = gl_complex(limit_part(scale * crealf(in[i]), most),
-                            limit_part(scale * cimagf(in[i]), most));
+    for (size_t i = 0; i < n; i++) {
+        const float complex x = scale * in[i];
+        out[i] = gl_complex(limit_part(crealf(x), most), limit_part(cimagf(x), most));
+    }
 }
 
 const gl_sample_kernels gl_sample_kernels_c = {measure, correct, limit};

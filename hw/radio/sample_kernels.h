@@ -22,7 +22,8 @@ typedef struct {
     gl_moments (*measure)(const float complex *x, size_t n);
     void (*correct)(float complex *x, size_t n, const gl_correction *correction);
     /* Scales, then holds I and Q within the limit. NaN becomes 0. out may equal in. */
-    void (*limit)(float complex *out, const float complex *in, size_t n, float scale, float limit);
+    void (*limit)(float complex *out, const float complex *in, size_t n, float complex scale,
+                  float limit);
 } gl_sample_kernels;
 
 GL_DECLARE_KERNELS(gl_sample_kernels);

@@ -50,11 +50,13 @@ static void correct(float complex *x, size_t n, const gl_correction *c)
     gl_sample_kernels_c.correct(x + i, n - i, c);
 }
 
-static void limit(float complex *out, const float complex *in, size_t n, float scale, float most)
+static void limit(float complex *out, const float complex *in, size_t n, float complex scale,
+                  float most)
 {
+    const gl_vf factor = gl_vc_splat(scale);
     size_t i = 0;
     for (; i + GL_PAIRS <= n; i += GL_PAIRS) {
-        const gl_vf v = gl_vf_load(in + i) * scale;
+        const gl_vf v = gl_vc_multiply(gl_vf_load(in + i), factor);
         const gl_vi is_number = gl_vf_abs(v) >= 0;
         gl_vf_store(out + i, gl_vf_select(is_number, gl_vf_clamp(v, -most, most), (gl_vf){0}));
     }

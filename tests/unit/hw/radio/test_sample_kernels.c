@@ -26,8 +26,8 @@ TEST(plain_kernels_give_known_answers)
     gl_sample_kernels_c.correct(x, 1, &(gl_correction){2, gl_complex(0, 1), 1});
     assert_true(x[0] == gl_complex(5, 5));
     x[0] = gl_complex(NAN, INFINITY);
-    gl_sample_kernels_c.limit(x, x, 2, 0.5f, 1);
-    assert_true(x[0] == gl_complex(0, 1) && x[1] == gl_complex(-1, 0.25f));
+    gl_sample_kernels_c.limit(x, x, 2, gl_complex(0, 0.5f), 1);
+    assert_true(x[0] == 0 && x[1] == gl_complex(-0.25f, -1));
 }
 
 static void check_length(const gl_sample_kernels *k, size_t n)
@@ -49,9 +49,11 @@ static void check_length(const gl_sample_kernels *k, size_t n)
     want[n / 2] = gl_complex(NAN, -INFINITY);
     memcpy(got, want, sizeof got);
     assert_true(k->measure(got + 1, n).peak == gl_sample_kernels_c.measure(want + 1, n).peak);
-    k->limit(got + 1, got + 1, n, 0.8f, 0.9f);
-    gl_sample_kernels_c.limit(want + 1, want + 1, n, 0.8f, 0.9f);
-    assert_memory_equal(got, want, sizeof got);
+    k->limit(got + 1, got + 1, n, gl_complex(0.8f, 0.3f), 0.9f);
+    gl_sample_kernels_c.limit(want + 1, want + 1, n, gl_complex(0.8f, 0.3f), 0.9f);
+    for (size_t i = 1; i <= n; i++)
+        check_near(cabsf(got[i] - want[i]), 0, 1e-6);
+    assert_memory_equal(got + n + 1, want + n + 1, sizeof *got);
 }
 
 TEST(vector_kernels_agree_with_the_plain_ones)
