@@ -26,7 +26,9 @@ static json_t *show(const gl_setting *row, const void *member)
 
 const gl_setting_codec gl_iq_format_codec = {FORMS, store, show};
 
-bool gl_is_standard_output(const char *path)
+const char *gl_claim_output(gl_call *call)
 {
-    return strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
+    const char *path = call->operands[call->n_operands - 1];
+    call->stdout_taken = strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
+    return call->stdout_taken ? "-" : path;
 }

@@ -1,10 +1,11 @@
 /* The options that say what a recording's name does not, for the commands that use recordings. */
 #pragma once
 
-#include "hw/conf/setting.h"
+#include "daemon/command/command.h"
 
 /* For a GL_SETTING_CUSTOM row whose member is a gl_iq_format. */
 extern const gl_setting_codec gl_iq_format_codec;
 
-/* True if what is written to `path` would mix with the report. */
-bool gl_is_standard_output(const char *path);
+/* The last operand, as the path to write to. If that is standard output, by any name, the report is
+ * moved out of its way. */
+const char *gl_claim_output(gl_call *call);

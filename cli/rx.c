@@ -37,6 +37,7 @@ static const gl_setting options[] = {
 
 typedef struct {
     gl_call *call;
+    const char *output_path;
     gl_output *output;
     bool write_failed;
     gl_receiver *receiver;
@@ -105,7 +106,7 @@ static int receive_all(rx_job *job, gl_iq_reader *reader, float complex *block)
 static int read_through(rx_job *job, double rate_hz)
 {
     gl_call *call = job->call;
-    const char *iq_path = call->operands[0], *data_path = call->operands[1];
+    const char *iq_path = call->operands[0], *data_path = job->output_path;
     gl_iq_read_options how = *(const gl_iq_read_options *)call->options;
     how.sample_rate_hz = rate_hz;
     gl_iq_reader *reader = gl_iq_reader_open(iq_path, &how, &call->err);
@@ -216,8 +217,7 @@ static void report(const rx_job *job)
 
 static int run(gl_call *call)
 {
-    rx_job job = {.call = call};
-    call->stdout_taken = gl_is_standard_output(call->operands[1]);
+    rx_job job = {.call = call, .output_path = gl_claim_output(call)};
     gl_catch_interrupts();
     int status = receive(&job);
     if (status == GL_EXIT_DONE && gl_output_finish(job.output, &call->err) < 0)

@@ -50,6 +50,7 @@ static const gl_setting options[] = {
 
 typedef struct {
     gl_call *call;
+    const char *output_path;
     gl_frame_format format;
     FILE *input;
     struct stat input_file;
@@ -87,7 +88,7 @@ static int fail_to_read(const tx_job *job)
 static int open_files(tx_job *job)
 {
     gl_call *call = job->call;
-    const char *data_path = call->operands[0], *iq_path = call->operands[1];
+    const char *data_path = call->operands[0], *iq_path = job->output_path;
     job->input = strcmp(data_path, "-") == 0 ? stdin : fopen(data_path, "rbe");
     if (!job->input || fstat(fileno(job->input), &job->input_file) < 0)
         return fail_to_read(job);
@@ -186,8 +187,7 @@ static int transmit(tx_job *job)
 
 static int run(gl_call *call)
 {
-    tx_job job = {.call = call};
-    call->stdout_taken = gl_is_standard_output(call->operands[1]);
+    tx_job job = {.call = call, .output_path = gl_claim_output(call)};
     const int status = transmit(&job);
     if (status == GL_EXIT_DONE)
         report(&job);

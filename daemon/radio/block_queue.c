@@ -8,7 +8,10 @@
 
 /* Counters are of blocks ever, and reclaimed <= popped <= published <= taken. */
 struct gl_block_queue {
-    size_t n_blocks;
+    _Atomic uint64_t popped, samples_popped;
+
+    /* The producer writes to another cache line. */
+    alignas(GL_ALIGNMENT) size_t n_blocks;
     gl_block *slots;
     float complex *memory;
 
@@ -16,9 +19,6 @@ struct gl_block_queue {
     size_t n_spare;
     uint64_t reclaimed, taken;
     _Atomic uint64_t published, samples_published;
-
-    alignas(GL_ALIGNMENT) _Atomic uint64_t popped;
-    _Atomic uint64_t samples_popped;
 };
 
 gl_block_queue *gl_block_queue_create(size_t n_blocks, size_t block_samples, gl_error *err)

@@ -36,5 +36,5 @@ int gl_keeper_attach(gl_radio_io *q, gl_radio *radio, gl_error *err);
 /* Stops the streams and closes the radio. False if the driver holds on to a thread. */
 bool gl_keeper_detach(gl_radio_io *q);
 
-/* The keeper's thread. It leaves q->radio NULL unless the driver hangs. */
-void *gl_keeper_run(void *q);
+/* The keeper's thread, on a gl_radio_io. It leaves its radio NULL unless the driver hangs. */
+void *gl_keeper_run(void *context);

@@ -111,7 +111,8 @@ static void accept_failure(gl_streams *q, const gl_block *block, gl_stream_resul
     gl_receiving *rx = &q->rx;
     if (result != GL_STREAM_NOTHING) {
         gl_radio_events_note(&q->events, result, gl_radio_fault_text(q->radio, GL_RX));
-        gl_timeline_skip(&q->timeline, result == GL_STREAM_FAULT ? 1 : q->info.block_samples);
+        rx->n_lost +=
+            gl_timeline_skip(&q->timeline, result == GL_STREAM_FAULT ? 1 : q->info.block_samples);
         rx->gap_explained = true;
     } else if (gl_now_s() > rx->timeout_due_s) {
         gl_radio_events_count(&q->events, GL_RADIO_TIMEOUTS);

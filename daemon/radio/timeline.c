@@ -35,10 +35,11 @@ void gl_timeline_break(gl_timeline *q)
     q->stamped = false;
 }
 
-void gl_timeline_skip(gl_timeline *q, uint64_t n_samples)
+uint64_t gl_timeline_skip(gl_timeline *q, uint64_t n_samples)
 {
-    if (!q->stamped)
-        q->next += n_samples;
+    const uint64_t skipped = q->stamped ? 0 : n_samples;
+    q->next += skipped;
+    return skipped;
 }
 
 /* The time of samples that ended just now, by the host's clock. A gap is always left. */

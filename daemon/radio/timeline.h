@@ -31,8 +31,9 @@ bool gl_timeline_tick(const gl_timeline *q, uint64_t time, int64_t *tick);
 /* The stream has stopped for a known reason, and its stamps may start again anywhere. */
 void gl_timeline_break(gl_timeline *q);
 
-/* About n_samples were lost. Stamps, if there are any, will tell better. */
-void gl_timeline_skip(gl_timeline *q, uint64_t n_samples);
+/* About n_samples were lost. Stamps, if there are any, will tell better. Returns how many it
+ * skipped. */
+uint64_t gl_timeline_skip(gl_timeline *q, uint64_t n_samples);
 
 typedef struct {
     uint64_t time;
