@@ -9,6 +9,8 @@
 #include "dsp/frame/kernels.h"
 #include "dsp/frame/preamble.h"
 
+enum { CHECKPOINT_BLOCKS = 64 };
+
 /* Set by experiment on noise. A false sighting costs as much as about eight blocks of search. */
 static const float thresholds[GL_DETECTOR_SPANS] = {11.5f, 3.2f, 1.25f};
 static const float noise_score = 2;
@@ -17,6 +19,8 @@ struct gl_detector {
     gl_detector_state state;
     _Alignas(64) float complex spectrum[GL_BINS], scratch[GL_BINS];
     float window[GL_BINS];
+    gl_detector_baseline lately, long_ago; /* the second is older than any preamble in hand */
+    unsigned blocks_since_lately;
     const gl_detector_kernels *kernels;
     const gl_frame_kernels *vectors;
     fftwf_plan forward, to_delays;
@@ -60,17 +64,21 @@ void gl_detector_ignore(gl_detector *q, gl_map ignore)
         q->state.listen[k] = !gl_map_has(ignore, k / GL_BINS_PER_SUBBAND);
 }
 
+/* Between frames that follow each other closely it sees nothing but preambles, which must not
+ * become the usual. */
 void gl_detector_restart(gl_detector *q)
 {
+    q->state.usual = q->lately = q->long_ago;
+    q->blocks_since_lately = 0;
     memset(q->state.excess, 0, sizeof q->state.excess);
-    memcpy(q->state.recent_power, q->state.usual_power, sizeof q->state.recent_power);
+    memcpy(q->state.recent_power, q->state.usual.power, sizeof q->state.recent_power);
 }
 
 void gl_detector_reset(gl_detector *q)
 {
     for (unsigned k = 0; k < GL_BINS; k++) {
-        q->state.usual_power[k] = 1;
-        q->state.usual_score[k] = noise_score;
+        q->long_ago.power[k] = 1;
+        q->long_ago.score[k] = noise_score;
     }
     gl_detector_restart(q);
 }
@@ -88,6 +96,11 @@ bool gl_detect(gl_detector *q, const float complex block[GL_BINS], gl_sighting *
 {
     if (is_silent(block))
         return false;
+    if (++q->blocks_since_lately == CHECKPOINT_BLOCKS) {
+        q->long_ago = q->lately;
+        q->lately = q->state.usual;
+        q->blocks_since_lately = 0;
+    }
     float largest[GL_DETECTOR_SPANS];
     q->vectors->weigh(q->scratch, block, q->window, GL_BINS);
     gl_fft(q->forward, q->spectrum, q->scratch);

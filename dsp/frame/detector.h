@@ -24,7 +24,7 @@ gl_detector *gl_detector_create(gl_error *err);
 void gl_detector_destroy(gl_detector *q);
 void gl_detector_ignore(gl_detector *q, gl_map ignore);
 
-/* Forgets the last few blocks, for the next does not follow them. */
+/* Forgets the last few blocks, which held a preamble. */
 void gl_detector_restart(gl_detector *q);
 
 /* Also forgets what the band usually looks like. */

@@ -14,10 +14,10 @@ static void dechirp(gl_detector_state *state, float complex spectrum[GL_BINS])
             total += gl_power(spectrum[k]);
         for (int k = first; k < first + WIDTH; k++) {
             const float power = gl_power(spectrum[k]) * (WIDTH / total) + GL_SILENT_POWER;
-            const float standing = fmaxf(state->recent_power[k] - state->usual_power[k], 0);
+            const float standing = fmaxf(state->recent_power[k] - state->usual.power[k], 0);
             const float weight = (GL_BASE_WEIGHT + standing) * state->listen[k];
             state->recent_power[k] += GL_RECENT_SHARE * (power - state->recent_power[k]);
-            state->usual_power[k] += GL_USUAL_SHARE * (power - state->usual_power[k]);
+            state->usual.power[k] += GL_USUAL_SHARE * (power - state->usual.power[k]);
             state->weight_energy[k - first] += weight * weight;
             spectrum[k] *= state->chirp[k] * (weight * sqrtf(WIDTH / total));
         }
@@ -33,8 +33,8 @@ static void score(gl_detector_state *state, const float complex delays[GL_BINS],
         const float beside = gl_power(delays[(k + WIDTH) % GL_BINS]) +
                              gl_power(delays[(k + GL_BINS - WIDTH) % GL_BINS]);
         const float excess = (gl_power(delays[k]) + beside / 2) / state->weight_energy[k % WIDTH] -
-                             state->usual_score[k];
-        state->usual_score[k] += GL_USUAL_SHARE * excess;
+                             state->usual.score[k];
+        state->usual.score[k] += GL_USUAL_SHARE * excess;
         for (int span = 0; span < GL_DETECTOR_SPANS; span++) {
             float *mean = &state->excess[span][k];
             *mean += GL_SPAN_SHARE(span) * (excess - *mean);

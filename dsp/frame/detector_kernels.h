@@ -19,11 +19,16 @@ enum { GL_DETECTOR_SPANS = 3 };
 #define GL_BASE_WEIGHT 0.35f
 #define GL_SILENT_POWER 1e-30f
 
+/* What the band looks like with no preamble in it. */
 typedef struct {
-    _Alignas(64) float complex chirp[GL_BINS];         /* conjugate */
-    float listen[GL_BINS];                             /* 1 or 0 */
-    float recent_power[GL_BINS], usual_power[GL_BINS]; /* over the sub-band's mean */
-    float usual_score[GL_BINS];
+    float power[GL_BINS], score[GL_BINS];
+} gl_detector_baseline;
+
+typedef struct {
+    _Alignas(64) float complex chirp[GL_BINS]; /* conjugate */
+    float listen[GL_BINS];                     /* 1 or 0 */
+    float recent_power[GL_BINS];               /* over the sub-band's mean */
+    gl_detector_baseline usual;
     float excess[GL_DETECTOR_SPANS][GL_BINS]; /* over the usual score, averaged over each span */
     float weight_energy[GL_BINS_PER_SUBBAND];
 } gl_detector_state;

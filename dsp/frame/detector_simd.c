@@ -23,11 +23,11 @@ static void dechirp(gl_detector_state *state, float complex spectrum[GL_BINS])
         const gl_vf level = (float)WIDTH / (subband_totals(raw) + GL_SILENT_POWER);
         const gl_vf power = raw * level + GL_SILENT_POWER;
         const gl_vf recent = gl_vf_load(state->recent_power + k);
-        const gl_vf usual = gl_vf_load(state->usual_power + k);
+        const gl_vf usual = gl_vf_load(state->usual.power + k);
         const gl_vf weight = (GL_BASE_WEIGHT + gl_vf_max(recent - usual, gl_vf_splat(0))) *
                              gl_vf_load(state->listen + k);
         gl_vf_store(state->recent_power + k, recent + GL_RECENT_SHARE * (power - recent));
-        gl_vf_store(state->usual_power + k, usual + GL_USUAL_SHARE * (power - usual));
+        gl_vf_store(state->usual.power + k, usual + GL_USUAL_SHARE * (power - usual));
         energy += weight * weight;
 
         const gl_vf gain = weight * gl_vf_square_root(level);
@@ -61,9 +61,9 @@ static void score(gl_detector_state *state, const float complex delays[GL_BINS],
     scale = 1 / scale;
     for (int k = 0; k < GL_BINS; k += GL_LANES) {
         const gl_vf beside = gl_vf_load(power + k - WIDTH) + gl_vf_load(power + k + WIDTH);
-        const gl_vf usual = gl_vf_load(state->usual_score + k);
+        const gl_vf usual = gl_vf_load(state->usual.score + k);
         const gl_vf excess = (gl_vf_load(power + k) + beside * 0.5f) * scale - usual;
-        gl_vf_store(state->usual_score + k, usual + GL_USUAL_SHARE * excess);
+        gl_vf_store(state->usual.score + k, usual + GL_USUAL_SHARE * excess);
 #pragma GCC unroll 3
         for (int span = 0; span < GL_DETECTOR_SPANS; span++) {
             gl_vf mean = gl_vf_load(state->excess[span] + k);

@@ -18,7 +18,7 @@ enum {
     GL_MAX_FRAME_SAMPLES = 1 << 21, /* the underlay, whose receiver streams, may go beyond */
     GL_MAX_FRAME_CELLS = 1 << 20,
     GL_MAX_GUARD_BINS = 15,
-    GL_MIN_FRAME_BINS = 14, /* the narrowest frame that can be found */
+    GL_MIN_FRAME_BINS = 23, /* the narrowest frame that can be found */
     GL_MAX_TAPER_SAMPLES = 32,
     GL_MAX_FILTER_TAPS = 257,
 };

@@ -53,8 +53,11 @@ static void add_stretch(gl_bins *bins, int first, int end)
         return;
     bins->stretch[bins->n_stretches].first = (uint16_t)first;
     bins->stretch[bins->n_stretches++].count = (uint16_t)(end - first);
-    for (int bin = first; bin < end; bin++)
-        bins->bin[bins->count++] = (uint8_t)bin;
+    uint8_t *list = bins->bin + bins->count;
+    bins->count += (unsigned)(end - first);
+#pragma omp simd
+    for (int i = 0; i < end - first; i++)
+        list[i] = (uint8_t)(first + i);
 }
 
 void gl_map_bins(gl_map map, unsigned guard_bins, gl_bins *bins)

@@ -146,6 +146,23 @@ TEST(frames_of_any_format_arrive_back_to_back_however_the_stream_is_cut)
     }
 }
 
+TEST(an_endless_run_of_frames_loses_none)
+{
+    const gl_map maps[] = {GL_MAP_USABLE, 0x3ff00000};
+    for (size_t i = 0; i < GL_COUNT(maps); i++) {
+        gl_frame_format format = plain(GL_QAM64, 100);
+        format.mode.map = maps[i];
+        n_air = 0;
+        send(format);
+        for (size_t sent = 0; sent < 5000000; sent += n_air) {
+            n_arrivals = 0;
+            gl_receive(receiver, air, n_air);
+            assert_int_equal(n_arrivals, sent > 0);
+        }
+        gl_receiver_gap(receiver, 0);
+    }
+}
+
 static float complex junk(int kind, size_t n)
 {
     switch (kind) {
@@ -261,7 +278,7 @@ TEST(impossible_headers_are_counted_and_passed_over)
                            {plain(GL_QPSK, 100), 0},
                            {plain(GL_BPSK, 16000), 0}};
     headers[3].format.mode.map = 0;
-    headers[4].format.mode.map = 0xf000;
+    headers[4].format.mode.map = 0x3f000;
     for (size_t i = 0; i < GL_COUNT(headers); i++)
         send_head_only(&headers[i]);
     send(plain(GL_QPSK, 100));
@@ -288,6 +305,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(
             frames_of_any_format_arrive_back_to_back_however_the_stream_is_cut, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_endless_run_of_frames_loses_none, set_up, tear_down),
         cmocka_unit_test_setup_teardown(junk_yields_no_frame_and_the_frame_that_touches_it_arrives,
                                         set_up, tear_down),
         cmocka_unit_test_setup_teardown(noise_alone_is_not_even_counted, set_up, tear_down),
