@@ -112,9 +112,11 @@ static json_t *report_flow(const session *s, const gl_sim_flow *flow, figures *t
 {
     const uint64_t time = gl_simulation_account(s->simulation)->time;
     const double measured_ms = ms_of(s, time - GL_MIN(time, flow->measured_from));
-    const double goodput_bps = measured_ms > 0 ? 8000 * (double)flow->measured_bytes / measured_ms : 0;
+    const double goodput_bps =
+        measured_ms > 0 ? 8000 * (double)flow->measured_bytes / measured_ms : 0;
     const double outage_ms = ms_of(s, flow->longest_gap);
-    const char *kind = gl_flow_kind_names[flow->params.kind], *from = gl_end_names[flow->params.from];
+    const char *kind = gl_flow_kind_names[flow->params.kind],
+               *from = gl_end_names[flow->params.from];
     json_t *out = json_pack("{ss ss sI sI sI sf sf sf}", "kind", kind, "from", from, "offered",
                             (json_int_t)flow->offered, "delivered", (json_int_t)flow->delivered,
                             "missing", (json_int_t)(flow->next - flow->delivered), "goodput_bps",
@@ -150,7 +152,8 @@ static json_t *report_end(const session *s, gl_end end)
                             status.time_division, "duty_cycle", duty);
     for (size_t i = 0; i < GL_LINK_COUNTERS; i++)
         json_object_set_new(out, gl_link_counter_names[i], json_integer((json_int_t)counters[i]));
-    gl_say(s->call, "end %s: %s; on the air %.1f%% of the time; %llu frames sent, %llu of them again",
+    gl_say(s->call,
+           "end %s: %s; on the air %.1f%% of the time; %llu frames sent, %llu of them again",
            gl_end_names[end], gl_down_reason_texts[status.reason], 100 * duty,
            (unsigned long long)counters[GL_FRAMES_SENT],
            (unsigned long long)counters[GL_FRAMES_RESENT]);
@@ -181,13 +184,13 @@ static figures report(const session *s)
     for (size_t i = 0; i < s->scenario->n_flows; i++)
         json_array_append_new(flows, report_flow(s, &account->flows[i], &total));
     json_object_update_new(
-        result, json_pack("{sI sf sf sf sI sI so so}", "seed", (json_int_t)s->scenario->seed,
-                          "duration_s", ms_of(s, account->time) / 1000, "goodput_bps",
-                          total.goodput_bps, "longest_outage_ms", total.longest_outage_ms,
-                          "delivered_corrupt", (json_int_t)total.corrupt, "delivered_out_of_order",
-                          (json_int_t)total.misordered, "link_up_ms",
-                          account->linked_at ? json_real(total.link_up_ms) : json_null(), "flows",
-                          flows));
+        result,
+        json_pack("{sI sf sf sf sI sI so so}", "seed", (json_int_t)s->scenario->seed, "duration_s",
+                  ms_of(s, account->time) / 1000, "goodput_bps", total.goodput_bps,
+                  "longest_outage_ms", total.longest_outage_ms, "delivered_corrupt",
+                  (json_int_t)total.corrupt, "delivered_out_of_order", (json_int_t)total.misordered,
+                  "link_up_ms", account->linked_at ? json_real(total.link_up_ms) : json_null(),
+                  "flows", flows));
     for (gl_end end = GL_END_A; end <= GL_END_B; end++)
         json_object_set_new(result, gl_end_names[end], report_end(s, end));
     report_watch(s);

@@ -11,7 +11,7 @@
 enum {
     SHORTEST_FRAME = 1 << 14, /* the bounds of a full frame's length, whatever the sample rate */
     LONGEST_FRAME = 1 << 15,
-    OVERHEADS_PER_FRAME = 8,  /* at least, so that narrow maps stay efficient */
+    OVERHEADS_PER_FRAME = 8, /* at least, so that narrow maps stay efficient */
     QUIET_PERIODS_PER_BEAT = 60,
     LONGEST_TURN = GL_MAX_FRAME_SAMPLES - (1 << 18), /* what a radio's queue is sure to hold */
     TYPICAL_CONTROL_BYTES = 48,
@@ -68,7 +68,8 @@ void gl_engine_destroy(gl_engine *q)
 
 static uint64_t plain_beat(const gl_engine *q)
 {
-    const uint64_t beat = GL_MAX(gl_engine_ms(q, BEAT_MS), QUIET_PERIODS_PER_BEAT * GL_QUIET_SAMPLES);
+    const uint64_t beat =
+        GL_MAX(gl_engine_ms(q, BEAT_MS), QUIET_PERIODS_PER_BEAT * GL_QUIET_SAMPLES);
     return gl_turns_taken(&q->turns) ? GL_MAX(beat, 3 * gl_turns_round_trip(&q->turns)) : beat;
 }
 
@@ -172,10 +173,8 @@ static void begin_search(gl_engine *q, uint64_t underlay_from)
 
 void gl_engine_begin_session(gl_engine *q, bool by_underlay, bool first)
 {
-    q->peer = (gl_peer){.frame = GL_FIRST_COUNT - 1,
-                        .heard_at = q->now,
-                        .beat = plain_beat(q),
-                        .map = GL_MAP_ALL};
+    q->peer = (gl_peer){
+        .frame = GL_FIRST_COUNT - 1, .heard_at = q->now, .beat = plain_beat(q), .map = GL_MAP_ALL};
     q->wishes = (gl_wishes){.ours.map = GL_MAP_ALL, .theirs.map = GL_MAP_ALL, .quiet_at = GL_NEVER};
     q->rate = (gl_rate){0};
     q->answer_at = GL_NEVER;
@@ -191,7 +190,8 @@ void gl_engine_begin_session(gl_engine *q, bool by_underlay, bool first)
     gl_inbox_restart(&q->inbox);
     begin_search(q, q->now + (by_underlay ? 0 : gl_engine_patience(q)));
     q->status.counters[GL_SESSIONS]++;
-    gl_engine_announce(q, GL_EVENT_SESSION, first ? "a peer has answered" : "the peer has restarted");
+    gl_engine_announce(q, GL_EVENT_SESSION,
+                       first ? "a peer has answered" : "the peer has restarted");
     gl_engine_reshape(q);
     q->shape_since = q->path.next;
 }
@@ -306,9 +306,8 @@ void gl_engine_send_packet(gl_engine *q, const uint8_t *bytes, size_t n_bytes, u
 bool gl_engine_send_message(gl_engine *q, const uint8_t *bytes, size_t n_bytes)
 {
     gl_outbound *stream = &q->outbox.streams[GL_MESSAGES];
-    const double seconds =
-        (double)(gl_engine_ms(q, MESSAGE_QUEUE_MS) + gl_engine_turn_samples(q)) /
-        q->turns.radio.sample_rate_hz;
+    const double seconds = (double)(gl_engine_ms(q, MESSAGE_QUEUE_MS) + gl_engine_turn_samples(q)) /
+                           q->turns.radio.sample_rate_hz;
     const double room = fmax(LEAST_MESSAGE_ROOM, seconds * q->status.capacity_bps / 8);
     if (n_bytes > GL_MAX_MESSAGE_BYTES || (double)(stream->tail - stream->sent) > room ||
         !gl_outbound_append(stream, bytes, n_bytes))

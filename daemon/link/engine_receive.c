@@ -45,8 +45,9 @@ static gl_heard take_hello(gl_engine *q, const gl_frame *frame, const gl_envelop
     const bool proven = q->session.phase == GL_SESSION_PROVEN;
     gl_timing timing;
     gl_heard heard = {0};
-    const gl_hello_verdict verdict = gl_session_read_hello(
-        &q->session, &timing, envelope->kind, frame->priority, n_clear, frame->format.priority_bytes);
+    const gl_hello_verdict verdict =
+        gl_session_read_hello(&q->session, &timing, envelope->kind, frame->priority, n_clear,
+                              frame->format.priority_bytes);
     if (verdict == GL_HELLO_OWN)
         return heard;
     if (verdict < GL_HELLO_OWN) {
@@ -217,8 +218,8 @@ static bool open_control(gl_engine *q, const gl_frame *frame, size_t n_clear, ui
            gl_control_read(control, body, n_bytes - n_clear - GL_MAC_BYTES);
 }
 
-static gl_heard take_session_frame(gl_engine *q, const gl_frame *frame,
-                                   const gl_envelope *envelope, size_t n_clear)
+static gl_heard take_session_frame(gl_engine *q, const gl_frame *frame, const gl_envelope *envelope,
+                                   size_t n_clear)
 {
     const uint64_t number = gl_unwrap(envelope->number, GL_COUNT_BITS, q->peer.frame);
     gl_control control;
@@ -320,9 +321,9 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
     const gl_wish wish = q->config.sensing ? gl_gaps_wish(&q->gaps, &wishes->ours, offset)
                                            : (gl_wish){GL_MAP_ALL, false, GL_WISH_NOT_SENSING};
     const bool gives_way = wishes->ours.map & ~wish.map;
-    const bool same = wish.map == wishes->ours.map && wish.neighbours == wishes->ours.neighbours &&
-                      (wish.cause == GL_WISH_NOT_SENSING) ==
-                          (wishes->ours.cause == GL_WISH_NOT_SENSING);
+    const bool same =
+        wish.map == wishes->ours.map && wish.neighbours == wishes->ours.neighbours &&
+        (wish.cause == GL_WISH_NOT_SENSING) == (wishes->ours.cause == GL_WISH_NOT_SENSING);
     if (wishes->our_epoch && (same || (!gives_way && time < wishes->made_at + moment.beat)))
         return;
     /* However long it goes unanswered, a new wish never takes the epoch of the one in force. */
@@ -350,8 +351,9 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
         const float offset = q->status.carrier_offset_hz / (float)q->turns.radio.sample_rate_hz;
         const gl_map sent = q->peer.map | (q->wishes.ours.map & GL_MAP_USABLE);
         listening.peer_map =
-            silent ? GL_MAP_ALL
-                   : gl_map_widen(sent, (unsigned)ceilf(fminf(fabsf(offset) * GL_SUBBANDS - 0.1f, 8)));
+            silent
+                ? GL_MAP_ALL
+                : gl_map_widen(sent, (unsigned)ceilf(fminf(fabsf(offset) * GL_SUBBANDS - 0.1f, 8)));
     }
     return listening;
 }

@@ -24,8 +24,8 @@ typedef struct {
 
 /* Hellos that wait to be sent. */
 typedef struct {
-    uint64_t due_at; /* a call, a confirmation or a beacon, by the session's phase */
-    unsigned tries;  /* even ones take the data waveform */
+    uint64_t due_at;     /* a call, a confirmation or a beacon, by the session's phase */
+    unsigned tries;      /* even ones take the data waveform */
     uint64_t expires_at; /* a session that is not proven by then */
     uint64_t answer_at, answered_at;
     bool answer_by_underlay;
@@ -47,7 +47,7 @@ typedef struct {
     gl_wish ours, theirs;
     unsigned our_epoch, their_epoch;
     unsigned granted_epoch; /* of the wish that the peer's frames follow */
-    uint64_t quiet_at; /* the end of the session's first quiet period */
+    uint64_t quiet_at;      /* the end of the session's first quiet period */
     uint64_t made_at;
 } gl_wishes;
 
@@ -69,8 +69,8 @@ struct gl_engine {
     gl_gaps gaps;
     gl_wishes wishes;
 
-    gl_mode shape;            /* of our data frames */
-    gl_waveform announced;    /* the waveform that the latest event named */
+    gl_mode shape;         /* of our data frames */
+    gl_waveform announced; /* the waveform that the latest event named */
     const char *shape_reason;
     uint64_t shape_since;     /* the first frame with it */
     uint64_t control_samples; /* of a frame of that shape with no payload */

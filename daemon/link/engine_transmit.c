@@ -7,8 +7,8 @@
 #include "dsp/waveform/underlay/rungs.h"
 
 enum {
-    LAST_ROUTINE_RUNG = 5,     /* stronger frames last so long that they would delay a recovery */
-    LEAST_BLOCK_BYTES = 96,    /* a ping fits, however slow the mode */
+    LAST_ROUTINE_RUNG = 5,  /* stronger frames last so long that they would delay a recovery */
+    LEAST_BLOCK_BYTES = 96, /* a ping fits, however slow the mode */
     MOST_ECHO_SAMPLES = 31,
     UNDERLAY_PAYLOAD_BEATS = 2,
     BEACON_BEATS = 10,
@@ -51,7 +51,8 @@ static bool awaits_peer(const gl_engine *q)
 static bool wants_answer(const gl_engine *q)
 {
     const uint64_t routine = 2 * GL_MAX(gl_engine_beat(q), q->peer.beat) + gl_engine_round(q);
-    return awaits_peer(q) || !q->wishes.their_epoch || gl_since(q->now, q->path.waiting_since) > gl_engine_round(q) ||
+    return awaits_peer(q) || !q->wishes.their_epoch ||
+           gl_since(q->now, q->path.waiting_since) > gl_engine_round(q) ||
            gl_since(q->now, q->path.data_heard_at) > routine;
 }
 
@@ -96,8 +97,8 @@ static gl_envelope envelope_of(gl_engine *q, gl_message_kind kind)
     if (kind != GL_CONTROL || q->now >= q->call_sign_at)
         memcpy(envelope.call_sign, q->config.call_sign, GL_CALL_SIGN_BYTES);
     if (gl_since(q->now, q->call_sign_at) > 4 * gl_engine_beat(q))
-        q->call_sign_at = q->now + gl_engine_ms(q, 1000 * q->config.call_sign_interval_s) -
-                          4 * gl_engine_beat(q);
+        q->call_sign_at =
+            q->now + gl_engine_ms(q, 1000 * q->config.call_sign_interval_s) - 4 * gl_engine_beat(q);
     return envelope;
 }
 
@@ -136,7 +137,8 @@ static void send_answer(gl_engine *q, gl_outgoing *out)
     write_hello(q, GL_ANSWER, greeting->answer_by_underlay, greeting->answer_rung, out);
     greeting->answer_at = GL_NEVER;
     greeting->answered_at = out->start + 8 * out->n_samples;
-    greeting->due_at = GL_MAX(greeting->due_at, out->start + 2 * out->n_samples + gl_engine_round(q));
+    greeting->due_at =
+        GL_MAX(greeting->due_at, out->start + 2 * out->n_samples + gl_engine_round(q));
 }
 
 static void send_hello(gl_engine *q, gl_outgoing *out)
@@ -144,7 +146,8 @@ static void send_hello(gl_engine *q, gl_outgoing *out)
     static const gl_message_kind KINDS[] = {GL_CALL, GL_CONFIRM, GL_BEACON, GL_BEACON};
     gl_greeting *greeting = &q->greeting;
     const gl_message_kind kind = KINDS[q->session.phase];
-    const unsigned rungs = (kind == GL_BEACON ? LAST_ROUTINE_RUNG + 1 : GL_UNDERLAY_RUNGS) - GL_FIRST_RUNG;
+    const unsigned rungs =
+        (kind == GL_BEACON ? LAST_ROUTINE_RUNG + 1 : GL_UNDERLAY_RUNGS) - GL_FIRST_RUNG;
     write_hello(q, kind, greeting->tries % 2, GL_FIRST_RUNG + greeting->tries / 2 % rungs, out);
     greeting->tries++;
     const uint64_t beat = gl_engine_beat(q);
@@ -216,9 +219,10 @@ static bool load_repeat(gl_engine *q, gl_outgoing *out)
         const size_t n_bytes = block->range.end - block->range.start;
         format.mode.code_rate = block->code_rate;
         format.payload_bytes = n_bytes + GL_BLOCK_OVERHEAD;
-        const bool suits = format.mode.waveform != GL_UNDERLAY &&
-                           (q->config.auto_code_rate || block->code_rate == q->config.mode.code_rate) &&
-                           gl_rate_choose_repeat(&q->config, &out->format.mode, &format.mode);
+        const bool suits =
+            format.mode.waveform != GL_UNDERLAY &&
+            (q->config.auto_code_rate || block->code_rate == q->config.mode.code_rate) &&
+            gl_rate_choose_repeat(&q->config, &out->format.mode, &format.mode);
         const size_t n_samples = suits ? gl_frame_samples(&format, NULL) : 0;
         if (n_samples && n_samples <= 3 * gl_engine_frame_samples(q) / 2) {
             out->format = format;
@@ -247,8 +251,8 @@ static void note_capacity(gl_engine *q, const gl_frame_format *format, size_t ro
     const double n_samples = (double)GL_MAX(gl_frame_samples(&full, NULL), (size_t)1);
     q->status.tx.mode = format->mode;
     q->status.frame_bytes = room;
-    q->status.capacity_bps =
-        (float)(8.0 * (double)room * q->turns.radio.sample_rate_hz * q->config.duty_cycle / n_samples);
+    q->status.capacity_bps = (float)(8.0 * (double)room * q->turns.radio.sample_rate_hz *
+                                     q->config.duty_cycle / n_samples);
 }
 
 /* Returns what a full frame would carry. */
@@ -277,7 +281,8 @@ static void load_underlay(gl_engine *q, gl_outgoing *out)
     const size_t possible = gl_frame_payload_fitting(&out->format, GL_MAX_FRAME_SAMPLES);
     if (possible <= GL_BLOCK_OVERHEAD)
         return;
-    const size_t wanted = block_room(&out->format, bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q));
+    const size_t wanted =
+        block_room(&out->format, bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q));
     const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
     if (q->announced == GL_UNDERLAY)
         note_capacity(q, &out->format, room);
@@ -334,14 +339,19 @@ static void plan_next(gl_engine *q, errand what, const gl_outgoing *out)
     q->answer_at = GL_NEVER;
     /* In turns the ends' beats differ, so that the leader's sets the pace and they do not meet. */
     if (out->n_quiet || q->now >= q->beat_at)
-        q->beat_at = q->now + (gl_turns_taken(&q->turns) && q->session.leader ? 3 * beat / 4 : beat);
+        q->beat_at =
+            q->now + (gl_turns_taken(&q->turns) && q->session.leader ? 3 * beat / 4 : beat);
     if (what == PROBE) {
         /* Each probe deafens us, so in turns they leave room for whole frames of the underlay. */
-        const bool sparse = gl_turns_taken(&q->turns) && q->config.underlay && end >= search->underlay_from;
-        search->probe_at = end + (sparse ? beat + at_random(q, 4 * beat) : down ? beat : gl_engine_round(q) / 2);
+        const bool sparse =
+            gl_turns_taken(&q->turns) && q->config.underlay && end >= search->underlay_from;
+        search->probe_at = end + (sparse ? beat + at_random(q, 4 * beat)
+                                  : down ? beat
+                                         : gl_engine_round(q) / 2);
         search->probed_last = true;
     } else if (what == UNDERLAY) {
-        search->underlay_at = end + (down ? 2 * (beat + out->n_samples) : beat) + at_random(q, beat);
+        search->underlay_at =
+            end + (down ? 2 * (beat + out->n_samples) : beat) + at_random(q, beat);
         search->underlay_samples = out->n_samples;
         search->probed_last = false;
     }
@@ -379,7 +389,8 @@ static bool send_session_frame(gl_engine *q, errand what, gl_outgoing *out)
     gl_session_seal(&q->session, GL_SEAL_CONTROL, q->path.next, q->priority, n_clear, n_bytes);
 
     const uint64_t end = out->start + out->n_samples;
-    gl_path_sent(&q->path, &(gl_sent_frame){end, q->rate.deviation_db, what == UNDERLAY, control.poll});
+    gl_path_sent(&q->path,
+                 &(gl_sent_frame){end, q->rate.deviation_db, what == UNDERLAY, control.poll});
     gl_turns_sent(&q->turns, end + (out->more ? out->n_quiet : 0), left);
     plan_next(q, what, out);
     return control.poll;

@@ -12,14 +12,14 @@ enum {
 /* A user that comes and goes is a resident if it is there this much of the time, and stays one
  * until it falls below the second share. A hopper is below both. */
 static const float RESIDENT = 0.3f, VISITOR = 0.15f;
-static const float FAINT_DB = 20; /* over the floor */
+static const float FAINT_DB = 20;                          /* over the floor */
 static const float SKIRT_DB = 20, SKIRT_HYSTERESIS_DB = 4; /* below the next sub-band */
 
 static bool stays_taken(const gl_gaps *q, unsigned s, const gl_gaps_moment *moment)
 {
     const uint64_t stayed = q->seen_at[s] - q->came_at[s];
-    const uint64_t wait = q->occupancy[s] > VISITOR ? moment->return_wait
-                                                    : GL_MIN(moment->return_wait, stayed);
+    const uint64_t wait =
+        q->occupancy[s] > VISITOR ? moment->return_wait : GL_MIN(moment->return_wait, stayed);
     return gl_map_has(q->present, s) || moment->now - q->seen_at[s] < wait;
 }
 
@@ -105,7 +105,8 @@ static gl_map without_slivers(gl_map map)
 
 gl_wish gl_gaps_wish(const gl_gaps *q, const gl_wish *former, float carrier_offset)
 {
-    const gl_map avoided = as_sent((q->taken & ~q->skirts) | gl_map_widen(q->faint, 1), carrier_offset);
+    const gl_map avoided =
+        as_sent((q->taken & ~q->skirts) | gl_map_widen(q->faint, 1), carrier_offset);
     gl_wish wish = {.map = without_slivers(GL_MAP_USABLE & ~avoided) | ~GL_MAP_USABLE,
                     .neighbours = q->looked_at < q->neighbours_until};
     if (gl_map_count(wish.map & GL_MAP_USABLE) < FEWEST_SUBBANDS) {

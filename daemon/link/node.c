@@ -148,7 +148,8 @@ static void prepare_to_listen(gl_node *q)
     const gl_listening wanted = gl_engine_listening(q->engine, q->time);
     const uint64_t behind = samples_in(q, HURRY_MS) + 2 * q->radio.rx_delay;
     const bool hurry = q->backlog > behind;
-    const bool underlay = wanted.underlay && q->backlog <= (q->listening.underlay ? 10 : 1) * behind;
+    const bool underlay =
+        wanted.underlay && q->backlog <= (q->listening.underlay ? 10 : 1) * behind;
     if (underlay != q->listening.underlay || hurry != q->listening.options.hurry ||
         wanted.taken != q->listening.ignore) {
         q->listening.underlay = underlay;
@@ -206,7 +207,8 @@ static bool is_own(const gl_node *q, uint64_t time, size_t *n_samples)
         if (turn.end <= time)
             continue;
         own |= turn.start <= time;
-        *n_samples = GL_MIN((uint64_t)*n_samples, (turn.start > time ? turn.start : turn.end) - time);
+        *n_samples =
+            GL_MIN((uint64_t)*n_samples, (turn.start > time ? turn.start : turn.end) - time);
     }
     return own;
 }
@@ -249,8 +251,8 @@ bool gl_node_transmit(gl_node *q, uint64_t now, uint64_t queued, gl_node_burst *
     memset(q->burst + out.n_samples, 0, out.n_quiet * sizeof *q->burst);
     if (q->hears_itself)
         note_own_turn(q, &out);
-    *burst = (gl_node_burst){q->burst, out.n_samples + out.n_quiet, out.timed ? out.start : 0,
-                             out.more};
+    *burst =
+        (gl_node_burst){q->burst, out.n_samples + out.n_quiet, out.timed ? out.start : 0, out.more};
     return true;
 }
 

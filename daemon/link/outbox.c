@@ -100,7 +100,8 @@ gl_block *gl_outbox_cut(gl_outbox *q, size_t most_bytes)
         gl_outbound_take(stream, range.end);
         q->last_cut = kind;
         gl_block *block = block_at(q, q->next);
-        *block = (gl_block){GL_BLOCK_IN_FLIGHT, q->next++, kind, range, .margin_step = GL_NO_MARGIN};
+        *block =
+            (gl_block){GL_BLOCK_IN_FLIGHT, q->next++, kind, range, .margin_step = GL_NO_MARGIN};
         return block;
     }
     return NULL;
@@ -179,7 +180,8 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         if (block->tries == 1 && (arrived || held || !config->soft_combining))
             gl_rate_learn(rate, block->margin_step, arrived);
         if (block->tries == 1 && block->frame == heard)
-            block->barely_heard = gl_rate_barely_heard(control->data_db, block->modulation, block->code_rate);
+            block->barely_heard =
+                gl_rate_barely_heard(control->data_db, block->modulation, block->code_rate);
         if (arrived)
             settle(q, block);
         else

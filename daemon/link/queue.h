@@ -1,5 +1,6 @@
 /* The queue for IP packets, after RFC 8290: flows take turns, a flow that has just appeared goes
- * first, and a flow whose packets keep waiting too long loses some, which tells TCP to slow down. */
+ * first, and a flow whose packets keep waiting too long loses some, which tells TCP to slow down.
+ */
 #pragma once
 
 #include "daemon/link/traffic.h"

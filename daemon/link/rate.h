@@ -12,9 +12,9 @@ enum { GL_MARGIN_STEPS = 64, GL_NO_MARGIN = -1 };
 
 typedef struct {
     bool known;
-    float usual_db;               /* leans towards the better reports */
-    float deviation_db;           /* of the latest report from that */
-    float covariance, variance;   /* of a frame's deviation with the one known when it was sent */
+    float usual_db;             /* leans towards the better reports */
+    float deviation_db;         /* of the latest report from that */
+    float covariance, variance; /* of a frame's deviation with the one known when it was sent */
     float tried[GL_MARGIN_STEPS], arrived[GL_MARGIN_STEPS];
 } gl_rate;
 

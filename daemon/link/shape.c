@@ -46,21 +46,26 @@ const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_
     return "no gap lies within our limits, so we share the band";
 }
 
-static gl_mode underlay_on(const gl_link_config *config, unsigned rung)
+static gl_mode on_rung(const gl_link_config *config, unsigned rung)
+{
+    gl_mode mode = gl_underlay_rung(rung);
+    mode.underlay.seed = config->mode.underlay.seed;
+    mode.underlay.phases = config->mode.underlay.phases;
+    gl_fit_mode(&mode, &config->limits, GL_MAP_ALL);
+    return mode;
+}
+
+/* False if the settings leave the underlay's speed to the link. */
+static bool as_set(const gl_link_config *config, gl_mode *mode)
 {
     const gl_underlay_options *chosen = &config->mode.underlay;
     const bool left_open = config->auto_modulation && config->auto_code_rate &&
                            chosen->subcarriers <= GL_UNDERLAY_MIN_SUBCARRIERS &&
                            chosen->parallel <= 1 && chosen->repeats <= 1;
-    gl_mode mode = gl_underlay_rung(rung);
-    mode.underlay.seed = chosen->seed;
-    mode.underlay.phases = chosen->phases;
-    if (gl_only_underlay(config) && !left_open) {
-        mode = config->mode;
-        mode.modulation = config->auto_modulation ? GL_BPSK : mode.modulation;
-    }
-    gl_fit_mode(&mode, &config->limits, GL_MAP_ALL);
-    return mode;
+    *mode = config->mode;
+    mode->modulation = config->auto_modulation ? GL_BPSK : mode->modulation;
+    gl_fit_mode(mode, &config->limits, GL_MAP_ALL);
+    return gl_only_underlay(config) && !left_open;
 }
 
 static bool carries_control(gl_mode mode, gl_error *err)
@@ -75,14 +80,18 @@ static bool carries_control(gl_mode mode, gl_error *err)
 
 gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
 {
-    while (rung && !carries_control(underlay_on(config, rung), NULL))
+    gl_mode mode;
+    if (as_set(config, &mode) && carries_control(mode, NULL))
+        return mode;
+    while (rung && !carries_control(on_rung(config, rung), NULL))
         rung--;
-    return underlay_on(config, rung);
+    return on_rung(config, rung);
 }
 
 int gl_shape_check(const gl_link_config *config, gl_error *err)
 {
-    if (!gl_only_underlay(config) || carries_control(underlay_on(config, 0), err))
+    gl_mode mode;
+    if (!as_set(config, &mode) || carries_control(mode, err))
         return 0;
     gl_error_wrap(err, "phy.waveform: this underlay cannot carry a link");
     return -EINVAL;

@@ -23,12 +23,12 @@ const char *const gl_down_reason_texts[] = {
     NULL};
 
 const char *const gl_link_counter_names[] = {
-    "packets_sent",    "packets_delivered",  "packets_dropped",    "packets_given_up",
-    "messages_sent",   "messages_confirmed", "messages_delivered", "messages_given_up",
-    "bytes_confirmed", "bytes_delivered",    "frames_sent",        "frames_resent",
-    "frames_given_up", "frames_received",    "frames_damaged",     "frames_combined",
-    "frames_duplicate", "frames_forged",     "frames_replayed",    "samples_sent",
-    "sessions",        "map_changes",        "waveform_changes",   NULL};
+    "packets_sent",     "packets_delivered",  "packets_dropped",    "packets_given_up",
+    "messages_sent",    "messages_confirmed", "messages_delivered", "messages_given_up",
+    "bytes_confirmed",  "bytes_delivered",    "frames_sent",        "frames_resent",
+    "frames_given_up",  "frames_received",    "frames_damaged",     "frames_combined",
+    "frames_duplicate", "frames_forged",      "frames_replayed",    "samples_sent",
+    "sessions",         "map_changes",        "waveform_changes",   NULL};
 
 _Static_assert(GL_COUNT(gl_link_counter_names) == GL_LINK_COUNTERS + 1, "a name for each counter");
 

@@ -90,10 +90,10 @@ typedef struct {
     gl_link_direction tx, rx;
     float rx_level_db, carrier_offset_hz, clock_ppm, echo_samples;
     float round_trip_ms;
-    float capacity_bps; /* what we could send in the present mode */
-    size_t frame_bytes; /* what a full frame carries in it */
-    size_t queued_bytes; /* waiting or unconfirmed */
-    size_t waiting_bytes; /* of packets that no frame has taken yet */
+    float capacity_bps;                      /* what we could send in the present mode */
+    size_t frame_bytes;                      /* what a full frame carries in it */
+    size_t queued_bytes;                     /* waiting or unconfirmed */
+    size_t waiting_bytes;                    /* of packets that no frame has taken yet */
     char peer_call_sign[GL_CALL_SIGN_BYTES]; /* printable ASCII */
     uint64_t counters[GL_LINK_COUNTERS];
 } gl_link_status;

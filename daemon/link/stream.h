@@ -13,12 +13,12 @@ typedef struct {
 
 /* Offsets count from the start of the session. */
 typedef struct {
-    uint64_t head;    /* records before it are confirmed or given up */
-    uint64_t sent;    /* bytes from here on have never been sent */
-    uint64_t tail;    /* the end of the last record */
-    uint64_t floor;   /* records before it were given up */
-    gl_ranges lost;   /* to be sent again */
-    size_t origin;    /* where offset 0 lies in the ring */
+    uint64_t head;  /* records before it are confirmed or given up */
+    uint64_t sent;  /* bytes from here on have never been sent */
+    uint64_t tail;  /* the end of the last record */
+    uint64_t floor; /* records before it were given up */
+    gl_ranges lost; /* to be sent again */
+    size_t origin;  /* where offset 0 lies in the ring */
     uint8_t ring[GL_STREAM_BYTES];
 } gl_outbound;
 

@@ -3,11 +3,11 @@
 #include "base/maths.h"
 
 /* In milliseconds. */
-static const double SLACK = 0.4;         /* on top of the radio's lead, for a timed burst */
-static const double QUEUED = 1.5;        /* likewise, kept queued so that the air stays full */
-static const double MOST_STALL = 10;     /* and as much again as the host has lately stalled */
-static const double ANSWER_SLACK = 3;    /* for the peer's host */
-static const double LEAST_LONGEST = 12;  /* turn */
+static const double SLACK = 0.4;        /* on top of the radio's lead, for a timed burst */
+static const double QUEUED = 1.5;       /* likewise, kept queued so that the air stays full */
+static const double MOST_STALL = 10;    /* and as much again as the host has lately stalled */
+static const double ANSWER_SLACK = 3;   /* for the peer's host */
+static const double LEAST_LONGEST = 12; /* turn */
 static const double STALL_MEMORY = 1000;
 
 static uint64_t samples_in(const gl_turns *q, double ms)
@@ -81,7 +81,8 @@ void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked)
     const uint64_t answer_start =
         GL_MAX(q->peer.reply, q->own.deaf + GL_QUIET_SAMPLES) + 2 * start_error(&q->radio);
     /* Two ends that began together must not do so again. */
-    const uint64_t spread = gl_turns_round_trip(q) * GL_MIN(q->unanswered, 3U) + (q->unanswered ? answer_samples / 2 : 0);
+    const uint64_t spread = gl_turns_round_trip(q) * GL_MIN(q->unanswered, 3U) +
+                            (q->unanswered ? answer_samples / 2 : 0);
     q->listen_until = q->sent_until + answer_start + answer_samples + q->radio.rx_delay +
                       samples_in(q, ANSWER_SLACK) +
                       (uint64_t)((double)spread * gl_random_uniform(&q->random));
@@ -102,6 +103,6 @@ void gl_turns_defer(gl_turns *q, uint64_t end)
 {
     if (end > q->sent_until && end > q->clear_at)
         q->listen_until =
-            GL_MAX(q->listen_until, end + q->radio.rx_delay + samples_in(q, ANSWER_SLACK) +
-                                        GL_QUIET_SAMPLES);
+            GL_MAX(q->listen_until,
+                   end + q->radio.rx_delay + samples_in(q, ANSWER_SLACK) + GL_QUIET_SAMPLES);
 }

@@ -22,7 +22,8 @@ static const gl_setting rows[] = {
      .min = 0,
      .max = 3600e3,
      .live = true,
-     .help = "How long a sub-band must have been free before this end asks to be sent in it again."},
+     .help =
+         "How long a sub-band must have been free before this end asks to be sent in it again."},
     {.key = "spectrum.duty_cycle",
      .type = GL_SETTING_NUMBER,
      GL_CONFIG_AT(link.duty_cycle),

@@ -190,7 +190,8 @@ static bool window_open(const gl_simulation *q, const station *s)
     const gl_link_status status = gl_simulation_status(q, s->end);
     const double turn_s = status.time_division ? 0.012 + 2e-3 * status.round_trip_ms : 0;
     return status.state == GL_LINK_UP &&
-           (double)status.waiting_bytes <= (double)status.frame_bytes + turn_s * status.capacity_bps / 8;
+           (double)status.waiting_bytes <=
+               (double)status.frame_bytes + turn_s * status.capacity_bps / 8;
 }
 
 static void offer(gl_simulation *q, station *s, gl_sim_flow *flow)

@@ -57,23 +57,26 @@ def places_hz(seed: int) -> list[float]:
             return places
 
 
+def standing(places: list[float]) -> str:
+    return among(*(f'kind = "noise"; density_db = 20; width_hz = {USER_WIDTH_HZ};'
+                   f" offset_hz = {place:.0f};" for place in places), duration_s=0.6, warmup_s=0.2)
+
+
+def avoiding(places: list[float], margin_hz: float) -> str:
+    reach = USER_WIDTH_HZ / 2 + margin_hz
+    return "(" + ", ".join(f"[{x - reach:.0f}, {x + reach:.0f}]" for x in places) + ")"
+
+
 def hand_set(bench: Bench, seed: int) -> dict[str, float]:
     """The goodput of auto, and of each waveform on the best of three maps cut round the users."""
     places = places_hz(seed)
-    scenario = among(*(f'kind = "noise"; density_db = 20; width_hz = {USER_WIDTH_HZ};'
-                       f" offset_hz = {place:.0f};" for place in places),
-                     duration_s=0.8, warmup_s=0.4)
 
     def goodput(settings: dict[str, str]) -> float:
-        return megabits([bench.run(scenario, "--seed", seed, settings=settings)])[0]
-
-    def avoiding(margin_hz: float) -> str:
-        reach = USER_WIDTH_HZ / 2 + margin_hz
-        return "(" + ", ".join(f"[{x - reach:.0f}, {x + reach:.0f}]" for x in places) + ")"
+        return megabits([bench.run(standing(places), "--seed", seed, settings=settings)])[0]
 
     return {"auto": goodput({}), **{
         waveform: max(goodput({"phy.waveform": waveform, "spectrum.sensing": "false",
-                               "spectrum.avoid_hz": avoiding(margin_hz)})
+                               "spectrum.avoid_hz": avoiding(places, margin_hz)})
                       for margin_hz in (-40e3, 20e3, 120e3))
         for waveform in ("ofdm", "sc", "wavelet", "fmt")}}
 

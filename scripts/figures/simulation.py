@@ -56,8 +56,8 @@ class Bench:
 
     def show(self, what: str, value: float, unit: str, least: float = -math.inf,
              most: float = math.inf) -> None:
-        limit = (f"at least {least:g}" if least > -math.inf else
-                 f"at most {most:g}" if most < math.inf else "")
+        limit = (f"at most {most:g}" if most < math.inf else
+                 f"at least {least:g}" if least > -math.inf else "")
         if not least <= value <= most:
             self.missed.append(what)
             limit += ": MISSED"

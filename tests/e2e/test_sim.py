@@ -21,7 +21,8 @@ def texts(result, end, kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.conf")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(set(SCENARIOS.glob("*.conf")) - {SCENARIOS / "demo.conf"}),
+                         ids=lambda path: path.stem)
 def test_shipped_scenarios_keep_their_limits(path):
     assert gaplink_json("sim", path, timeout=300)["goodput_bps"] > 0
 

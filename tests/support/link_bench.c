@@ -10,7 +10,8 @@ enum { STEP = BENCH_MS / 4, NUMBER_BYTES = 8, HACKRF_BLOCK = 131072 };
 
 static size_t message_bytes(const bench_end *from, uint64_t number)
 {
-    return NUMBER_BYTES + gl_random_derive(1, number) % (from->most_message_bytes - NUMBER_BYTES + 1);
+    return NUMBER_BYTES +
+           gl_random_derive(1, number) % (from->most_message_bytes - NUMBER_BYTES + 1);
 }
 
 static void write_record(uint8_t *record, size_t n_bytes, uint64_t number)
@@ -135,8 +136,8 @@ void bench_link(bench *b)
 {
     bench_start(b, 0);
     bench_start(b, 1);
-    for (int ms = 0; bench_status(b, 0).state != GL_LINK_UP || bench_status(b, 1).state != GL_LINK_UP;
-         ms++) {
+    for (int ms = 0;
+         bench_status(b, 0).state != GL_LINK_UP || bench_status(b, 1).state != GL_LINK_UP; ms++) {
         check(ms < 10000, "no link");
         bench_run(b, 1);
     }
@@ -216,7 +217,8 @@ static void launch(bench *b, bench_end *e, const gl_outgoing *out)
         e->deaf_until = gl_round_up(e->queued_until, radio->granularity) + radio->turnaround;
     }
     bench_frame *flight = &e->flights[(e->first_flight + e->n_flights++) % BENCH_FLIGHTS];
-    flight->frame = (gl_frame){.format = out->format, .start = start, .end = start + out->n_samples};
+    flight->frame =
+        (gl_frame){.format = out->format, .start = start, .end = start + out->n_samples};
     memcpy(flight->priority, out->priority, out->format.priority_bytes);
     if (out->payload)
         memcpy(flight->payload, out->payload, out->format.payload_bytes);

@@ -69,7 +69,8 @@ TEST(controls_survive_random_bytes_and_round_trips)
             if (!gl_control_read(&control, bytes, n))
                 continue;
             const size_t n_again = gl_control_write(again, &control);
-            check(n_again <= n && n + 5 + GL_CALL_SIGN_BYTES + GL_MAC_BYTES <= sizeof bytes, "long");
+            check(n_again <= n && n + 5 + GL_CALL_SIGN_BYTES + GL_MAC_BYTES <= sizeof bytes,
+                  "long");
             assert_true(gl_control_read(&copy, again, n_again));
             assert_memory_equal(bytes + 1, again + 1, 21);
             assert_memory_equal(&control.ack, &copy.ack, offsetof(gl_ack, held) + 32);
@@ -183,7 +184,8 @@ static double settled_yield(float snr_db, double gap_db, double loss)
         gl_mode mode;
         gl_rate_report(&rate, snr_db, rate.deviation_db);
         const int step = gl_rate_choose(&rate, &config, 0, &mode);
-        const double bits = gl_modulation_bits(mode.modulation) * gl_code_rate_value(mode.code_rate);
+        const double bits =
+            gl_modulation_bits(mode.modulation) * gl_code_rate_value(mode.code_rate);
         const bool arrived =
             bits <= log2(1 + gl_from_db(snr_db - gap_db)) && gl_random_uniform(&random) >= loss;
         gl_rate_learn(&rate, step, arrived);

@@ -214,7 +214,8 @@ TEST(a_number_seals_one_thing_only)
         for (const bench_frame *y = r->frames + 2; y < x; y++) {
             const size_t n_bytes = x->frame.format.payload_bytes;
             check(memcmp(x->priority, y->priority, 5) != 0, "a frame's number came again");
-            if (!n_bytes || !y->frame.format.payload_bytes || memcmp(x->payload, y->payload, 4) != 0)
+            if (!n_bytes || !y->frame.format.payload_bytes ||
+                memcmp(x->payload, y->payload, 4) != 0)
                 continue;
             assert_int_equal(n_bytes, y->frame.format.payload_bytes);
             assert_memory_equal(x->payload, y->payload, n_bytes);
@@ -260,8 +261,10 @@ TEST(only_encryption_hides_traffic_and_nothing_hides_the_call_sign)
 static void check_reasons(bench *b, gl_down_reason at_0, gl_down_reason at_1)
 {
     bench_run(b, 3000);
-    assert_string_equal(gl_down_reason_names[bench_status(b, 0).reason], gl_down_reason_names[at_0]);
-    assert_string_equal(gl_down_reason_names[bench_status(b, 1).reason], gl_down_reason_names[at_1]);
+    assert_string_equal(gl_down_reason_names[bench_status(b, 0).reason],
+                        gl_down_reason_names[at_0]);
+    assert_string_equal(gl_down_reason_names[bench_status(b, 1).reason],
+                        gl_down_reason_names[at_1]);
 }
 
 TEST(a_link_that_is_down_says_why)
