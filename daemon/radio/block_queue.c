@@ -1,6 +1,5 @@
 #include "daemon/radio/block_queue.h"
 
-#include <stdalign.h>
 #include <stdatomic.h>
 
 #include "base/maths.h"
@@ -8,10 +7,7 @@
 
 /* Counters are of blocks ever, and reclaimed <= popped <= published <= taken. */
 struct gl_block_queue {
-    _Atomic uint64_t popped, samples_popped;
-
-    /* The producer writes to another cache line. */
-    alignas(GL_ALIGNMENT) size_t n_blocks;
+    size_t n_blocks;
     gl_block *slots;
     float complex *memory;
 
@@ -19,6 +15,7 @@ struct gl_block_queue {
     size_t n_spare;
     uint64_t reclaimed, taken;
     _Atomic uint64_t published, samples_published;
+    _Atomic uint64_t popped, samples_popped;
 };
 
 gl_block_queue *gl_block_queue_create(size_t n_blocks, size_t block_samples, gl_error *err)

@@ -3,6 +3,7 @@
 #include <SoapySDR/Formats.h>
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/maths.h"
@@ -13,7 +14,7 @@
 #define HANDOVER_S 100e-6 /* from the DSP thread to the one that writes */
 #define NETWORK_S 5e-3    /* each way through SoapyRemote, jitter included */
 
-enum { MAX_MTU = 1 << 22, MIN_BLOCK = 256, MIN_PAD = 16 };
+enum { MAX_MTU = 1 << 22, MIN_BLOCK = 256, MIN_PAD = 16, MAX_DATAGRAM_BYTES = 4096 };
 
 const char *const gl_direction_names[2] = {[GL_TX] = "transmit", [GL_RX] = "receive"};
 
@@ -28,6 +29,22 @@ void gl_radio_take_name(char name[GL_RADIO_NAME_BYTES], char *returned)
 {
     snprintf(name, GL_RADIO_NAME_BYTES, "%s", returned ? returned : "");
     SoapySDR_free(returned);
+}
+
+/* SoapyRemote cuts a longer datagram into pieces, and crashes on receiving them. */
+static int check_stream_args(const char *text, gl_error *err)
+{
+    SoapySDRKwargs arguments = SoapySDRKwargs_fromString(text);
+    const char *mtu = SoapySDRKwargs_get(&arguments, "remote:mtu");
+    const char *protocol = SoapySDRKwargs_get(&arguments, "remote:prot");
+    const bool too_long = mtu && strtod(mtu, NULL) > MAX_DATAGRAM_BYTES &&
+                          !(protocol && strcmp(protocol, "tcp") == 0);
+    SoapySDRKwargs_clear(&arguments);
+    if (too_long)
+        return gl_fail(err, -EINVAL,
+                       "radio.stream_args: remote:mtu can be %d at most, unless remote:prot=tcp",
+                       MAX_DATAGRAM_BYTES);
+    return 0;
 }
 
 static int make_device(gl_radio *q, const char *device, gl_error *err)
@@ -149,6 +166,8 @@ static int start_streams(gl_radio *q, const gl_radio_config *config, gl_error *e
 
 gl_radio *gl_radio_open(const gl_radio_config *config, gl_error *err)
 {
+    if (check_stream_args(config->stream_args, err) < 0)
+        return NULL;
     gl_radio *q = GL_NEW(gl_radio, 1);
     if (!q)
         return gl_no_memory(err, "a radio");

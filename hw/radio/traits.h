@@ -7,14 +7,14 @@
 typedef struct {
     const char *key; /* how the driver's key or the hardware's key begins */
     const char *name;
+    double lead_s;     /* from a write until the air, besides any blocks in flight */
+    double settling_s; /* of zeros at each end of a burst, while the transmitter keys */
+    size_t packet;     /* the driver pads a burst to a multiple of this; 0: it does not */
+    double least_tx_bandwidth_hz;
     unsigned converter_bits;
-    double lead_s;        /* from a write until the air, besides any blocks in flight */
-    double settling_s;    /* of zeros at each end of a burst, while the transmitter keys */
     bool timed;           /* every burst is given a time, so that it waits whole in the radio */
-    size_t packet;        /* the driver pads a burst to a multiple of this; 0: it does not */
     bool idle_underflows; /* it reports underflows between bursts too */
     bool rx_status;       /* overflows show in the receive stream's status, and not in reads */
-    double least_tx_bandwidth_hz;
 
     /* A switched radio moves whole blocks of its MTU, one way at a time: a write turns it to
      * sending, and a read turns it back. Its gains are set by name. */

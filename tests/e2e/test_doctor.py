@@ -69,6 +69,7 @@ def test_it_notices_a_radio_that_gives_nothing(lab):
     ({"radio.sample_rate_hz": 40e6}, 2, "radio.sample_rate_hz: 40000000 is outside"),
     ({"radio.rx_gain_db": 90}, 2, "radio.rx_gain_db: 90 is outside"),
     ({"radio.rx_antenna": "RX2"}, 2, 'no "RX2"; it has LNAW, LNAH'),
+    ({"radio.stream_args": "remote:mtu=9000"}, 2, "4096 at most"),
     ({"radio.channel": 1}, 2, "no receive channel 1")])
 def test_the_daemon_refuses_in_one_line(settings, status, cause, lab):
     daemon = lab.daemon("a", settings, "profile=lime")
