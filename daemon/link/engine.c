@@ -70,7 +70,7 @@ static uint64_t plain_beat(const gl_engine *q)
 {
     const uint64_t beat =
         GL_MAX(gl_engine_ms(q, BEAT_MS), QUIET_PERIODS_PER_BEAT * GL_QUIET_SAMPLES);
-    return gl_turns_taken(&q->turns) ? GL_MAX(beat, 3 * gl_turns_round_trip(&q->turns)) : beat;
+    return gl_turns_taken(&q->turns) ? GL_MAX(beat, 4 * gl_turns_round_trip(&q->turns)) : beat;
 }
 
 uint64_t gl_engine_beat(const gl_engine *q)
@@ -112,7 +112,7 @@ uint64_t gl_engine_hold(const gl_engine *q)
     const uint64_t underlay =
         q->search.on ? (uint64_t)((double)q->search.underlay_samples / q->config.duty_cycle) : 0;
     return GL_MAX(gl_engine_ms(q, q->config.hold_ms),
-                  4 * (gl_engine_patience(q) + gl_engine_beat(q) + underlay));
+                  2 * gl_engine_patience(q) + 3 * gl_engine_beat(q) + 6 * underlay);
 }
 
 void gl_engine_announce(gl_engine *q, gl_link_event_kind kind, const char *reason)
@@ -138,7 +138,7 @@ void gl_engine_reshape(gl_engine *q)
 {
     const gl_wish wish = wish_to_follow(q);
     const gl_mode former = q->shape;
-    q->shape_reason = gl_shape_data(&q->shape, &q->config, &wish);
+    q->shape_reason = gl_shape_data(&q->shape, &q->config, &wish, q->long_echoes);
     const gl_frame_format control = {.mode = q->shape, .priority_bytes = TYPICAL_CONTROL_BYTES};
     q->control_samples = gl_frame_samples(&control, NULL);
     if (q->shape.waveform == former.waveform && q->shape.map == former.map)

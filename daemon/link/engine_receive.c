@@ -5,6 +5,8 @@
 #include "base/maths.h"
 #include "daemon/link/engine_state.h"
 
+enum { SHORT_ECHO_SAMPLES = 10, LONG_ECHO_SAMPLES = 14 };
+
 /* An answer waits this long for traffic to ride with, or this share of a radio's turnaround. */
 static const double ANSWER_DELAY_MS = 0.5, ANSWER_DELAY_SHARE = 0.03;
 
@@ -140,12 +142,22 @@ static void note_quality(gl_engine *q, const gl_frame *frame, uint64_t number)
     }
 }
 
+static void note_echo(gl_engine *q, unsigned echo_samples)
+{
+    const bool long_echoes = echo_samples > (q->long_echoes ? SHORT_ECHO_SAMPLES : LONG_ECHO_SAMPLES);
+    q->peer_echo_samples = echo_samples;
+    if (long_echoes != q->long_echoes) {
+        q->long_echoes = long_echoes;
+        gl_engine_reshape(q);
+    }
+}
+
 static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
 {
     const gl_path_news news = gl_path_report(&q->path, control, now);
     if (news.latest) {
         q->status.tx.snr_db = control->snr_db;
-        q->peer_echo_samples = control->echo_samples;
+        note_echo(q, control->echo_samples);
         q->search.misses = 0;
         if (news.latest->underlay)
             q->search.rung = gl_shape_rung_for(control->snr_db);
@@ -193,6 +205,7 @@ static gl_heard take_control(gl_engine *q, const gl_frame *frame, const gl_contr
     q->session.phase = GL_SESSION_PROVEN;
     q->status.counters[GL_FRAMES_RECEIVED]++;
     q->peer.beat = control->beat;
+    q->peer.busy = control->busy;
     note_quality(q, frame, number);
     note_contact(q, frame, &heard);
     gl_turns_heard(&q->turns, frame->end, control->turn_left);

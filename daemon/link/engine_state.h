@@ -18,6 +18,7 @@ typedef struct {
     uint64_t heard_at, data_heard_at;
     uint64_t frame_samples; /* the length of that frame */
     uint64_t beat;
+    bool busy;
     gl_map map; /* of its latest data frame */
     float snr_db, data_db, echo_samples;
 } gl_peer;
@@ -75,6 +76,7 @@ struct gl_engine {
     uint64_t shape_since;     /* the first frame with it */
     uint64_t control_samples; /* of a frame of that shape with no payload */
     unsigned peer_echo_samples;
+    bool long_echoes; /* they outlast the normal prefix */
 
     uint64_t answer_at; /* the peer is owed a frame by then */
     uint64_t beat_at, duty_free_at;

@@ -380,6 +380,7 @@ static bool send_session_frame(gl_engine *q, errand what, gl_outgoing *out)
     const uint64_t left = turn_left(q, full_room, out);
     control.quiet |= turns && !left;
     control.turn_left = left ? left + out->n_quiet : 0;
+    control.busy = backlog(q) > 0;
     control.oldest = (uint16_t)q->outbox.oldest;
     control.poll = what == PROBE || (what == UNDERLAY ? out->payload || control.has_wish
                                                       : wants_answer(q) || (turns && beat));
@@ -420,7 +421,7 @@ bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *o
         gl_turns_sent(&q->turns, start + out->n_samples, 0);
     if (turns && !out->more) {
         out->n_quiet = 0; /* the peer leaves it before its turn */
-        gl_turns_yield(&q->turns, answer_samples(q, out), asked);
+        gl_turns_yield(&q->turns, answer_samples(q, out), asked, q->peer.busy);
     }
     q->duty_free_at = duty_free_after(q, out);
     q->status.counters[GL_FRAMES_SENT]++;

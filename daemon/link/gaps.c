@@ -5,7 +5,6 @@
 enum {
     OCCUPANCY_BEATS = 16,  /* the memory of the occupancy */
     NEIGHBOUR_BEATS = 40,  /* how long a user that has gone still counts as a neighbour */
-    FEWEST_SUBBANDS = 4,   /* that are worth a frame */
     NARROWEST_SUBBANDS = 2 /* gap */
 };
 
@@ -109,7 +108,7 @@ gl_wish gl_gaps_wish(const gl_gaps *q, const gl_wish *former, float carrier_offs
         as_sent((q->taken & ~q->skirts) | gl_map_widen(q->faint, 1), carrier_offset);
     gl_wish wish = {.map = without_slivers(GL_MAP_USABLE & ~avoided) | ~GL_MAP_USABLE,
                     .neighbours = q->looked_at < q->neighbours_until};
-    if (gl_map_count(wish.map & GL_MAP_USABLE) < FEWEST_SUBBANDS) {
+    if (gl_map_count(wish.map & GL_MAP_USABLE) * GL_BINS_PER_SUBBAND < GL_MIN_FRAME_BINS) {
         wish.map = GL_MAP_ALL;
         wish.cause = GL_WISH_NO_GAP;
     } else if (former->map & ~wish.map || (wish.neighbours && !former->neighbours)) {

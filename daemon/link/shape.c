@@ -19,14 +19,27 @@ static bool fit(gl_mode *mode, gl_waveform waveform, const gl_link_config *confi
     return true;
 }
 
+static size_t frame_samples_with(gl_waveform waveform, const gl_link_config *config, gl_map free)
+{
+    gl_frame_format format = {.payload_bytes = 2000};
+    if (!fit(&format.mode, waveform, config, free))
+        return SIZE_MAX;
+    format.mode.modulation = GL_QPSK;
+    format.mode.code_rate = GL_RATE_1_2;
+    return gl_frame_samples(&format, NULL);
+}
+
 static gl_waveform waveform_for(const gl_link_config *config, const gl_wish *wish)
 {
     if (!config->auto_waveform)
         return gl_only_underlay(config) ? GL_OFDM : config->mode.waveform;
-    return config->sensing && wish->neighbours ? GL_WAVELET : GL_OFDM;
+    if (!config->sensing || !wish->neighbours)
+        return GL_OFDM;
+    /* Wavelet pays for every edge of a gap, and fmt for every sub-band. */
+    return frame_samples_with(GL_FMT, config, wish->map) < frame_samples_with(GL_WAVELET, config, wish->map) ? GL_FMT : GL_WAVELET;
 }
 
-const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish)
+static const char *choose(gl_mode *mode, const gl_link_config *config, const gl_wish *wish)
 {
     static const char *const CAUSES[GL_WISH_CAUSES] = {
         [GL_WISH_CLEAR] = "the peer sees no other user",
@@ -44,6 +57,15 @@ const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_
     if (!fit(mode, waveform, config, GL_MAP_ALL))
         fit(mode, GL_OFDM, config, GL_MAP_ALL);
     return "no gap lies within our limits, so we share the band";
+}
+
+const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish,
+                          bool long_echoes)
+{
+    const char *reason = choose(mode, config, wish);
+    if (long_echoes && config->auto_waveform && mode->prefix == GL_PREFIX_NORMAL)
+        mode->prefix = GL_PREFIX_LONG;
+    return reason;
 }
 
 static gl_mode on_rung(const gl_link_config *config, unsigned rung)

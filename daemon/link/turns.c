@@ -76,8 +76,14 @@ void gl_turns_sent(gl_turns *q, uint64_t end, uint64_t left)
     q->open = left > 0;
 }
 
-void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked)
+void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked, bool peer_busy)
 {
+    /* With slow radios, waiting for a turn that is unlikely costs more than a rare collision. */
+    if (!asked && !peer_busy && (q->own.deaf || q->peer.deaf)) {
+        q->listen_until = q->sent_until + q->own.deaf;
+        q->clear_at = q->sent_until;
+        return;
+    }
     const uint64_t answer_start =
         GL_MAX(q->peer.reply, q->own.deaf + GL_QUIET_SAMPLES) + 2 * start_error(&q->radio);
     /* Two ends that began together must not do so again. */

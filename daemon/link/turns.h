@@ -48,8 +48,9 @@ bool gl_turns_next_start(gl_turns *q, uint64_t now, uint64_t listened, uint64_t 
 /* A frame of ours will end at `end`, with `left` of the turn to go. */
 void gl_turns_sent(gl_turns *q, uint64_t end, uint64_t left);
 
-/* Our turn is over. An answer would take answer_samples on the air; `asked` if one is due. */
-void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked);
+/* Our turn is over. An answer would take answer_samples on the air; `asked` if one is due, and
+ * `peer_busy` if the peer has said that it has more to send. */
+void gl_turns_yield(gl_turns *q, uint64_t answer_samples, bool asked, bool peer_busy);
 
 /* A frame of the peer's ended at `end`, with `left` of its turn to go. */
 void gl_turns_heard(gl_turns *q, uint64_t end, uint64_t left);

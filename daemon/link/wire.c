@@ -5,7 +5,7 @@
 #include "base/maths.h"
 
 enum { LEADER = 0x08, HAS_CALL_SIGN = 0x10, VERSION_SHIFT = 5, KIND_MASK = 0x07 };
-enum { POLL = 1, QUIET = 2, HAS_TURN = 4, HAS_FLOOR = 8, HAS_WISH = 16, HAS_HELD = 32 };
+enum { POLL = 1, QUIET = 2, HAS_TURN = 4, HAS_FLOOR = 8, HAS_WISH = 16, HAS_HELD = 32, BUSY = 64 };
 enum { TIME_UNIT = 512, LEAST_BEAT = 1 << 14, BEATS_PER_OCTAVE = 8 };
 
 static const float LEAST_DB = -26, STEPS_PER_DB = 4;
@@ -167,7 +167,7 @@ size_t gl_control_write(uint8_t *out, const gl_control *c)
     put(&at,
         (c->poll ? POLL : 0) | (c->quiet ? QUIET : 0) | (c->has_turn ? HAS_TURN : 0) |
             (c->has_floor ? HAS_FLOOR : 0) | (c->has_wish ? HAS_WISH : 0) |
-            (has_held ? HAS_HELD : 0),
+            (has_held ? HAS_HELD : 0) | (c->busy ? BUSY : 0),
         1);
     put(&at, c->heard, 4);
     put(&at, c->data_lag, 1);
@@ -221,7 +221,7 @@ bool gl_control_read(gl_control *c, const uint8_t *in, size_t n_bytes)
     reader r = {in, n_bytes, false};
     const unsigned flags = (unsigned)get(&r, 1);
     *c = (gl_control){.poll = flags & POLL,
-                      .quiet = flags & QUIET,
+                      .quiet = flags & QUIET, .busy = flags & BUSY,
                       .has_turn = flags & HAS_TURN,
                       .has_floor = flags & HAS_FLOOR,
                       .has_wish = flags & HAS_WISH};
@@ -243,7 +243,7 @@ bool gl_control_read(gl_control *c, const uint8_t *in, size_t n_bytes)
     c->floor = c->has_floor ? (uint32_t)get(&r, 3) : 0;
     if (c->has_wish && !get_wish(&r, &c->wish))
         return false;
-    return !r.overrun && !r.left && flags < 2 * HAS_HELD;
+    return !r.overrun && !r.left && flags < 2 * BUSY;
 }
 
 void gl_block_head_write(uint8_t out[GL_BLOCK_HEAD_BYTES], const gl_block_head *head)

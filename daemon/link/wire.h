@@ -91,6 +91,7 @@ enum { GL_EPOCHS = 16, GL_NO_DATA_HEARD = 255 };
 typedef struct {
     bool poll;  /* answer this */
     bool quiet; /* a quiet period follows this frame */
+    bool busy;  /* more traffic waits */
     bool has_turn, has_floor, has_wish;
 
     uint32_t heard;   /* the latest of the other end's frames that was heard */

@@ -92,7 +92,7 @@ def still(bench: Bench) -> None:
 
 
 def choice(bench: Bench) -> None:
-    """the evidence for auto's rule: Mb/s of each waveform and edit on the map that sensing finds"""
+    """the evidence for auto's rule: Mb/s of each waveform and edit, over three seeds"""
     def noise(level: str, width_hz: float, *places: float) -> str:
         return "interferers = (" + ", ".join(
             f'{{ kind = "noise"; {level}; width_hz = {width_hz}; offset_hz = {place}; }}'
@@ -110,12 +110,14 @@ def choice(bench: Bench) -> None:
     columns = {name: {"phy.waveform": name} for name in ("auto", "ofdm", "wavelet", "fmt", "sc")}
     for edit in ("disperse", "delete", "overlap", "spread"):
         columns[edit] = {"phy.waveform": "sc", "phy.edit": edit}
+    few = Bench(bench.seeds[:3], bench.jobs)
     print(" " * 24 + "".join(f"{name:>9}" for name in columns))
     for name, (snr_db, air) in conditions.items():
         scenario = f"duration_s = 0.5; warmup_s = 0.15; air = {{ snr_db = {snr_db}; {air} }};"
         print(f"  {name:<22}" + "".join(
-            f"{mean(megabits(bench.over_seeds(scenario, settings=settings))):9.1f}"
+            f"{mean(megabits(few.over_seeds(scenario, settings=settings))):9.1f}"
             for settings in columns.values()), flush=True)
+    bench.missed += few.missed
 
 
 def cold(bench: Bench) -> None:
@@ -135,7 +137,7 @@ def full_rate_after_ms(result: Result) -> float:
 
 
 def covered(bench: Bench) -> None:
-    """the whole band covered 10 dB above our signal for 2 s, under load, with a ping every 200 ms"""
+    """the whole band covered 10 dB above our signal for 2 s, under load and a ping every 0.2 s"""
     results = bench.over_seeds("covered")
     pings = [result["flows"][1] for result in results]
     bench.show("pings lost, of the 10 sent meanwhile, at worst",
@@ -152,9 +154,10 @@ def newcomer(bench: Bench) -> None:
         centre, half, start_s = chance.uniform(-3e6, 3e6), chance.uniform(1e5, 5e5), \
             chance.uniform(0.2, 0.3)
         watch: Result = bench.run(
-            among(f'kind = "noise"; above_noise_db = 6; width_hz = {2 * half}; offset_hz = {centre};'
-                  f" start_s = {start_s};", duration_s=1, warmup_s=0.1) +
-            f" watch = {{ low_hz = {centre - half}; high_hz = {centre + half}; from_s = {start_s}; }};",
+            among(f'kind = "noise"; above_noise_db = 6; width_hz = {2 * half};'
+                  f" offset_hz = {centre}; start_s = {start_s};", duration_s=1, warmup_s=0.1)
+            + f" watch = {{ low_hz = {centre - half}; high_hz = {centre + half};"
+              f" from_s = {start_s}; }};",
             "--seed", seed)["watch"]
         return watch
 

@@ -103,7 +103,8 @@ def newcomer(bench: Bench) -> None:
     """a user appears in our band at 3 s, 6 dB above the noise"""
     with harness.Lab() as lab:
         a, b = start(lab, bench, among('kind = "noise"; above_noise_db = 6; width_hz = 500e3;'
-                                       " offset_hz = 1.3e6; start_s = 3;", duration_s=9, warmup_s=0))
+                                       " offset_hz = 1.3e6; start_s = 3;",
+                                       duration_s=9, warmup_s=0))
         a.wait_up()
         a.spawn("ping", "-n", "-q", "-i", 0.002, "-s", 1400, b.address)
         while not any(all(high <= 1.05e6 or low >= 1.55e6 for low, high in event["tx"]["bands_hz"])

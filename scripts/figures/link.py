@@ -71,8 +71,9 @@ def recovery(bench: Bench) -> None:
                             - r["a"]["packets_dropped"] - r["a"]["packets_given_up"])
                         for r in results)
         bench.show(f"{duplex} division: lost in it and not counted", uncounted, "", most=0)
-        bench.show(f"{duplex} division: after a restart, at worst",
-                   longest_outage_ms(bench.over_seeds("restart", settings=settings)), "ms", most=500)
+        results = bench.over_seeds("restart", settings=settings)
+        bench.show(f"{duplex} division: after a restart, at worst", longest_outage_ms(results),
+                   "ms", most=500)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,8 @@ class Bench:
         with ThreadPoolExecutor(self.jobs) as pool:
             return list(pool.map(work, items))
 
-    def run(self, scenario: str, *options: object, settings: dict[str, str] | None = None) -> Result:
+    def run(self, scenario: str, *options: object,
+            settings: dict[str, str] | None = None) -> Result:
         """`scenario` is the name of a file in conf/scenarios, or the text of one."""
         with tempfile.NamedTemporaryFile("w", suffix=".conf") as file:
             file.write(scenario)

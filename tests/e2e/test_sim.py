@@ -53,7 +53,8 @@ def test_an_avoided_band_stays_empty_through_calls_data_and_the_underlay(scenari
         duration_s = 0.7;
         air = { snr_db = 25; outages = ({ start_s = 0.2; duration_s = 0.2; }); };
         watch = { low_hz = 1e6; high_hz = 2e6; from_s = 0.1; };
-        incidents = ({ kind = "change"; at_s = 0.1; settings = { spectrum.avoid_hz = ([1e6, 2e6]); }; },
+        incidents = ({ kind = "change"; at_s = 0.1;
+                       settings = { spectrum.avoid_hz = ([1e6, 2e6]); }; },
                      { kind = "restart"; at_s = 0.55; });"""))
     assert result["watch"]["fell"] and result["watch"]["fall_ms"] < 15
     assert result["a"]["state"] == "up"
@@ -68,7 +69,8 @@ def test_changes_of_waveform_and_stalls_lose_nothing(scenario):
         air = {{ snr_db = 12; oscillators_ppm = [25, -25]; }};
         traffic = ({{ kind = "messages"; count = 600; }},
                    {{ bytes = 60; interval_ms = 10; start_s = 0.05; count = 40; }});
-        incidents = ({changes} {{ kind = "stall"; end = "b"; at_s = 0.4; duration_s = 0.06; }});"""))
+        incidents = ({changes}
+                     {{ kind = "stall"; end = "b"; at_s = 0.4; duration_s = 0.06; }});"""))
     assert [flow["delivered"] for flow in result["flows"]] == [600, 40]
     assert [text.split()[1] for text in texts(result, "a", "waveform")] == \
         [f"{name}:" for name in waveforms]
@@ -88,7 +90,8 @@ def test_a_broken_limit_fails_the_run(scenario):
     ("a = { radio.sample_rate_hz = 2e6; };", "same radio.sample_rate_hz"),
     ("watch = { low_hz = 2; high_hz = 1; };", "low_hz below"),
     ("incidents = ({ at_s = 2; }, { at_s = 1; });", "in order"),
-    ("incidents = ({ kind = \"change\"; settings = { link.duplex = \"time\"; }; });", "cannot change"),
+    ("incidents = ({ kind = \"change\"; settings = { link.duplex = \"time\"; }; });",
+     "cannot change"),
     ("radios = { a = \"hackrf\"; }; a = { link.duplex = \"frequency\"; };", "cannot hear"),
     ("settings = { security.call_sign = \"A B\"; };", "no spaces"),
 ])

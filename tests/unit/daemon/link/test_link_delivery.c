@@ -192,7 +192,7 @@ TEST(a_full_receiver_holds_messages_back_but_not_packets)
 
 TEST(a_lone_packet_goes_at_once_and_an_idle_link_is_nearly_silent)
 {
-    static const double most_ms[PAIRINGS] = {2.5, 12, 350, 500};
+    static const double most_ms[PAIRINGS] = {2.5, 12, 150, 200};
     for (pairing radios = 0; radios < PAIRINGS; radios++) {
         bench *b = pair(radios, 1);
         bench_link(b);
