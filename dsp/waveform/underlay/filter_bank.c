@@ -5,6 +5,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/frame/kernels.h"
+#include "dsp/waveform/underlay/kernels.h"
 
 enum {
     SIZES = 6,
@@ -23,6 +24,7 @@ struct gl_filter_bank {
     fftwf_plan plans[SIZES], plan;
     gl_fft_direction direction;
     const gl_frame_kernels *kernels;
+    const gl_underlay_kernels *own_kernels;
     size_t half, outputs;
     double lowest; /* the frequency of output 0 */
 };
@@ -54,6 +56,7 @@ gl_filter_bank *gl_filter_bank_create(gl_fft_direction direction)
         q->index[i] = (float)i;
     q->direction = direction;
     q->kernels = gl_frame_kernels_best();
+    q->own_kernels = GL_PICK_KERNELS(gl_underlay_kernels, gl_cpu_best());
     return q;
 }
 
@@ -102,9 +105,7 @@ void gl_filter_bank_synthesise(gl_filter_bank *q, float complex *samples,
 void gl_filter_bank_analyse(gl_filter_bank *q, float complex *values, const float complex *samples,
                             double lag, double phase_turns)
 {
-    q->kernels->multiply(q->folded, samples, q->window, 1, q->half);
-    for (size_t at = q->half; at < gl_filter_bank_span(q); at += q->half)
-        q->kernels->multiply_add(q->folded, samples + at, q->window + at, 1, q->half);
+    q->own_kernels->fold(q->folded, samples, q->window, q->half);
     gl_fft(q->plan, q->bins, q->folded);
 
     const double start = q->lowest * lag - phase_turns;

@@ -34,4 +34,14 @@ static float scan(const gl_scan *s)
     return best;
 }
 
-const gl_underlay_kernels gl_underlay_kernels_c = {scan};
+static void fold(float complex *out, const float complex *samples, const float complex *window,
+                 size_t half)
+{
+    for (size_t i = 0; i < half; i++) {
+        out[i] = 0;
+        for (size_t at = i; at < 2 * GL_UNDERLAY_PULSE_PERIODS * half; at += half)
+            out[i] += samples[at] * window[at];
+    }
+}
+
+const gl_underlay_kernels gl_underlay_kernels_c = {scan, fold};

@@ -1,4 +1,4 @@
-/* The inner loop of the underlay's search. */
+/* The inner loops of the underlay's receiver. */
 #pragma once
 
 #include "base/cpu.h"
@@ -28,6 +28,11 @@ typedef struct {
      * the rate whose bits are those of r reversed. A score is the power there, plus what is kept of
      * the best earlier score within a column of it. Returns the highest. */
     float (*scan)(const gl_scan *scan);
+
+    /* Multiplies GL_UNDERLAY_PULSE_PERIODS periods of samples by a window, and adds their halves.
+     * `half` is a multiple of GL_UNDERLAY_HALF. */
+    void (*fold)(float complex *out, const float complex *samples, const float complex *window,
+                 size_t half);
 } gl_underlay_kernels;
 
 GL_DECLARE_KERNELS(gl_underlay_kernels);

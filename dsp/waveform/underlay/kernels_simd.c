@@ -1,9 +1,10 @@
-/* Each lane of a vector is one column, so the transforms need no shuffles. */
+
 #include "dsp/waveform/underlay/kernels.h"
 
 #include "base/maths.h"
 #include "base/simd.h"
 
+/* Each lane of a vector is one column, so the transforms need no shuffles. */
 typedef struct {
     gl_vf re, im;
 } strip;
@@ -119,4 +120,24 @@ static float scan(const gl_scan *s)
                                           : scan_rows(s, GL_SCAN_FEWEST_ROWS);
 }
 
-const gl_underlay_kernels GL_SIMD(gl_underlay_kernels) = {scan};
+static void fold(float complex *out, const float complex *samples, const float complex *window,
+                 size_t half)
+{
+    enum { VECTORS = 4 };
+    for (size_t i = 0; i < half; i += VECTORS * GL_PAIRS) {
+        gl_vf by_re[VECTORS] = {0}, by_im[VECTORS] = {0};
+        for (size_t at = i; at < 2 * GL_UNDERLAY_PULSE_PERIODS * half; at += half)
+#pragma GCC unroll 4
+            for (size_t v = 0; v < VECTORS; v++) {
+                const gl_vf x = gl_vf_load(samples + at + v * GL_PAIRS);
+                const gl_vf w = gl_vf_load(window + at + v * GL_PAIRS);
+                by_re[v] += x * GL_SHUFFLE(w, w, GL_FIRSTS);
+                by_im[v] += x * GL_SHUFFLE(w, w, GL_SECONDS);
+            }
+#pragma GCC unroll 4
+        for (size_t v = 0; v < VECTORS; v++)
+            gl_vf_store(out + i + v * GL_PAIRS, by_re[v] + gl_vc_times_j(by_im[v]));
+    }
+}
+
+const gl_underlay_kernels GL_SIMD(gl_underlay_kernels) = {scan, fold};

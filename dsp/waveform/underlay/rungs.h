@@ -8,5 +8,5 @@ enum { GL_UNDERLAY_RUNGS = 7 };
 /* Rung 0 is the fastest. The mode is on all the usable band; any other map may be put in. */
 gl_mode gl_underlay_rung(unsigned rung);
 
-/* The SNR at which under 10% of 64-byte frames are lost, to set beside a frame's effective_db. */
+/* About 1 dB above the SNR at which 10% of 64-byte frames are lost: compare with effective_db. */
 float gl_underlay_rung_snr_db(unsigned rung);

@@ -21,7 +21,8 @@ static const float LEAST_ENERGY = 17, PROMISING_ENERGY = 30, LEAST_SYNC_SIGMAS =
 
 struct gl_sync {
     const gl_frame_kernels *kernels;
-    float taps[PHASES][TAPS], index[TURN_STEPS];
+    float taps[PHASES][2 * TAPS]; /* each twice, for I and Q */
+    float index[TURN_STEPS];
     float complex back[GROUPS][TURN_STEPS];
     float complex profile[GROUPS][2 * MOST_STRAY * FINE]; /* each group's sum, against delay */
     float complex pulse[MOST_PULSES];
@@ -51,7 +52,8 @@ gl_sync *gl_sync_create(void)
     for (int phase = 0; phase < PHASES; phase++)
         for (int tap = 0; tap < TAPS; tap++) {
             const double x = GL_PI * (tap + 1 - TAPS / 2.0 - (double)phase / PHASES);
-            q->taps[phase][tap] = (float)(fabs(x) < 1e-9 ? 1 : sin(x) / x * cos(x / (TAPS + 1)));
+            q->taps[phase][2 * tap] = q->taps[phase][2 * tap + 1] =
+                (float)(fabs(x) < 1e-9 ? 1 : sin(x) / x * cos(x / (TAPS + 1)));
         }
     return q;
 }
@@ -69,13 +71,16 @@ static double time_of(const gl_pulse_train *train, double pulse)
 /* x at `at`, which is at least TAPS / 2 - 1. */
 static float complex interpolate(const gl_sync *q, const float complex *x, double at)
 {
-    const long step = lrint(at * PHASES);
+    const size_t step = (size_t)(int)(at * PHASES + 0.5);
     const float *taps = q->taps[step % PHASES];
     x += step / PHASES + 1 - TAPS / 2;
-    float complex sum = 0;
-    for (size_t tap = 0; tap < TAPS; tap++)
-        sum += taps[tap] * x[tap];
-    return sum;
+    const float *parts = (const float *)x;
+    float sums[4] = {0};
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 2 * TAPS; i += 4)
+        for (size_t j = 0; j < 4; j++)
+            sums[j] += taps[i + j] * parts[i + j];
+    return gl_complex(sums[0] + sums[2], sums[1] + sums[3]);
 }
 
 static float chip_of(const stretch *s, int pulse)
@@ -200,6 +205,7 @@ static void score_starts(gl_sync *q, const gl_history *pulses, const gl_pulse_tr
     for (int start = 0; start < starts; start++) {
         const float complex steady = (float complex)sum;
         const float complex word = sync_sum(reach, q->pulse + start + preamble);
+
         q->score[start] = (1 - slack) * sqrtf(gl_power(steady + word)) +
                           slack * (sqrtf(gl_power(steady)) + sqrtf(gl_power(word)));
         sum += q->pulse[start + preamble] - q->pulse[start];
@@ -248,25 +254,54 @@ static opening_sums settle_start(gl_sync *q, const gl_history *pulses, gl_pulse_
                           .surplus = energy / q->noise / (float)n - 1 - 4 / sqrtf((float)n)};
 }
 
-/* Fits the preamble's length of pulses from `first` roughly, then the whole opening at the
- * likeliest starts from `earliest` to `latest`. */
-static void fit_opening(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
-                        const gl_candidate *candidate, int first, int earliest, int latest)
+/* Fits the preamble's length of pulses from `first`. */
+static gl_pulse_train fit_roughly(gl_sync *q, const gl_history *pulses, gl_pulse_train train,
+                                  const gl_candidate *candidate, int first)
 {
-    const gl_underlay_reach *reach = &gl_underlay_reaches[candidate->reach];
-    const int segment = (int)candidate->segment_rows;
-    const stretch preamble = {.first = first, .count = 2 * (int)reach->preamble};
+    const double segment = (double)candidate->segment_rows;
+    const stretch preamble = {.first = first,
+                              .count = 2 * (int)gl_underlay_reaches[candidate->reach].preamble};
     const neighbourhood wide = {2, 0.5, MOST_DRIFT, 0.5 / segment, 0.25 / preamble.count};
-    gl_pulse_train rough = *train;
-    fit(q, pulses, &rough, &preamble, first + preamble.count - segment / 2.0, &wide);
+    fit(q, pulses, &train, &preamble, first + preamble.count - segment / 2, &wide);
+    return train;
+}
 
-    const stretch opening = {.count = preamble.count + 2 * (int)reach->sync, .reach = reach};
+/* True if these pulses add up nearly as well as those that were fitted. */
+static bool is_steady(gl_sync *q, const gl_history *pulses, const gl_pulse_train *rough, int fitted,
+                      int first, int count)
+{
+    read_pulses(q, pulses, rough, first, count);
+    float complex sum = 0;
+    for (int i = 0; i < count; i++)
+        sum += q->pulse[i];
+    const double energy = gl_power(sum) / q->noise / count;
+    return energy > 8 && energy / count > rough->energy / fitted / 2;
+}
+
+/* Spares the fitting of a short opening to a long preamble. */
+static bool is_too_long(gl_sync *q, const gl_history *pulses, const gl_pulse_train *rough,
+                        const gl_underlay_reach *reach)
+{
+    const int preamble = 2 * (int)reach->preamble, some = 2 * (int)(reach->sync + reach->marker);
+    return is_steady(q, pulses, rough, preamble, preamble, some) ||
+           (is_steady(q, pulses, rough, preamble, -some, some) &&
+            is_steady(q, pulses, rough, preamble, -preamble - 3 * some / 2, some));
+}
+
+/* Fits the whole opening at the likeliest starts from `earliest` to `latest`. Replaces the train
+ * with any that is better. */
+static void fit_opening(gl_sync *q, const gl_history *pulses, gl_pulse_train *train,
+                        gl_pulse_train rough, const gl_underlay_reach *reach, int earliest,
+                        int latest)
+{
+    const stretch opening = {.count = 2 * (int)(reach->preamble + reach->sync), .reach = reach};
     const neighbourhood close = {1, 1.0 / FINE, 2.0 / (opening.count * GL_UNDERLAY_HALF),
                                  1.0 / opening.count, 0.0625 / opening.count};
     score_starts(q, pulses, &rough, reach, earliest, latest - earliest, 0.5f);
     for (int tries = 0; tries < STARTS_TRIED; tries++) {
+        const int start = take_best_start(q, latest - earliest);
         gl_pulse_train tried = rough;
-        tried.time = time_of(&rough, earliest + take_best_start(q, latest - earliest));
+        tried.time = time_of(&rough, earliest + start);
         fit(q, pulses, &tried, &opening, opening.count / 2.0, &close);
         if (tried.energy > train->energy)
             *train = tried;
@@ -283,15 +318,18 @@ bool gl_sync_find(gl_sync *q, const gl_history *pulses, const gl_candidate *cand
 
     /* The score tends to peak near the preamble's end. */
     *train = (gl_pulse_train){.origin = candidate->pulse, .turns = candidate->turns};
-    fit_opening(q, pulses, train, candidate, 1 - preamble,
-                -preamble - 2 * (int)reach->sync - 2 * segment, 0);
+    const gl_pulse_train rough = fit_roughly(q, pulses, *train, candidate, 1 - preamble);
+    if (is_too_long(q, pulses, &rough, reach))
+        return false;
+    fit_opening(q, pulses, train, rough, reach, -preamble - 2 * (int)reach->sync - 2 * segment, 0);
     if (!(train->energy > LEAST_ENERGY))
         return false;
     opening_sums sums = settle_start(q, pulses, train, reach, segment);
 
     /* If it did not, the rough fit was poor, but it has shown about where the preamble is. */
     if (train->energy > PROMISING_ENERGY && sums.sync < 0.8f * sums.preamble) {
-        fit_opening(q, pulses, train, candidate, 0, -preamble, preamble);
+        fit_opening(q, pulses, train, fit_roughly(q, pulses, *train, candidate, 0), reach,
+                    -preamble, preamble);
         sums = settle_start(q, pulses, train, reach, segment);
     }
     /* The strong pulses in the body of a frame have power, but are not steady. */

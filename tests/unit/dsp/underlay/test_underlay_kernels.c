@@ -15,7 +15,7 @@ static gl_scan scan_of(size_t n_rows, float *scores)
     return (gl_scan){rows + 1, n_rows, turns, 1 / (float)n_rows, 0.8f, 3, earlier + 1, scores + 1};
 }
 
-TEST(every_level_matches_plain_c)
+TEST(every_level_scans_like_plain_c)
 {
     gl_random random = gl_random_seeded(1);
     for (size_t i = 0; i < GL_COUNT(rows); i++)
@@ -31,6 +31,22 @@ TEST(every_level_matches_plain_c)
             for (size_t i = 0; i < SCORES; i++)
                 check_near(got[i], want[i], 1e-4);
         }
+    }
+}
+
+TEST(every_level_folds_like_plain_c)
+{
+    enum { HALF = 2 * GL_UNDERLAY_HALF, SPAN = 2 * GL_UNDERLAY_PULSE_PERIODS * HALF };
+    gl_random random = gl_random_seeded(2);
+    for (size_t i = 0; i <= 2 * SPAN; i++)
+        rows[i] = gl_random_gaussian(&random);
+    float complex plain[HALF], fast[HALF + 1];
+    gl_underlay_kernels_c.fold(plain, rows + 1, rows + 1 + SPAN, HALF);
+    for_each_cpu_level(level)
+    {
+        GL_PICK_KERNELS(gl_underlay_kernels, level)
+            ->fold(fast + 1, rows + 1, rows + 1 + SPAN, HALF);
+        check_range(error_db(fast + 1, plain, HALF), -INFINITY, -120);
     }
 }
 
@@ -50,7 +66,8 @@ TEST(a_turning_column_scores_its_length_at_its_rate)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_level_matches_plain_c),
+        cmocka_unit_test(every_level_scans_like_plain_c),
+        cmocka_unit_test(every_level_folds_like_plain_c),
         cmocka_unit_test(a_turning_column_scores_its_length_at_its_rate),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
