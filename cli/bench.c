@@ -144,7 +144,7 @@ static void print(const gl_call *call, const gl_benchmark *b, const gl_bench_tim
     if (ours->offered)
         snprintf(input, sizeof input, "%3.0f%% decoded at %.1f dB", 100 * decoded_share(ours),
                  ours->snr_db);
-    gl_say(call, "%-22s %8.1f M%s/s  %-*s%s", b->name, timing->rate / 1e6, b->unit, *input ? 30 : 0,
+    gl_say(call, "%-23s %8.1f M%s/s  %-*s%s", b->name, timing->rate / 1e6, b->unit, *input ? 30 : 0,
            comparison, input);
     fflush(stdout);
 }

@@ -27,20 +27,20 @@ void gl_workload_destroy(gl_workload *q)
     gl_free(q);
 }
 
-static double cpu_s(void)
+static double now_s(const gl_workload *q)
 {
-    return gl_clock_s(CLOCK_THREAD_CPUTIME_ID);
+    return gl_clock_s(q->uses_threads ? CLOCK_MONOTONIC : CLOCK_THREAD_CPUTIME_ID);
 }
 
 /* Reading the clock takes a system call, so batches double. */
 static double take_turn(gl_workload *q, double turn_s)
 {
-    const double start_s = cpu_s();
+    const double start_s = now_s(q);
     double work = 0, spent_s = 0;
     for (size_t batch = 1; spent_s < turn_s; batch *= 2) {
         for (size_t i = 0; i < batch; i++)
             work += q->run(q);
-        spent_s = cpu_s() - start_s;
+        spent_s = now_s(q) - start_s;
     }
     return work / spent_s;
 }
@@ -64,9 +64,9 @@ gl_bench_timing gl_bench_time(gl_workload *ours, gl_workload *peer, double secon
     if (peer)
         peer->run(peer);
 
-    const double end_s = cpu_s() + seconds;
+    const double end_s = now_s(ours) + seconds;
     size_t n = 0;
-    for (; n < MIN_TURNS || (n < MAX_TURNS && cpu_s() < end_s); n++) {
+    for (; n < MIN_TURNS || (n < MAX_TURNS && now_s(ours) < end_s); n++) {
         rates[n] = take_turn(ours, turn_s);
         peer_rates[n] = peer ? take_turn(peer, turn_s) : 0;
         ratios[n] = peer ? rates[n] / peer_rates[n] : 0;

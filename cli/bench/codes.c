@@ -4,13 +4,14 @@
 
 #include "base/maths.h"
 #include "base/random.h"
+#include "base/workers.h"
 #include "cli/bench/benchmark.h"
 #include "dsp/fec/codec.h"
 #include "dsp/fec/ldpc_decoder.h"
 #include "dsp/fec/ldpc_encoder.h"
 #include "dsp/frame/constellation.h"
 
-enum { ITERATIONS = 6, MAX_CELLS = 12288, STRIDE = MAX_CELLS + 64, N_HEARINGS = 8 };
+enum { ITERATIONS = 6, MAX_CELLS = 1 << 16, STRIDE = MAX_CELLS + 64, N_HEARINGS = 8 };
 
 typedef struct {
     const gl_ldpc_graph *graph;
@@ -28,7 +29,7 @@ typedef struct {
     gl_ldpc_decoder *decoder;
     gl_ldpc_encoder encoder;
     int8_t channel[GL_LDPC_MAX_BITS + GL_LDPC_MAX_LANES];
-    uint8_t info[GL_LDPC_MAX_INFO_BITS / 8 + 8], decided[GL_LDPC_MAX_INFO_BITS / 8 + 8];
+    uint8_t info[GL_LDPC_INFO_ROOM], decided[GL_LDPC_INFO_ROOM];
 } block;
 
 static double encode_block(gl_workload *workload)
@@ -99,7 +100,8 @@ typedef struct {
     size_t payload_bytes;
     float rate;
     gl_modulation modulation;
-    double snr_db; /* of a cell: 3 dB above the code's threshold */
+    double snr_db; /* of a cell */
+    bool with_workers;
 } payload_variant;
 
 typedef struct {
@@ -107,6 +109,7 @@ typedef struct {
     gl_fec_format format;
     gl_fec_encoder *encoder;
     gl_fec_decoder *decoder;
+    gl_workers *workers;
     uint8_t payload[GL_MAX_PAYLOAD_BYTES], labels[STRIDE];
     float complex cells[STRIDE];
     float precision[STRIDE];
@@ -123,14 +126,17 @@ static double encode_payload(gl_workload *workload)
 static double decode_payload(gl_workload *workload)
 {
     codec *q = (codec *)workload;
-    const gl_fec_input input = {
-        .llr = q->llr[workload->offered++ % N_HEARINGS], .stride = STRIDE, .max_iterations = 25};
+    const gl_fec_input input = {.llr = q->llr[workload->offered++ % N_HEARINGS],
+                                .stride = STRIDE,
+                                .max_iterations = 25,
+                                .parallel = gl_workers_parallel(q->workers)};
     workload->decoded += gl_fec_decode(q->decoder, &q->format, &input, q->payload).ok;
     return 8.0 * (double)q->format.payload_bytes;
 }
 
 static void release_codec(gl_workload *workload)
 {
+    gl_workers_destroy(((codec *)workload)->workers);
     gl_fec_encoder_destroy(((codec *)workload)->encoder);
     gl_fec_decoder_destroy(((codec *)workload)->decoder);
 }
@@ -157,6 +163,11 @@ static gl_workload *make_payload_decoder(const gl_bench_setup *setup, gl_error *
     codec *q = (codec *)make_payload_encoder(setup, err);
     if (!q)
         return NULL;
+    q->workload.uses_threads = variant->with_workers;
+    if (variant->with_workers && !(q->workers = gl_workers_create(gl_workers_affordable(1), err))) {
+        gl_workload_destroy(&q->workload);
+        return NULL;
+    }
     const size_t n_cells = q->format.n_cells;
     const float snr = (float)gl_from_db(variant->snr_db);
     gl_random random = gl_random_seeded(1);
@@ -197,9 +208,9 @@ static gl_workload *make_payload_decoder(const gl_bench_setup *setup, gl_error *
         __VA_ARGS__                                                                                \
     }
 #define PAYLOADS(name, ...)                                                                        \
-    {"fec.decode." name, "b", make_payload_decoder, NULL, PAYLOAD(__VA_ARGS__), 0},                \
+    {"fec.decode." name, "b", make_payload_decoder, NULL, PAYLOAD(__VA_ARGS__, false), 0},         \
     {                                                                                              \
-        "fec.encode." name, "b", make_payload_encoder, NULL, PAYLOAD(__VA_ARGS__), 0               \
+        "fec.encode." name, "b", make_payload_encoder, NULL, PAYLOAD(__VA_ARGS__, false), 0        \
     }
 
 const gl_benchmark gl_code_benchmarks[] = {
@@ -209,5 +220,9 @@ const gl_benchmark gl_code_benchmarks[] = {
     PAYLOADS("qpsk", 1500, 1 / 2.0f, GL_QPSK, 3.9),
     PAYLOADS("qam64", 1500, 3 / 4.0f, GL_QAM64, 18.4),
     PAYLOADS("header", 19, 1 / 5.0f, GL_QPSK, -0.4),
+    {"fec.decode.long", "b", make_payload_decoder, NULL,
+     PAYLOAD(16384, 3 / 4.0f, GL_QAM16, 11, false), 0},
+    {"fec.decode.long.workers", "b", make_payload_decoder, NULL,
+     PAYLOAD(16384, 3 / 4.0f, GL_QAM16, 11, true), 0},
     {0},
 };

@@ -11,6 +11,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "base/parallel.h"
 
 /* Soft bits are round(GL_LLR_SCALE * ln(P(0) / P(1))), within +-127. */
 #define GL_LLR_SCALE 4.0f
@@ -51,6 +52,7 @@ typedef struct {
     const gl_fec_memory *memory; /* earlier transmissions to combine with, or NULL */
     int8_t *posterior;           /* NULL, or laid out as llr: a-posteriori soft bits, written for
                                     every cell when the payload fails; implies try_every_block */
+    const gl_parallel *parallel; /* NULL, or helpers for the blocks; the result is the same */
 } gl_fec_input;
 
 typedef struct {

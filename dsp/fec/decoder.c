@@ -1,31 +1,62 @@
+#include <stdatomic.h>
 #include <string.h>
 
 #include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/fec/codec.h"
 #include "dsp/fec/combining.h"
-#include "dsp/fec/ldpc_decoder.h"
 #include "dsp/fec/ldpc_encoder.h"
-#include "dsp/fec/transport.h"
+#include "dsp/fec/stopping.h"
+
+/* A payload that takes fewer iterations in all is done before a worker could wake. */
+enum { LEAST_SHARED_ITERATIONS = 10 };
+
+/* The working memory of one thread. That of a seat which is never used is never paged in. */
+typedef struct {
+    gl_ldpc_decoder *ldpc;
+    int8_t *channel;
+} workspace;
 
 struct gl_fec_decoder {
-    int8_t channel[GL_LDPC_MAX_BITS + GL_LDPC_MAX_LANES];
     gl_ldpc_encoder encoder; /* for the posterior of blocks that held */
     gl_transport transport;
-    gl_ldpc_decoder *ldpc;
+    unsigned n_seats;
+    workspace seats[GL_MAX_SEATS];
     gl_segmentation segmentation; /* of the last call */
     bool *held;                   /* by block */
+    gl_block_outcome *outcomes;   /* by block, of this call alone */
+    unsigned recent_iterations;   /* of a block of the last payload that had several */
 };
+
+typedef struct {
+    gl_fec_decoder *decoder;
+    const gl_fec_format *format;
+    const gl_fec_input *input;
+    atomic_size_t n_wanted; /* blocks from here on need not be tried */
+} decoding;
+
+static bool create_parts(gl_fec_decoder *q, size_t max_payload_bytes)
+{
+    const size_t max_blocks = gl_segmentation_max_blocks(max_payload_bytes);
+    q->held = GL_NEW(bool, max_blocks);
+    q->outcomes = GL_NEW(gl_block_outcome, max_blocks);
+    if (!q->held || !q->outcomes || !gl_transport_init(&q->transport, max_payload_bytes))
+        return false;
+    q->n_seats = (unsigned)GL_MIN(max_blocks, GL_MAX_SEATS);
+    for (workspace *seat = q->seats; seat < q->seats + q->n_seats; seat++) {
+        seat->ldpc = gl_ldpc_decoder_create(q->transport.kernels);
+        seat->channel = GL_NEW(int8_t, GL_LDPC_MAX_BITS);
+        if (!seat->ldpc || !seat->channel)
+            return false;
+    }
+    return true;
+}
 
 gl_fec_decoder *gl_fec_decoder_create(size_t max_payload_bytes, gl_error *err)
 {
     gl_fec_decoder *q = GL_NEW(gl_fec_decoder, 1);
-    if (q && gl_transport_init(&q->transport, max_payload_bytes)) {
-        q->ldpc = gl_ldpc_decoder_create(q->transport.kernels);
-        q->held = GL_NEW(bool, gl_segmentation_max_blocks(max_payload_bytes));
-        if (q->ldpc && q->held)
-            return q;
-    }
+    if (q && create_parts(q, max_payload_bytes))
+        return q;
     gl_fec_decoder_destroy(q);
     return gl_no_memory(err, "the LDPC decoder");
 }
@@ -34,84 +65,63 @@ void gl_fec_decoder_destroy(gl_fec_decoder *q)
 {
     if (!q)
         return;
+    for (workspace *seat = q->seats; seat < q->seats + q->n_seats; seat++) {
+        gl_ldpc_decoder_destroy(seat->ldpc);
+        gl_free(seat->channel);
+    }
     gl_transport_release(&q->transport);
-    gl_ldpc_decoder_destroy(q->ldpc);
+    gl_free(q->outcomes);
     gl_free(q->held);
     gl_free(q);
 }
 
-/* The information bits are often right while a tenth of the core checks still fail. Trying the CRC
- * only then saves time, and keeps noise from ever reaching it. */
-static bool is_worth_checking(gl_ldpc_progress now, unsigned z)
+static bool tries_every_block(const gl_fec_input *input)
 {
-    return now.unsatisfied <= GL_LDPC_CORE_ROWS * z / 6 + 16;
+    return input->try_every_block || input->posterior;
 }
 
-/* Blocks that go on to decode have a mean confidence above a half, or a growing one. A decibel or
- * two below their threshold it settles lower within a few iterations. */
-static bool is_hopeless(gl_ldpc_progress now, gl_ldpc_progress before, unsigned n_checks)
+static void decode_block(void *context, size_t index, unsigned seat)
 {
-    return now.confidence < n_checks / 2 &&
-           now.confidence <= GL_MAX(before.confidence, n_checks / 6);
-}
-
-/* If soft bits are honest, a check of confidence c fails with probability 1 / (1 + exp(c / 4)), so
- * the mean dissent is at most 1.11. A block that stalls with far more, or stalls although sure of
- * itself, has bits that are confidently wrong. */
-static bool is_misled(gl_ldpc_progress now, gl_ldpc_progress before, unsigned n_checks)
-{
-    return now.confidence <= before.confidence &&
-           (now.dissent > 2 * n_checks + 100 ||
-            now.confidence > GL_LDPC_MAX_MESSAGE / 2 * n_checks);
-}
-
-static bool try_crc(gl_fec_decoder *q, size_t index)
-{
-    gl_ldpc_decoder_decide(q->ldpc, q->transport.info);
-    q->held[index] = gl_transport_put_block(&q->transport, &q->segmentation, index);
-    return q->held[index];
-}
-
-/* Returns the number of iterations. */
-static unsigned iterate_until_held(gl_fec_decoder *q, size_t index, gl_ldpc_rows rows,
-                                   unsigned max_iterations)
-{
-    const unsigned z = q->segmentation.code.z;
-    const unsigned n_checks = z * (unsigned)__builtin_popcountll(rows);
-    unsigned last_quick = GL_LDPC_QUICK_ITERATIONS;
-    bool trusts = true;
-    gl_ldpc_progress before = {0};
-    for (unsigned iterations = 1;; iterations++) {
-        const bool precise = iterations > last_quick;
-        const gl_ldpc_progress now = gl_ldpc_decoder_iterate(q->ldpc, precise);
-        if ((is_worth_checking(now, z) && try_crc(q, index)) || iterations >= max_iterations)
-            return iterations;
-        if (precise && is_hopeless(now, before, n_checks))
-            return iterations;
-        if (trusts && 4 * iterations <= 3 * max_iterations && is_misled(now, before, n_checks)) {
-            gl_ldpc_decoder_distrust(q->ldpc);
-            trusts = false;
-            last_quick = iterations + 1;
-        }
-        before = now;
-    }
-}
-
-static unsigned decode_block(gl_fec_decoder *q, const gl_fec_format *format,
-                             const gl_fec_input *input, size_t index)
-{
+    decoding *job = context;
+    gl_fec_decoder *q = job->decoder;
+    if (q->held[index] || index >= job->n_wanted)
+        return;
+    const workspace *own = &q->seats[seat];
+    const gl_fec_input *input = job->input;
     const gl_segmentation *s = &q->segmentation;
-    const gl_code_block block = gl_code_block_of(s, format, index);
-    const gl_ldpc_rows rows =
-        gl_fec_recall(input->memory, s, index, gl_rate_matching_rows(&block.matching), q->channel);
+    const gl_code_block block = gl_code_block_of(s, job->format, index);
+    const gl_ldpc_rows rows = gl_fec_recall(input->memory, s, index,
+                                            gl_rate_matching_rows(&block.matching), own->channel);
     gl_rate_recover(q->transport.kernels, &block.matching, input->llr + block.first_cell,
-                    input->stride, q->channel);
-    gl_ldpc_decoder_start(q->ldpc, &s->code, rows, q->channel, input->posterior != NULL);
-    const unsigned iterations = iterate_until_held(q, index, rows, input->max_iterations);
-    if (!q->held[index] && input->posterior)
-        gl_rate_match_soft(&block.matching, gl_ldpc_decoder_posterior(q->ldpc),
+                    input->stride, own->channel);
+    gl_ldpc_decoder_start(own->ldpc, &s->code, rows, own->channel, input->posterior != NULL);
+    q->outcomes[index] =
+        gl_iterate_until_held(own->ldpc, rows, input->max_iterations, &q->transport, s, index);
+    if (q->outcomes[index].held)
+        return;
+    if (input->posterior)
+        gl_rate_match_soft(&block.matching, gl_ldpc_decoder_posterior(own->ldpc),
                            input->posterior + block.first_cell, input->stride);
-    return iterations;
+    if (!tries_every_block(input))
+        job->n_wanted = index;
+}
+
+/* Workers may have gone past the first failure. That is left out, so that they change no result. */
+static gl_fec_result collect_outcomes(gl_fec_decoder *q, const gl_fec_input *input)
+{
+    gl_fec_result result = {.blocks = (unsigned)q->segmentation.n_blocks};
+    unsigned n_tried = 0;
+    for (size_t i = 0; i < result.blocks; i++) {
+        if (!q->held[i] && (tries_every_block(input) || result.blocks_failed == 0)) {
+            q->held[i] = q->outcomes[i].held;
+            result.iterations += q->outcomes[i].iterations;
+            n_tried++;
+        }
+        result.blocks_failed += !q->held[i];
+    }
+    if (result.blocks > 1 && n_tried > 0)
+        q->recent_iterations = result.iterations / n_tried;
+    return result;
 }
 
 static void write_certain_posterior(gl_fec_decoder *q, const gl_fec_format *format,
@@ -120,14 +130,15 @@ static void write_certain_posterior(gl_fec_decoder *q, const gl_fec_format *form
     const gl_segmentation *s = &q->segmentation;
     const gl_code_block block = gl_code_block_of(s, format, index);
     const gl_ldpc_rows rows = gl_rate_matching_rows(&block.matching);
-    gl_transport_get_block(&q->transport, s, index);
-    const int8_t *bits =
-        gl_ldpc_encode(&q->encoder, q->transport.kernels, &s->code, rows, q->transport.info);
-    const size_t n_bits = gl_round_up(gl_ldpc_bits_through(&s->code, rows), GL_LDPC_MIN_LANES);
+    uint8_t info[GL_LDPC_INFO_ROOM];
+    gl_transport_get_block(&q->transport, s, index, info);
+    const int8_t *bits = gl_ldpc_encode(&q->encoder, q->transport.kernels, &s->code, rows, info);
+    const size_t n_bits = gl_ldpc_bits_through(&s->code, rows);
+    int8_t *soft = q->seats[0].channel;
+#pragma omp simd
     for (size_t i = 0; i < n_bits; i++)
-        q->channel[i] = bits[i] ? -INT8_MAX : INT8_MAX;
-    gl_rate_match_soft(&block.matching, q->channel, input->posterior + block.first_cell,
-                       input->stride);
+        soft[i] = bits[i] ? -INT8_MAX : INT8_MAX;
+    gl_rate_match_soft(&block.matching, soft, input->posterior + block.first_cell, input->stride);
 }
 
 static void forget_blocks(gl_fec_decoder *q)
@@ -147,13 +158,11 @@ gl_fec_result gl_fec_decode(gl_fec_decoder *q, const gl_fec_format *format,
     if (!resumes)
         forget_blocks(q);
 
-    const bool tries_all = input->try_every_block || input->posterior;
-    gl_fec_result result = {.blocks = (unsigned)s.n_blocks};
-    for (size_t i = 0; i < s.n_blocks; i++) {
-        if (!q->held[i] && (tries_all || result.blocks_failed == 0))
-            result.iterations += decode_block(q, format, input, i);
-        result.blocks_failed += !q->held[i];
-    }
+    decoding job = {q, format, input, s.n_blocks};
+    const bool worth_sharing = s.n_blocks * q->recent_iterations >= LEAST_SHARED_ITERATIONS;
+    gl_parallel_run(worth_sharing ? input->parallel : NULL, decode_block, &job, s.n_blocks,
+                    q->n_seats);
+    gl_fec_result result = collect_outcomes(q, input);
     result.ok = !result.blocks_failed && gl_transport_get_payload(&q->transport, &s, payload);
     if (result.ok)
         return result;

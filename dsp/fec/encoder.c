@@ -8,6 +8,7 @@
 struct gl_fec_encoder {
     gl_ldpc_encoder ldpc;
     gl_transport transport;
+    uint8_t info[GL_LDPC_INFO_ROOM];
 };
 
 gl_fec_encoder *gl_fec_encoder_create(size_t max_payload_bytes, gl_error *err)
@@ -37,9 +38,9 @@ void gl_fec_encode(gl_fec_encoder *q, const gl_fec_format *format, const uint8_t
     for (size_t i = 0; i < s.n_blocks; i++) {
         const gl_code_block block = gl_code_block_of(&s, format, i);
         const gl_ldpc_rows rows = gl_rate_matching_rows(&block.matching);
-        gl_transport_get_block(transport, &s, i);
+        gl_transport_get_block(transport, &s, i, q->info);
         const int8_t *codeword =
-            gl_ldpc_encode(&q->ldpc, transport->kernels, &s.code, rows, transport->info);
+            gl_ldpc_encode(&q->ldpc, transport->kernels, &s.code, rows, q->info);
         gl_rate_match(transport->kernels, &block.matching, codeword, labels + block.first_cell);
     }
 }

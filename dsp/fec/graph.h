@@ -16,6 +16,7 @@ enum {
     GL_LDPC_PUNCTURED_COLUMNS = 2, /* the first ones, which are never sent */
     GL_LDPC_MAX_CORE_COLUMNS = 26, /* information and core parity */
     GL_LDPC_MAX_INFO_BITS = 22 * GL_LDPC_MAX_Z,
+    GL_LDPC_INFO_ROOM = GL_LDPC_MAX_INFO_BITS / 8 + 8, /* bytes, with the kernels' overrun */
     GL_LDPC_MAX_BITS = 68 * GL_LDPC_MAX_Z,
 };
 

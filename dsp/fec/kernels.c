@@ -100,12 +100,13 @@ static void pack(uint8_t *bytes, const int8_t *soft, size_t n_bytes)
     }
 }
 
-static void xor_rows(int8_t *out, const int8_t *const *rows, size_t n_rows, size_t n)
+static void xor_rows(int8_t *out, const int8_t *base, const uint16_t *offsets, size_t n_rows,
+                     size_t n)
 {
     for (size_t k = 0; k < n; k++) {
         int sum = 0;
         for (size_t i = 0; i < n_rows; i++)
-            sum ^= rows[i][k];
+            sum ^= base[offsets[i] + k];
         out[k] = (int8_t)sum;
     }
 }

@@ -60,7 +60,8 @@ typedef struct {
     /* These may write one vector past their output. Bytes hold their first bit at the top. */
     void (*unpack)(int8_t *bits, const uint8_t *bytes, size_t n_bytes);
     void (*pack)(uint8_t *bytes, const int8_t *soft, size_t n_bytes);
-    void (*xor_rows)(int8_t *out, const int8_t *const *rows, size_t n_rows, size_t n);
+    void (*xor_rows)(int8_t *out, const int8_t *base, const uint16_t *offsets, size_t n_rows,
+                     size_t n);
     /* out[k] = in[(k + shift) mod n], kept within +-limit. */
     void (*rotate)(int8_t *out, const int8_t *in, size_t n, size_t shift, int8_t limit);
 

@@ -194,7 +194,8 @@ static void pack(uint8_t *bytes, const int8_t *soft, size_t n_bytes)
     }
 }
 
-static void xor_rows(int8_t *out, const int8_t *const *rows, size_t n_rows, size_t n)
+static void xor_rows(int8_t *out, const int8_t *base, const uint16_t *offsets, size_t n_rows,
+                     size_t n)
 {
     enum { GROUP = 3 };
     size_t k = 0;
@@ -203,7 +204,7 @@ static void xor_rows(int8_t *out, const int8_t *const *rows, size_t n_rows, size
         for (size_t i = 0; i < n_rows; i++)
 #pragma GCC unroll 3
             for (size_t v = 0; v < GROUP; v++)
-                sums[v] ^= gl_vb_load(rows[i] + k + v * LANES);
+                sums[v] ^= gl_vb_load(base + offsets[i] + k + v * LANES);
 #pragma GCC unroll 3
         for (size_t v = 0; v < GROUP; v++)
             gl_vb_store(out + k + v * LANES, sums[v]);
@@ -211,7 +212,7 @@ static void xor_rows(int8_t *out, const int8_t *const *rows, size_t n_rows, size
     for (; k < n; k += LANES) {
         gl_vb sum = {0};
         for (size_t i = 0; i < n_rows; i++)
-            sum ^= gl_vb_load(rows[i] + k);
+            sum ^= gl_vb_load(base + offsets[i] + k);
         gl_vb_store(out + k, sum);
     }
 }

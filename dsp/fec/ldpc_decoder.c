@@ -121,7 +121,8 @@ const int8_t *gl_ldpc_decoder_posterior(gl_ldpc_decoder *q)
     /* Take out the limited soft bits that beliefs began with, and put the whole ones back. */
     read_beliefs(q, s->n_homes);
     q->kernels->rotate(q->posterior, q->pass.channel, n_core, 0, q->pass.limit);
-    for (size_t i = 0; i < gl_round_up(n_core, GL_LDPC_MIN_LANES); i++)
+#pragma omp simd
+    for (size_t i = 0; i < n_core; i++)
         q->posterior[i] = (int8_t)-q->posterior[i];
     q->kernels->accumulate(q->core, q->posterior, n_core);
     memcpy(q->extrinsic, q->core, n_core);

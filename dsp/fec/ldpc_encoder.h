@@ -4,11 +4,16 @@
 #include "dsp/fec/graph.h"
 #include "dsp/fec/kernels.h"
 
-/* Working memory, which needs no setting up. */
+enum { GL_LDPC_DOUBLED_BYTES = 2 * GL_LDPC_MAX_Z + GL_LDPC_MAX_LANES };
+
+/* Working memory. It starts as zeros. */
 typedef struct {
-    /* Each column twice over, so that a rotation is an offset. */
-    int8_t doubled[GL_LDPC_MAX_CORE_COLUMNS][2 * GL_LDPC_MAX_Z + GL_LDPC_MAX_LANES];
+    /* The core columns, each twice over so that a rotation is an offset; then each core row's sum
+     * of information bits. */
+    int8_t doubled[(GL_LDPC_MAX_CORE_COLUMNS + GL_LDPC_CORE_ROWS) * GL_LDPC_DOUBLED_BYTES];
     int8_t codeword[GL_LDPC_MAX_BITS + GL_LDPC_MAX_LANES];
+    gl_ldpc_code code;                     /* of the last call */
+    uint16_t offsets[GL_LDPC_MAX_ENTRIES]; /* in `doubled`, of each entry of its graph */
 } gl_ldpc_encoder;
 
 /* Returns the codeword's bits as 0 or -1, through the last of `rows`; they last until the next

@@ -102,12 +102,8 @@ void gl_transport_release(gl_transport *t)
 static void whiten(uint8_t *restrict out, const uint8_t *restrict in,
                    const uint8_t *restrict whitening, size_t n_bytes)
 {
-    enum { GROUP = 16 }; /* a loop of fixed length is vectorised on any machine */
-    size_t i = 0;
-    for (; i + GROUP <= n_bytes; i += GROUP)
-        for (size_t j = 0; j < GROUP; j++)
-            out[i + j] = in[i + j] ^ whitening[i + j];
-    for (; i < n_bytes; i++)
+#pragma omp simd
+    for (size_t i = 0; i < n_bytes; i++)
         out[i] = in[i] ^ whitening[i];
 }
 
@@ -135,20 +131,22 @@ void gl_transport_put_payload(gl_transport *t, const gl_segmentation *s, const u
     write_crc(t, &t->payload_crc, t->bytes, n_bytes, t->bytes + n_bytes);
 }
 
-void gl_transport_get_block(gl_transport *t, const gl_segmentation *s, size_t index)
+void gl_transport_get_block(const gl_transport *t, const gl_segmentation *s, size_t index,
+                            uint8_t *info)
 {
     const uint8_t *part = t->bytes + index * s->part_bytes;
-    memcpy(t->info, part, s->part_bytes);
+    memcpy(info, part, s->part_bytes);
     if (s->n_blocks > 1)
-        write_crc(t, &t->part_crc, part, s->part_bytes, t->info + s->part_bytes);
+        write_crc(t, &t->part_crc, part, s->part_bytes, info + s->part_bytes);
 }
 
-bool gl_transport_put_block(gl_transport *t, const gl_segmentation *s, size_t index)
+bool gl_transport_put_block(gl_transport *t, const gl_segmentation *s, size_t index,
+                            const uint8_t *info)
 {
-    const bool holds = s->n_blocks > 1 ? crc_follows(t, &t->part_crc, t->info, s->part_bytes)
-                                       : crc_follows(t, &t->payload_crc, t->info, s->payload_bytes);
+    const bool holds = s->n_blocks > 1 ? crc_follows(t, &t->part_crc, info, s->part_bytes)
+                                       : crc_follows(t, &t->payload_crc, info, s->payload_bytes);
     if (holds)
-        memcpy(t->bytes + index * s->part_bytes, t->info, s->part_bytes);
+        memcpy(t->bytes + index * s->part_bytes, info, s->part_bytes);
     return holds;
 }
 

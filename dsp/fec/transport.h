@@ -33,7 +33,6 @@ typedef struct {
     size_t max_payload_bytes;
     uint8_t *whitening, *bytes;
     gl_crc payload_crc, part_crc;
-    uint8_t info[GL_LDPC_MAX_INFO_BITS / 8 + 8]; /* one code block's information bits */
 } gl_transport;
 
 /* False when there is no memory. Release it either way. */
@@ -42,11 +41,13 @@ void gl_transport_release(gl_transport *t);
 
 void gl_transport_put_payload(gl_transport *t, const gl_segmentation *s, const uint8_t *payload);
 
-/* Fills t->info for one code block. */
-void gl_transport_get_block(gl_transport *t, const gl_segmentation *s, size_t index);
+/* Writes the information bits of one code block. */
+void gl_transport_get_block(const gl_transport *t, const gl_segmentation *s, size_t index,
+                            uint8_t *info);
 
-/* Takes t->info as one code block if its CRC holds. */
-bool gl_transport_put_block(gl_transport *t, const gl_segmentation *s, size_t index);
+/* Takes them back if their CRC holds. Threads may put different blocks at once. */
+bool gl_transport_put_block(gl_transport *t, const gl_segmentation *s, size_t index,
+                            const uint8_t *info);
 
 /* After every block was put. Writes the payload if its CRC holds. */
 bool gl_transport_get_payload(const gl_transport *t, const gl_segmentation *s, uint8_t *payload);

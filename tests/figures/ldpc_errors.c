@@ -16,7 +16,7 @@
 
 #define TARGET 1e-2
 
-enum { NOISE_LEVELS = 1 << 16, INFO_BYTES = GL_LDPC_MAX_INFO_BITS / 8 + 8 };
+enum { NOISE_LEVELS = 1 << 16 };
 
 static const unsigned iteration_limits[] = {10, 25};
 
@@ -79,7 +79,7 @@ static bool is_lost(experiment *q, const gl_fec_kernels *kernels)
     const size_t n_columns = gl_divide_up(s->coded_bits, s->z) + GL_LDPC_PUNCTURED_COLUMNS;
     const gl_ldpc_rows rows = (UINT64_C(1) << (n_columns - s->graph->info_columns)) - 1;
     const size_t n_bytes = code.info_bits / 8;
-    uint8_t sent[INFO_BYTES], decided[INFO_BYTES];
+    uint8_t sent[GL_LDPC_INFO_ROOM], decided[GL_LDPC_INFO_ROOM];
     gl_random_bytes(&q->random, sent, sizeof sent);
     const uint32_t crc = kernels->crc(&q->crc, sent, n_bytes - GL_CRC_BYTES);
     for (size_t i = 0; i < GL_CRC_BYTES; i++)

@@ -2,6 +2,7 @@
 
 #include "base/maths.h"
 #include "base/random.h"
+#include "base/workers.h"
 #include "dsp/fec/codec.h"
 #include "tests/support/check.h"
 
@@ -212,6 +213,31 @@ TEST(resuming_keeps_the_blocks_that_held)
     check(!is_received(&format), "resumed unasked");
 }
 
+TEST(workers_change_no_result)
+{
+    enum { MAX_CELLS = 9 * MAX_BYTES * 2 };
+    static int8_t alone[MAX_CELLS], helped[MAX_CELLS];
+    gl_workers *workers = gl_workers_create(3, NULL);
+    unsigned n_partial = 0;
+    for (int i = 0; i < 60; i++) {
+        const gl_fec_format format = new_payload(MAX_BYTES - i, 1 / 2.0f, 1);
+        transmit(&format, 0.7);
+        gl_fec_input input = {.try_every_block = i % 3 == 1,
+                              .posterior = i % 3 == 2 ? alone : NULL};
+        const gl_fec_result want = receive(&format, input);
+        input.posterior = input.posterior ? helped : NULL;
+        input.parallel = gl_workers_parallel(workers);
+        const gl_fec_result got = receive(&format, input);
+        check(got.ok == want.ok && got.iterations == want.iterations &&
+                  got.blocks_failed == want.blocks_failed,
+              "payload %d differs", i);
+        assert_memory_equal(alone, helped, format.n_cells);
+        n_partial += want.blocks_failed > 0 && want.blocks_failed < want.blocks;
+    }
+    check_range(n_partial, 10, 60);
+    gl_workers_destroy(workers);
+}
+
 /* The mutual information between bits and their soft values, if those are honest. */
 static double information(const int8_t *soft, size_t first_cell, size_t end_cell)
 {
@@ -269,6 +295,7 @@ int main(void)
         cmocka_unit_test(failed_transmissions_combine),
         cmocka_unit_test(a_memory_of_another_size_is_ignored),
         cmocka_unit_test(resuming_keeps_the_blocks_that_held),
+        cmocka_unit_test(workers_change_no_result),
         cmocka_unit_test(the_posterior_knows_more_than_the_channel),
         cmocka_unit_test(a_payload_of_zeros_is_sent_as_balanced_bits),
         cmocka_unit_test(cells_are_just_enough_for_the_rate),

@@ -61,9 +61,9 @@ static void compare_row_kernels(const gl_fec_kernels *fast, gl_random *random, s
     plain->pack((uint8_t *)want + 3, in, n);
     assert_memory_equal(got + 3, want + 3, n);
 
-    const int8_t *rows[] = {in, in + 7, in + 100, in + 333};
-    fast->xor_rows(got + 3, rows, n % 5, n);
-    plain->xor_rows(want + 3, rows, n % 5, n);
+    const uint16_t offsets[] = {0, 7, 100, 333};
+    fast->xor_rows(got + 3, in, offsets, n % 5, n);
+    plain->xor_rows(want + 3, in, offsets, n % 5, n);
     assert_memory_equal(got + 3, want + 3, n);
     const size_t shift = gl_random_below(random, (uint32_t)n + 1);
     fast->rotate(got + 3, in, n, shift, n % 2 ? INT8_MAX : 40);
@@ -96,7 +96,7 @@ static const int8_t *random_codeword(gl_random *random, const gl_fec_kernels *ke
                                      const gl_ldpc_code *code)
 {
     static gl_ldpc_encoder encoder;
-    uint8_t info[GL_LDPC_MAX_INFO_BITS / 8 + ROOM];
+    uint8_t info[GL_LDPC_INFO_ROOM];
     gl_random_bytes(random, info, sizeof info);
     return gl_ldpc_encode(&encoder, kernels, code, all_rows(code->graph), info);
 }
