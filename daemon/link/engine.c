@@ -178,7 +178,7 @@ void gl_engine_begin_session(gl_engine *q, bool by_underlay, bool first)
     q->wishes = (gl_wishes){.ours.map = GL_MAP_ALL, .theirs.map = GL_MAP_ALL, .quiet_at = GL_NEVER};
     q->rate = (gl_rate){0};
     q->answer_at = GL_NEVER;
-    q->floor_pending = false;
+    q->floor_pending = q->turns.open = false;
     q->call_sign_at = q->now;
     q->greeting = (gl_greeting){
         .tries = by_underlay,
@@ -199,6 +199,7 @@ void gl_engine_begin_session(gl_engine *q, bool by_underlay, bool first)
 static void end_session(gl_engine *q)
 {
     gl_session_end(&q->session);
+    q->turns.open = false;
     q->greeting = (gl_greeting){.answer_at = GL_NEVER};
 }
 

@@ -69,7 +69,8 @@ static gl_heard take_hello(gl_engine *q, const gl_frame *frame, const gl_envelop
         q->status.counters[GL_FRAMES_REPLAYED] += verdict == GL_HELLO_STALE;
         return heard;
     }
-    q->turns.peer = timing;
+    if (!had_session || verdict == GL_HELLO_NEW_SESSION)
+        q->turns.peer = timing;
     gl_turns_heard(&q->turns, frame->end, 0);
     note_contact(q, frame, &heard);
     heard.quiet_follows = true;
@@ -144,7 +145,8 @@ static void note_quality(gl_engine *q, const gl_frame *frame, uint64_t number)
 
 static void note_echo(gl_engine *q, unsigned echo_samples)
 {
-    const bool long_echoes = echo_samples > (q->long_echoes ? SHORT_ECHO_SAMPLES : LONG_ECHO_SAMPLES);
+    const bool long_echoes =
+        echo_samples > (q->long_echoes ? SHORT_ECHO_SAMPLES : LONG_ECHO_SAMPLES);
     q->peer_echo_samples = echo_samples;
     if (long_echoes != q->long_echoes) {
         q->long_echoes = long_echoes;
@@ -359,7 +361,7 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
 {
     const bool silent = data_is_silent(q, time);
     gl_listening listening = {.underlay = silent && gl_may_use_underlay(&q->config),
-                              .taken = q->gaps.taken};
+                              .taken = q->gaps.taken & ~q->gaps.skirts};
     if (time < q->contact_until) {
         const float offset = q->status.carrier_offset_hz / (float)q->turns.radio.sample_rate_hz;
         const gl_map sent = q->peer.map | (q->wishes.ours.map & GL_MAP_USABLE);

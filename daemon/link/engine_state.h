@@ -10,7 +10,7 @@
 #include "daemon/link/shape.h"
 #include "daemon/link/turns.h"
 
-enum { GL_FIRST_RUNG = 2, GL_TAG_BITS = 14 };
+enum { GL_FIRST_RUNG = 2, GL_TAG_BITS = 14, GL_UNDERLAY_PAYLOAD_BEATS = 2 };
 
 /* What we have heard of the peer in this session. */
 typedef struct {
@@ -134,3 +134,11 @@ void gl_engine_reshape(gl_engine *q);
 void gl_engine_deliver(gl_engine *q);
 
 void gl_engine_run_timers(gl_engine *q, const gl_link_clock *clock);
+
+/* The bytes that could be sent now. */
+uint64_t gl_engine_backlog(const gl_engine *q);
+
+/* Given the frame's start, shape and priority field, these choose its rate and, if traffic is
+ * `flowing`, add a block. The first returns what a full frame would carry. */
+size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out);
+void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out);

@@ -7,39 +7,24 @@
 #include "dsp/waveform/underlay/rungs.h"
 
 enum {
-    LAST_ROUTINE_RUNG = 5,  /* stronger frames last so long that they would delay a recovery */
-    LEAST_BLOCK_BYTES = 96, /* a ping fits, however slow the mode */
+    LAST_ROUTINE_RUNG = 5, /* stronger frames last so long that they would delay a recovery */
     MOST_ECHO_SAMPLES = 31,
-    UNDERLAY_PAYLOAD_BEATS = 2,
     BEACON_BEATS = 10,
 };
 
-/* When the air is not full, a sturdier rate costs nothing. */
-static const float SPARE_DB = 3;
-/* Version 2 adds the most to a first try, but only 0 and 3 can do with little of it. */
-static const unsigned REDUNDANCY[2][GL_COMBINED_TRIES] = {{0, 2, 3, 1}, {0, 3, 2, 1}};
-
 typedef enum { NOTHING, ANSWER, HELLO, DATA, PROBE, UNDERLAY } errand;
-
-static uint64_t backlog(const gl_engine *q)
-{
-    const bool flowing = gl_outbox_window_open(&q->outbox) &&
-                         q->outbox.streams[GL_PACKETS].tail - q->outbox.streams[GL_PACKETS].head <
-                             GL_STREAM_BYTES - 2 * GL_MAX_PAYLOAD_BYTES;
-    return gl_outbox_due(&q->outbox) + (flowing ? q->queue.n_bytes : 0);
-}
 
 /* No traffic goes out before the peer has looked at the band. */
 static bool data_may_flow(const gl_engine *q)
 {
-    return q->wishes.their_epoch && backlog(q);
+    return q->wishes.their_epoch && gl_engine_backlog(q);
 }
 
 static bool underlay_may_flow(const gl_engine *q)
 {
     const bool heard = q->status.state == GL_LINK_UP && q->search.misses < 2;
     return heard && (gl_only_underlay(&q->config) || q->now >= q->search.traffic_from) &&
-           backlog(q);
+           gl_engine_backlog(q);
 }
 
 static bool awaits_peer(const gl_engine *q)
@@ -116,7 +101,7 @@ static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out)
     if (q->session.phase != GL_SESSION_PROVEN || q->peer.frame == q->peer.data_frame ||
         q->turns.unanswered > 1)
         return plain;
-    return GL_MAX(plain, 2 * q->peer.frame_samples) + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
+    return GL_MAX(plain, 2 * q->peer.frame_samples) + GL_UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q);
 }
 
 static void write_hello(gl_engine *q, gl_message_kind kind, bool underlay, unsigned rung,
@@ -177,127 +162,6 @@ static gl_control control_of(const gl_engine *q)
     return control;
 }
 
-/* Packets leave their queue only when there is a frame to put them in. */
-static void admit_packets(gl_engine *q, size_t room)
-{
-    gl_outbound *stream = &q->outbox.streams[GL_PACKETS];
-    while (gl_outbound_due(stream) < room &&
-           stream->tail - stream->head + GL_LENGTH_BYTES + GL_MAX_PACKET_BYTES <= GL_STREAM_BYTES) {
-        const size_t n_bytes = gl_queue_pop(&q->queue, q->scratch, q->now);
-        if (!n_bytes)
-            return;
-        gl_outbound_append(stream, q->scratch, n_bytes);
-        q->status.counters[GL_PACKETS_SENT]++;
-    }
-}
-
-static size_t block_room(const gl_frame_format *format, uint64_t most_samples)
-{
-    const size_t fitting = gl_frame_payload_fitting(format, most_samples);
-    return GL_MAX(fitting, (size_t)LEAST_BLOCK_BYTES + GL_BLOCK_OVERHEAD) - GL_BLOCK_OVERHEAD;
-}
-
-static void load(gl_engine *q, gl_block *block, gl_outgoing *out)
-{
-    const size_t n_bytes = gl_outbox_send(&q->outbox, block, q->path.next, q->payload);
-    gl_session_seal(&q->session, GL_SEAL_BLOCK, block->number, q->payload, GL_BLOCK_HEAD_BYTES,
-                    n_bytes);
-    block->modulation = out->format.mode.modulation;
-    block->code_rate = out->format.mode.code_rate;
-    out->payload = q->payload;
-    out->format.payload_bytes = n_bytes + GL_MAC_BYTES;
-    out->format.redundancy = REDUNDANCY[block->barely_heard][block->tries - 1];
-    if (q->config.soft_combining && out->format.mode.waveform != GL_UNDERLAY)
-        out->format.tag = gl_tag_of(block->number, q->session.leader);
-}
-
-/* Loads a block whose soft bits the peer holds, if more redundancy is the best that can be done. */
-static bool load_repeat(gl_engine *q, gl_outgoing *out)
-{
-    for (gl_block *block; (block = gl_outbox_repeat(&q->outbox));) {
-        gl_frame_format format = out->format;
-        const size_t n_bytes = block->range.end - block->range.start;
-        format.mode.code_rate = block->code_rate;
-        format.payload_bytes = n_bytes + GL_BLOCK_OVERHEAD;
-        const bool suits =
-            format.mode.waveform != GL_UNDERLAY &&
-            (q->config.auto_code_rate || block->code_rate == q->config.mode.code_rate) &&
-            gl_rate_choose_repeat(&q->config, &out->format.mode, &format.mode);
-        const size_t n_samples = suits ? gl_frame_samples(&format, NULL) : 0;
-        if (n_samples && n_samples <= 3 * gl_engine_frame_samples(q) / 2) {
-            out->format = format;
-            load(q, block, out);
-            return true;
-        }
-        gl_outbox_release(&q->outbox, block);
-    }
-    return false;
-}
-
-static void load_new(gl_engine *q, size_t room, int margin_step, gl_outgoing *out)
-{
-    admit_packets(q, room);
-    gl_block *block = gl_outbox_cut(&q->outbox, room);
-    if (!block)
-        return;
-    block->margin_step = margin_step;
-    load(q, block, out);
-}
-
-static void note_capacity(gl_engine *q, const gl_frame_format *format, size_t room)
-{
-    gl_frame_format full = *format;
-    full.payload_bytes = room + GL_BLOCK_OVERHEAD;
-    const double n_samples = (double)GL_MAX(gl_frame_samples(&full, NULL), (size_t)1);
-    q->status.tx.mode = format->mode;
-    q->status.frame_bytes = room;
-    q->status.capacity_bps = (float)(8.0 * (double)room * q->turns.radio.sample_rate_hz *
-                                     q->config.duty_cycle / n_samples);
-}
-
-/* Returns what a full frame would carry. */
-static size_t load_data(gl_engine *q, bool flowing, gl_outgoing *out)
-{
-    gl_mode *mode = &out->format.mode;
-    const uint64_t full = gl_engine_frame_samples(q);
-    const uint64_t left = q->turns.open ? gl_since(q->turns.end, out->start) : full;
-    int step = gl_rate_choose(&q->rate, &q->config, 0, mode);
-    const size_t full_room = block_room(&out->format, full);
-    note_capacity(q, &out->format, full_room);
-    if (!flowing || left < 2 * q->control_samples || (left >= full && load_repeat(q, out)))
-        return full_room;
-    size_t room = left < full ? block_room(&out->format, left) : full_room;
-    if (backlog(q) < room / 4) {
-        step = gl_rate_choose(&q->rate, &q->config, SPARE_DB, mode);
-        room = block_room(&out->format, GL_MIN(left, full));
-    }
-    load_new(q, room, step, out);
-    return full_room;
-}
-
-static void load_underlay(gl_engine *q, gl_outgoing *out)
-{
-    const uint64_t bare = gl_frame_samples(&out->format, NULL);
-    const size_t possible = gl_frame_payload_fitting(&out->format, GL_MAX_FRAME_SAMPLES);
-    if (possible <= GL_BLOCK_OVERHEAD)
-        return;
-    const size_t wanted =
-        block_room(&out->format, bare + UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q));
-    const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
-    if (q->announced == GL_UNDERLAY)
-        note_capacity(q, &out->format, room);
-    if (!underlay_may_flow(q))
-        return;
-    /* What was on its way at full rate would now hold up fresh packets for many seconds. */
-    if (gl_outbound_due(&q->outbox.streams[GL_PACKETS]) > room + GL_MAX_PACKET_BYTES &&
-        !gl_only_underlay(&q->config)) {
-        gl_outbox_give_up_packets(&q->outbox);
-        q->floor_pending = true;
-    }
-    if (!load_repeat(q, out))
-        load_new(q, room, GL_NO_MARGIN, out);
-}
-
 static unsigned next_rung(gl_engine *q)
 {
     gl_search *search = &q->search;
@@ -320,11 +184,11 @@ static uint64_t duty_free_after(const gl_engine *q, const gl_outgoing *out)
 static uint64_t turn_left(const gl_engine *q, size_t full_room, const gl_outgoing *out)
 {
     const uint64_t end = out->start + out->n_samples + out->n_quiet;
-    if (!gl_turns_taken(&q->turns) || !out->payload || !backlog(q) || q->turns.unanswered ||
-        duty_free_after(q, out) > end)
+    if (!gl_turns_taken(&q->turns) || !out->payload || !gl_engine_backlog(q) ||
+        q->turns.unanswered || duty_free_after(q, out) > end)
         return 0;
     const uint64_t full = gl_engine_frame_samples(q);
-    const uint64_t needed = backlog(q) * full / full_room + 4 * q->control_samples;
+    const uint64_t needed = gl_engine_backlog(q) * full / full_room + 4 * q->control_samples;
     const uint64_t left =
         q->turns.open ? gl_since(q->turns.end, end)
                       : GL_MIN(needed, gl_since(gl_engine_turn_samples(q), end - out->start));
@@ -368,9 +232,9 @@ static bool send_session_frame(gl_engine *q, errand what, gl_outgoing *out)
     out->format.mode.sc.echo_samples = GL_MIN(q->peer_echo_samples, (unsigned)MOST_ECHO_SAMPLES);
     size_t full_room = 1;
     if (what == UNDERLAY)
-        load_underlay(q, out);
+        gl_engine_load_underlay(q, underlay_may_flow(q), out);
     else if (what == DATA)
-        full_room = load_data(q, data_may_flow(q), out);
+        full_room = gl_engine_load_data(q, data_may_flow(q), out);
     out->n_samples = gl_frame_samples(&out->format, NULL);
 
     const bool beat = q->now >= q->beat_at, turns = gl_turns_taken(&q->turns);
@@ -380,7 +244,7 @@ static bool send_session_frame(gl_engine *q, errand what, gl_outgoing *out)
     const uint64_t left = turn_left(q, full_room, out);
     control.quiet |= turns && !left;
     control.turn_left = left ? left + out->n_quiet : 0;
-    control.busy = backlog(q) > 0;
+    control.busy = gl_engine_backlog(q) > 0;
     control.oldest = (uint16_t)q->outbox.oldest;
     control.poll = what == PROBE || (what == UNDERLAY ? out->payload || control.has_wish
                                                       : wants_answer(q) || (turns && beat));
@@ -432,6 +296,6 @@ bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *o
 uint64_t gl_engine_deadline(const gl_engine *q)
 {
     const bool busy = q->session.phase == GL_SESSION_PROVEN &&
-                      (q->turns.open || q->answer_at != GL_NEVER || backlog(q));
+                      (q->turns.open || q->answer_at != GL_NEVER || gl_engine_backlog(q));
     return q->now + (busy ? q->turns.millisecond / 2 : 4 * q->turns.millisecond);
 }

@@ -36,7 +36,10 @@ static gl_waveform waveform_for(const gl_link_config *config, const gl_wish *wis
     if (!config->sensing || !wish->neighbours)
         return GL_OFDM;
     /* Wavelet pays for every edge of a gap, and fmt for every sub-band. */
-    return frame_samples_with(GL_FMT, config, wish->map) < frame_samples_with(GL_WAVELET, config, wish->map) ? GL_FMT : GL_WAVELET;
+    return frame_samples_with(GL_FMT, config, wish->map) <
+                   frame_samples_with(GL_WAVELET, config, wish->map)
+               ? GL_FMT
+               : GL_WAVELET;
 }
 
 static const char *choose(gl_mode *mode, const gl_link_config *config, const gl_wish *wish)

@@ -6,7 +6,7 @@
 /* The waveform and map of data frames; their modulation and code rate are chosen frame by frame.
  * Returns why, as static text. */
 const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish,
- bool long_echoes);
+                          bool long_echoes);
 
 /* The underlay on a rung of dsp/waveform/underlay/rungs.h, unless the settings fix another. */
 gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung);

@@ -60,7 +60,8 @@ bool gl_turns_next_start(gl_turns *q, uint64_t now, uint64_t listened, uint64_t 
     const uint64_t soonest = now + q->radio.lead;
     if (!gl_turns_taken(q) || q->open) {
         const uint64_t ahead = samples_in(q, QUEUED) + q->stall + 2 * start_error(&q->radio);
-        *start = GL_MAX(soonest, q->open ? q->sent_until : now + queued);
+        /* Our own count keeps the pace even while a radio that is away drops what it gets. */
+        *start = GL_MAX(GL_MAX(soonest, q->sent_until), q->open ? 0 : now + queued);
         return *start < soonest + ahead;
     }
     /* As late as can be, so that it acknowledges as much as can be. */

@@ -221,7 +221,8 @@ bool gl_control_read(gl_control *c, const uint8_t *in, size_t n_bytes)
     reader r = {in, n_bytes, false};
     const unsigned flags = (unsigned)get(&r, 1);
     *c = (gl_control){.poll = flags & POLL,
-                      .quiet = flags & QUIET, .busy = flags & BUSY,
+                      .quiet = flags & QUIET,
+                      .busy = flags & BUSY,
                       .has_turn = flags & HAS_TURN,
                       .has_floor = flags & HAS_FLOOR,
                       .has_wish = flags & HAS_WISH};
