@@ -8,7 +8,7 @@
 #define DEAD_S 1.0 /* with no samples, beyond the streams' patience */
 #define JOIN_S 0.8
 #define FIRST_PAUSE_S 0.1
-#define LONGEST_PAUSE_S 1.0
+#define LONGEST_PAUSE_S 0.5
 
 static void publish_state(gl_radio_io *q)
 {

@@ -67,7 +67,8 @@ static void check_punctuality(gl_streams *q, uint64_t before, size_t n_taken)
     const uint64_t soonest = now + (turns ? info->write_lead : 0);
     if (soonest > tx->cursor + n_taken + (uint64_t)(NOTABLE_DELAY_S * info->facts.sample_rate_hz))
         note_result(q, GL_STREAM_LATE);
-    tx->cursor = GL_MAX(tx->cursor, soonest);
+    if (soonest > tx->cursor)
+        tx->cursor = now + info->write_lead;
 }
 
 static void advance_cursor(gl_streams *q, size_t n_taken)
@@ -156,6 +157,9 @@ double gl_sending_wait_s(gl_streams *q)
     const gl_block *first = gl_block_queue_peek(q->tx.queue);
     if (!first)
         return INFINITY;
+    /* Until its first samples have come, nothing can be given a time on the radio's clock. */
+    if (q->info.traits->timed && q->timeline.adrift)
+        return REST_S;
     uint64_t advance = q->info.write_lead + q->info.pad_samples;
     if (q->timeline.stamped && q->info.facts.timestamps)
         advance += (uint64_t)(EARLY_S * q->info.facts.sample_rate_hz);

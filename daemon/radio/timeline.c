@@ -46,7 +46,6 @@ uint64_t gl_timeline_skip(gl_timeline *q, uint64_t n_samples)
 static uint64_t bridge(gl_timeline *q, size_t n_samples, double now_s)
 {
     const uint64_t now = gl_timeline_now(q, now_s);
-    q->adrift = false;
     q->window_open = false;
     return GL_MAX(now, q->next + n_samples + 1) - n_samples;
 }
@@ -96,6 +95,7 @@ gl_placement gl_timeline_place(gl_timeline *q, const gl_stream_piece *piece, dou
         q->tick_offset = (int64_t)((uint64_t)piece->tick - time);
         q->stamped = true;
     }
+    q->adrift = false;
     time += follow_host(q, time + piece->n_samples, piece->n_samples, now_s);
 
     const gl_placement placement = {.time = time, .lost = expected_gap ? 0 : time - q->next};

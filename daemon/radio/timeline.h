@@ -14,9 +14,9 @@ typedef struct {
     _Atomic double origin_s;     /* the host's time at sample 0 */
     _Atomic int64_t tick_offset; /* the radio's stamp at sample 0 */
     atomic_bool stamped;         /* tick_offset is known */
+    atomic_bool adrift;          /* the next samples do not follow from the last */
 
     uint64_t next; /* the time of the sample that is expected */
-    bool adrift;   /* the next samples do not follow from the last */
     bool window_open;
     double window_ends_s, least_lag_s;
 } gl_timeline;

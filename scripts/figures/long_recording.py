@@ -16,8 +16,9 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "e2e"))
 harness = importlib.import_module("harness")
 
-USUAL_BYTES = 3_000_000
+USUAL_BYTES = 2_000_000
 PIECE_BYTES = 100_000
+RUNS = 3  # the best counts, for what the kernel spends on fresh pages varies widely
 
 
 def measure(*words: object) -> tuple[float, float]:
@@ -34,7 +35,8 @@ def both_ways(folder: Path, n_bytes: int) -> dict[str, tuple[float, float]]:
     with open(data, "wb") as file:
         for _ in range(n_bytes // PIECE_BYTES):
             file.write(source.randbytes(PIECE_BYTES))
-    costs = {"tx": measure("tx", data, iq), "rx": measure("rx", iq, copy)}
+    costs = {"tx": min(measure("tx", data, iq) for _ in range(RUNS)),
+             "rx": min(measure("rx", iq, copy) for _ in range(RUNS))}
     if not filecmp.cmp(data, copy, shallow=False):
         sys.exit("the copy differs")
     n_samples = os.path.getsize(iq) / 4

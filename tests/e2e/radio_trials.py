@@ -1,6 +1,7 @@
 """Things done to a daemon's radio, for the tests and for scripts/figures/radio_faults.py."""
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness import wait_until
@@ -51,10 +52,21 @@ def cpu_s(daemon):
 
 
 def time_traffic(a, b):
-    """The seconds until a checked file has crossed, and been confirmed."""
-    start_s = time.monotonic()
-    a.transfer(b, 2000)
-    return time.monotonic() - start_s
+    """Sends a checked file. Returns the seconds until its first message arrived."""
+    def delivered(status):
+        return status["counters"]["messages_delivered"]
+
+    start_s, before = time.monotonic(), delivered(b.status())
+    with ThreadPoolExecutor() as pool:
+        transfer = pool.submit(a.transfer, b, 2000)
+        b.wait_for(lambda status: delivered(status) > before, what="traffic")
+        back_s = time.monotonic() - start_s
+        transfer.result()
+    # The counters lag, and must not make the next call think that traffic has come.
+    time.sleep(0.06)
+    a.wait_for(lambda status: status["counters"]["messages_confirmed"]
+               + status["counters"]["messages_given_up"] == status["counters"]["messages_sent"])
+    return back_s
 
 
 def inject(daemon, fault):
@@ -109,11 +121,12 @@ def terminate(lab, profile, when):
 
 
 def listen_only(lab, profile):
-    """Runs with radio.transmit unset beside a peer that calls. Returns the radio's record."""
+    """Runs with radio.transmit unset beside a peer that calls. Returns the different lines of
+    the radio's record."""
     device, settings = PROFILES[profile]
     quiet, _ = lab.pair(settings, a={"radio.transmit": None}, device=device, wait=False)
     quiet.set({"radio.tx_gain_db": 10, "radio.tx_frequency_hz": 2.42e9})
     heard = quiet.status()["radio"]["rx_samples"] + 0.5 * quiet.get("radio.sample_rate_hz")
     quiet.wait_for(lambda status: status["radio"]["rx_samples"] > heard)
     assert quiet.stop() == 0
-    return quiet.radio_record()
+    return list(dict.fromkeys(quiet.radio_record()))

@@ -95,6 +95,13 @@ def test_frames_with_no_gap_arrive_however_the_stream_is_cut(frame_bytes, lab):
     assert rx.communicate(timeout=60)[0] == data
 
 
+def test_thousands_of_frames_with_no_gap_all_arrive():
+    data = random.Random(7).randbytes(3000 * 200)
+    options = ("--frame-bytes", 200, "--format", "cs16", *settings(modulation="qam64"))
+    stream = gaplink("tx", "-", "-", *options, input=data).stdout
+    assert gaplink("rx", "-", "-", "--format", "cs16", input=stream).stdout == data
+
+
 def capture(name):
     if not (SHARED / "captures" / name).exists():
         pytest.skip("the recordings are not here")
