@@ -106,7 +106,9 @@ static int store_parts(const gl_setting *row, void *member, const json_t *value,
     options->edit_parts = options->wide_parts = 0;
     if (json_is_string(value) && gl_value_choice(value, automatic, &choice, NULL) == 0)
         return 0;
-    const double n_parts = json_is_array(value) ? json_array_size(value) : json_number_value(value);
+    double n_parts = (double)json_array_size(value);
+    if (!json_is_array(value) && gl_value_number(value, row->key, &n_parts, NULL) < 0)
+        n_parts = 0;
     bool valid = n_parts >= 2 && n_parts <= GL_MAX_EDIT_PARTS && n_parts == floor(n_parts);
     for (size_t i = 0; valid && i < json_array_size(value); i++) {
         const double width = json_number_value(json_array_get(value, i));

@@ -17,6 +17,9 @@
 #define PROGRESS_RATIO 0.99f
 /* The equaliser's own figure for the error counts for as much as this many pilots. */
 #define PRIOR_PILOTS 100
+/* The share of an edit's interference that replicas can be counted on to remove, in the quality by
+ * which a link chooses its rate. With more, dense constellations are chosen that never converge. */
+#define REPLICA_CREDIT 0.5f
 
 typedef struct {
     gl_sc_pilots pilots;
@@ -303,8 +306,10 @@ static void report_quality(const sc_receiver *q, gl_frame_quality *quality)
     const gl_sc_stream *stream = &q->layout.payload;
     const gl_sc_tracker *tracker = &q->tracker;
     const float n_pilots = stream->n_blocks * stream->n_pilots;
-    const float error =
+    float error =
         (n_pilots * fmaxf(q->pilot_error, 0) + PRIOR_PILOTS * q->error) / (n_pilots + PRIOR_PILOTS);
+    if (gl_sc_saved_fraction(&stream->options) > 0 && useful_passes(q) && !q->body->options->hurry)
+        error = fmaxf(error - REPLICA_CREDIT * (q->error - q->least_error), q->least_error);
     if (!stream->options.multicarrier)
         quality->effective_db = (float)-gl_to_db(error);
     quality->carrier_offset = (float)(q->body->acquisition->carrier_offset + tracker->phase.rate +

@@ -241,7 +241,8 @@ TEST(every_ranking_is_a_permutation)
     }
 }
 
-/* 256 symbols and a prefix of 32, with echoes to 8: the tail starts at 224, and is clean from 232 to 251.
+/* 256 symbols and a prefix of 32, with echoes to 8: the tail starts at 224, and is clean from 232
+ * to 251.
  */
 TEST(placements_begin_and_end_where_they_say)
 {

@@ -56,7 +56,8 @@ TEST(any_options_on_any_map_get_through)
     for (int i = 0; i < 50; i++) {
         gl_trial_params params = sc_trial(random_options(&r), GL_RATE_1_2);
         gl_frame_format *format = &params.format;
-        const gl_map taken = gl_map_of_run((gl_run){gl_random_below(&r, 40), gl_random_below(&r, 24)});
+        const gl_map taken =
+            gl_map_of_run((gl_run){gl_random_below(&r, 40), gl_random_below(&r, 24)});
         assert_true(gl_fit_mode(&format->mode, &limits, ~taken));
         format->mode.prefix = (gl_prefix)gl_random_below(&r, GL_PREFIXES);
         format->priority_bytes = i % 5 ? 1 + gl_random_below(&r, 40) : 0;
@@ -93,7 +94,8 @@ TEST(plans_off_the_air_are_sound)
         assert_int_equal(layout.payload.first_cell + layout.payload.n_cells, plan.cells.total);
         assert_true(plan.cells.total >= gl_cells_needed(&format).total);
         const gl_sc_stream *signalling = &layout.signalling;
-        assert_true(signalling->n_blocks * (signalling->size - signalling->n_pilots) >= signalling->n_cells);
+        assert_true(signalling->n_blocks * (signalling->size - signalling->n_pilots) >=
+                    signalling->n_cells);
     }
     assert_in_range(planned, 3000, 5000);
 }
@@ -104,8 +106,10 @@ TEST(sensitivity_is_near_the_limits_for_each_constellation)
         gl_modulation modulation;
         gl_code_rate rate;
         double snr_db;
-    } cases[] = {{GL_BPSK, GL_RATE_1_3, -3.2}, {GL_QPSK, GL_RATE_1_2, 1.5},
-                 {GL_PSK8, GL_RATE_2_3, 7.5},  {GL_QAM64, GL_RATE_3_4, 15.3},
+    } cases[] = {{GL_BPSK, GL_RATE_1_3, -3.2},
+                 {GL_QPSK, GL_RATE_1_2, 1.5},
+                 {GL_PSK8, GL_RATE_2_3, 7.5},
+                 {GL_QAM64, GL_RATE_3_4, 15.3},
                  {GL_QAM256, GL_RATE_5_6, 22.5}};
     for (size_t i = 0; i < GL_COUNT(cases); i++) {
         gl_trial_params params = sc_trial((gl_sc_options){0}, cases[i].rate);
@@ -118,8 +122,8 @@ TEST(signalling_shares_the_air_with_dense_ofdm_and_sc)
 {
     for (gl_signalling way = 0; way < GL_SIGNALLING_WAYS; way++) {
         for (int multicarrier = 0; multicarrier < 2; multicarrier++) {
-            gl_trial_params params =
-                sc_trial((gl_sc_options){.signalling = way, .multicarrier = multicarrier}, GL_RATE_3_4);
+            gl_trial_params params = sc_trial(
+                (gl_sc_options){.signalling = way, .multicarrier = multicarrier}, GL_RATE_3_4);
             params.format.mode.modulation = GL_QAM64;
             params.format.priority_bytes = 8;
             const gl_trial_result strong = run(&params, 19, 8), weak = run(&params, 10, 8);
@@ -143,6 +147,15 @@ TEST(each_replica_saves_what_zeros_lose)
         params.receiver.options.sc.replica = replica;
         assert_in_range(run(&params, 6.1, 20).lost, 0, 3);
     }
+}
+
+/* An eighth deleted leaves 8.4 dB at best without a replica. */
+TEST(quality_counts_on_the_replica_only_if_there_is_time_for_it)
+{
+    gl_trial_params params = sc_trial((gl_sc_options){.edit = GL_EDIT_DELETE}, GL_RATE_3_4);
+    check_near(run(&params, 30, 5).effective_db_sum / 5, 11.3, 0.7);
+    params.receiver.options.hurry = true;
+    check_near(run(&params, 30, 5).effective_db_sum / 5, 8.3, 0.4);
 }
 
 TEST(the_replica_rebuilds_what_an_interferer_ruined)
@@ -176,7 +189,8 @@ TEST(a_hurried_receiver_does_one_pass_and_counts_the_rest)
     gl_receiver *receiver = gl_receiver_create(&params.receiver, ignore, NULL, NULL);
     gl_receive(receiver, samples, n + 4096);
     const gl_receiver_counts *counts = gl_receiver_counts_of(receiver);
-    assert_true(counts->frames_bad == 1 && counts->replica_passes == 1 && counts->passes_skipped == 4);
+    assert_true(counts->frames_bad == 1 && counts->replica_passes == 1 &&
+                counts->passes_skipped == 4);
     gl_receiver_destroy(receiver);
     gl_transmitter_destroy(transmitter);
     gl_free(samples);
@@ -212,6 +226,7 @@ int main(void)
         cmocka_unit_test(sensitivity_is_near_the_limits_for_each_constellation),
         cmocka_unit_test(signalling_shares_the_air_with_dense_ofdm_and_sc),
         cmocka_unit_test(each_replica_saves_what_zeros_lose),
+        cmocka_unit_test(quality_counts_on_the_replica_only_if_there_is_time_for_it),
         cmocka_unit_test(the_replica_rebuilds_what_an_interferer_ruined),
         cmocka_unit_test(a_hurried_receiver_does_one_pass_and_counts_the_rest),
         cmocka_unit_test(combining_halves_the_noise_of_the_tail),

@@ -32,7 +32,8 @@ static results run(const gl_sc_kernels *kernels, size_t n)
 
 TEST(every_level_agrees_with_the_plain_twin)
 {
-    for_each_cpu_level(level) {
+    for_each_cpu_level(level)
+    {
         for (size_t n = 0; n <= LONGEST; n++) {
             const results got = run(GL_PICK_KERNELS(gl_sc_kernels, level), n);
             const results want = run(&gl_sc_kernels_c, n);
