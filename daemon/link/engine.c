@@ -127,7 +127,7 @@ void gl_engine_announce(gl_engine *q, gl_link_event_kind kind, const char *reaso
 static gl_wish wish_to_follow(const gl_engine *q)
 {
     gl_wish wish = q->wishes.theirs;
-    const gl_map both = wish.map & q->wishes.ours.map;
+    const gl_map both = wish.map & q->wishes.free_here;
     if (q->config.shared_frequency && q->wishes.our_epoch && both != wish.map &&
         gl_map_count(both & GL_MAP_USABLE) * GL_BINS_PER_SUBBAND >= GL_MIN_FRAME_BINS)
         wish = (gl_wish){both, true, GL_WISH_USER_CAME};

@@ -333,7 +333,9 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
     if (!may_wish(q, report, time))
         return;
     const float offset = q->status.carrier_offset_hz / (float)q->turns.radio.sample_rate_hz;
-    const gl_wish wish = q->config.sensing ? gl_gaps_wish(&q->gaps, &wishes->ours, offset)
+    if (fabsf(offset - wishes->offset) > 0.05f / GL_SUBBANDS) /* or noise would move the map */
+        wishes->offset = offset;
+    const gl_wish wish = q->config.sensing ? gl_gaps_wish(&q->gaps, &wishes->ours, wishes->offset)
                                            : (gl_wish){GL_MAP_ALL, false, GL_WISH_NOT_SENSING};
     const bool gives_way = wishes->ours.map & ~wish.map;
     const bool same =
@@ -345,6 +347,7 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
     do
         wishes->our_epoch = wishes->our_epoch % (GL_EPOCHS - 1) + 1;
     while (wishes->our_epoch == wishes->granted_epoch);
+    wishes->free_here = gl_gaps_wish(&q->gaps, &wishes->ours, 0).map;
     wishes->ours = wish;
     wishes->made_at = time;
     q->answer_at = q->search.probe_at = q->search.underlay_at = 0;

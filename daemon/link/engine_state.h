@@ -46,6 +46,8 @@ typedef struct {
 /* The map that we ask for, and the one that we are asked for. An epoch of 0 means none yet. */
 typedef struct {
     gl_wish ours, theirs;
+    gl_map free_here; /* `ours` before it was shifted to the peer's frequency */
+    float offset;     /* the carrier offset that it was shifted by */
     unsigned our_epoch, their_epoch;
     unsigned granted_epoch; /* of the wish that the peer's frames follow */
     uint64_t quiet_at;      /* the end of the session's first quiet period */

@@ -214,8 +214,8 @@ static void plan_next(gl_engine *q, errand what, const gl_outgoing *out)
                                          : gl_engine_round(q) / 2);
         search->probed_last = true;
     } else if (what == UNDERLAY) {
-        search->underlay_at =
-            end + (down ? 2 * (beat + out->n_samples) : beat) + at_random(q, beat);
+        const bool pressing = awaits_peer(q) && !down;
+        search->underlay_at = end + beat + (pressing ? 0 : 3 * out->n_samples) + at_random(q, beat);
         search->underlay_samples = out->n_samples;
         search->probed_last = false;
     }
