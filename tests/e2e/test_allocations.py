@@ -1,0 +1,50 @@
+"""The threads that handle samples and packets never allocate once they run."""
+import collections
+import random
+from pathlib import Path
+
+import pytest
+from harness import GAPLINKD, run
+
+REAL_TIME_THREADS = {"gl-dsp", "gl-net", "gl-radio-rx", "gl-radio-tx"}
+MODES = [
+    {"phy.waveform": "ofdm", "phy.modulation": "qam64"},
+    {"phy.waveform": "sc", "phy.modulation": "qpsk"},
+    {"phy.waveform": "sc", "phy.edit": "delete"},
+    {"phy.waveform": "sc", "phy.edit": "overlap"},
+    {"phy.waveform": "sc", "phy.edit": "spread"},
+    {"phy.waveform": "wavelet", "phy.edit": "none"},
+    {"phy.waveform": "fmt"},
+    {"phy.waveform": "underlay"},
+    {"phy.waveform": "auto", "phy.modulation": "auto"},
+]
+
+
+@pytest.mark.slow
+def test_nothing_is_allocated_across_changes_of_waveform_and_map(lab):
+    if "san.so" in run("ldd", GAPLINKD).stdout:
+        pytest.skip("a sanitizer has its own allocator")
+    counter, log = lab.folder / "counter.so", lab.folder / "allocations"
+    run("cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_allocations.c"))
+    a, b = lab.pair({"radio.sample_rate_hz": 2e6}, tun=True,
+                    env={"LD_PRELOAD": str(counter), "ALLOCATION_LOG": str(log)})
+    assert REAL_TIME_THREADS <= set(a.threads())
+    log.write_text("")
+
+    a.request("record_start", name="meanwhile", duration_s=0.2)
+    a.request("capture_start", name="meanwhile")
+    chance = random.Random(1)
+    for mode in MODES:
+        for _ in range(2):
+            low = chance.randrange(-700, 500) * 1000
+            avoided = [[low, low + chance.randrange(20, 200) * 1000]]
+            a.set({**mode, "spectrum.avoid_hz": avoided})
+            assert a.ping(b, count=3, n_bytes=400, wait_s=10), (mode, avoided)
+            b.wait_for(lambda status: mode["phy.waveform"] in ("auto", status["rx"]["waveform"]))
+    b.inject("overflow")
+    b.transfer(a, 100000)
+
+    counts = collections.Counter(log.read_text().split())
+    print({thread: counts[thread] for thread in sorted(REAL_TIME_THREADS | {"gaplinkd"})})
+    assert counts["gaplinkd"] > 0, "the counter sees the control thread's allocations"
+    assert not REAL_TIME_THREADS & set(counts), counts
