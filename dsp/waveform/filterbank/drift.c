@@ -1,14 +1,123 @@
 #include "dsp/waveform/filterbank/drift.h"
 
-/* The Bryson-Frazier smoother: what later rows ask of the value and the rate is carried back. */
-void gl_fb_drift_smooth(const gl_fb_drift *q, double *value, size_t n_rows, double row_samples)
+#include "base/maths.h"
+
+#define CLOCK_VARIANCE (GL_TWO_PI * 80e-6 * GL_TWO_PI * 80e-6)
+#define CARRIER_DEVIATION 1.5e-5 /* what phase noise adds to the head's estimate of the offset */
+#define FIRST_FIT_VARIANCE 0.01  /* of the phase and the tilt that the training leaves */
+#define LEAST_WANDER 4e-7
+#define MOST_WANDER 2e-4
+#define WANDER_GAIN 0.12
+#define TILT_WANDER 4e-8
+
+static inline gl_fb_pair add_scaled(gl_fb_pair a, double factor, gl_fb_pair b)
 {
-    double on_value = 0, on_rate = 0;
+    return (gl_fb_pair){a.phase + factor * b.phase, a.tilt + factor * b.tilt};
+}
+
+/* sum + v m, with v as a row. */
+static inline gl_fb_pair add_product(gl_fb_pair sum, gl_fb_pair v, gl_fb_matrix m)
+{
+    return add_scaled(add_scaled(sum, v.phase, m.phase), v.tilt, m.tilt);
+}
+
+static inline gl_fb_pair product(gl_fb_pair v, gl_fb_matrix m)
+{
+    return add_scaled((gl_fb_pair){v.phase * m.phase.phase, v.phase * m.phase.tilt}, v.tilt,
+                      m.tilt);
+}
+
+static inline gl_fb_matrix multiply(gl_fb_matrix a, gl_fb_matrix b)
+{
+    return (gl_fb_matrix){product(a.phase, b), product(a.tilt, b)};
+}
+
+static inline gl_fb_matrix add_matrix(gl_fb_matrix a, double factor, gl_fb_matrix b)
+{
+    return (gl_fb_matrix){add_scaled(a.phase, factor, b.phase), add_scaled(a.tilt, factor, b.tilt)};
+}
+
+static inline gl_fb_matrix transpose(gl_fb_matrix m)
+{
+    return (gl_fb_matrix){{m.phase.phase, m.tilt.phase}, {m.phase.tilt, m.tilt.tilt}};
+}
+
+/* The inverse of 1 + m. */
+static inline gl_fb_matrix inverse_above_one(gl_fb_matrix m)
+{
+    const double a = 1 + m.phase.phase, b = m.phase.tilt, c = m.tilt.phase, d = 1 + m.tilt.tilt;
+    const double scale = 1 / (a * d - b * c);
+    return (gl_fb_matrix){{d * scale, -b * scale}, {-c * scale, a * scale}};
+}
+
+void gl_fb_drift_begin(gl_fb_drift *q, double row_samples, double carrier_deviation, double centre)
+{
+    const double carrier = GL_TWO_PI * hypot(carrier_deviation, CARRIER_DEVIATION);
+    const double clock = CLOCK_VARIANCE;
+    q->row_samples = row_samples;
+    q->now = (gl_fb_belief){
+        .value_variance = {{FIRST_FIT_VARIANCE, 0}, {0, FIRST_FIT_VARIANCE}},
+        .rate_variance = {{carrier * carrier + clock * centre * centre, clock * centre},
+                          {clock * centre, clock}},
+        .wander = LEAST_WANDER,
+    };
+}
+
+/* Errors that keep their sign from row to row raise the wander, and those that alternate lower it.
+ */
+static void adapt(gl_fb_belief *b, double surprise)
+{
+    const double change = WANDER_GAIN * surprise * b->surprise;
+    const double wander = b->wander * (1 + GL_CLAMP(change, -0.3, 2));
+    b->wander = GL_CLAMP(wander, LEAST_WANDER, MOST_WANDER);
+    b->surprise = surprise;
+}
+
+static void advance(gl_fb_belief *b, double samples)
+{
+    b->value = add_scaled(b->value, samples, b->rate);
+    b->value_variance = add_matrix(b->value_variance, samples, transpose(b->covariance));
+    b->covariance = add_matrix(b->covariance, samples, b->rate_variance);
+    b->value_variance = add_matrix(b->value_variance, samples, b->covariance);
+    b->value_variance.phase.phase += samples * b->wander;
+    b->value_variance.tilt.tilt += samples * TILT_WANDER;
+}
+
+void gl_fb_drift_step(gl_fb_drift *q, size_t row, gl_fb_pair pull, gl_fb_matrix weight)
+{
+    gl_fb_belief *b = &q->now;
+    const gl_fb_matrix keep = inverse_above_one(multiply(b->value_variance, weight));
+    q->step[row].value = b->value;
+    q->step[row].pull = pull;
+    q->step[row].value_variance = b->value_variance;
+    q->step[row].covariance = b->covariance;
+    q->step[row].weight = weight;
+    q->step[row].keep = keep;
+
+    const gl_fb_pair news = product(pull, keep);
+    const gl_fb_matrix news_variance = multiply(weight, keep);
+    b->value = add_product(b->value, news, b->value_variance);
+    b->rate = add_product(b->rate, news, b->covariance);
+    b->rate_variance =
+        add_matrix(b->rate_variance, -1,
+                   multiply(transpose(b->covariance), multiply(news_variance, b->covariance)));
+    b->covariance = multiply(keep, b->covariance);
+    b->value_variance = multiply(keep, b->value_variance);
+    adapt(b, news.phase / sqrt(fabs(news_variance.phase.phase) + 1e-12));
+    advance(b, q->row_samples);
+}
+
+/* The Bryson-Frazier smoother: what later rows ask of the values and the rates is carried back. */
+void gl_fb_drift_smooth(const gl_fb_drift *q, gl_fb_pair *value, size_t n_rows)
+{
+    gl_fb_pair on_value = {0}, on_rate = {0};
     for (size_t row = n_rows; row-- > 0;) {
-        const gl_tracker *t = &q->step[row].before;
-        const double weight = q->step[row].weight, keep = 1 / (1 + weight * t->value_variance);
-        on_rate += on_value * row_samples;
-        on_value = keep * (q->step[row].pull + on_value - weight * t->covariance * on_rate);
-        value[row] = t->value + t->value_variance * on_value + t->covariance * on_rate;
+        on_rate = add_scaled(on_rate, q->row_samples, on_value);
+        const gl_fb_pair by_rate = product(on_rate, transpose(q->step[row].covariance));
+        on_value = add_scaled(on_value, 1, q->step[row].pull);
+        on_value = add_scaled(on_value, -1, product(by_rate, q->step[row].weight));
+        on_value = product(on_value, q->step[row].keep);
+        value[row] = add_product(add_scaled(q->step[row].value, 1, by_rate), on_value,
+                                 q->step[row].value_variance);
     }
 }

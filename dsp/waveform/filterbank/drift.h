@@ -1,42 +1,47 @@
-/* The phase and the clock through a body. Subcarrier i is turned by phase + tilt * position[i]. */
+/* The phase and the clock through a body. Subcarrier i is turned by phase + tilt * position[i].
+ *
+ * One Kalman filter follows both, each with a constant, unknown rate. A row may have only a pilot
+ * or two, which cannot tell a phase from a tilt, so two separate filters would chase each other. */
 #pragma once
 
-#include "base/maths.h"
-#include "dsp/frame/tracker.h"
+#include <stddef.h>
 
 enum { GL_FB_SEGMENT_SLOTS = 64 };
 
-/* A Kalman filter that keeps its steps through one segment, so that they can be smoothed. */
 typedef struct {
-    gl_tracker now;
-    double surprise; /* of the last measurement, in standard deviations */
+    double phase, tilt;
+} gl_fb_pair;
+
+/* By rows. */
+typedef struct {
+    gl_fb_pair phase, tilt;
+} gl_fb_matrix;
+
+/* Time is in samples. */
+typedef struct {
+    gl_fb_pair value, rate;
+    gl_fb_matrix value_variance, covariance, rate_variance;
+    double wander;   /* the variance that the phase gains, besides, in each sample */
+    double surprise; /* of the last row's phase, in standard deviations */
+} gl_fb_belief;
+
+/* It keeps its steps through one segment, so that they can be smoothed. */
+typedef struct {
+    gl_fb_belief now;
+    double row_samples;
     struct {
-        gl_tracker before;
-        double pull, weight;
+        gl_fb_pair value, pull;
+        gl_fb_matrix value_variance, covariance, weight, keep;
     } step[GL_FB_SEGMENT_SLOTS];
 } gl_fb_drift;
 
-/* Takes the measurement of a row (see gl_tracker_measure), and moves on to the next row. */
-static inline void gl_fb_drift_step(gl_fb_drift *q, size_t row, double pull, double weight,
-                                    double row_samples)
-{
-    q->step[row].before = q->now;
-    q->step[row].pull = pull;
-    q->step[row].weight = weight;
-    gl_tracker_measure(&q->now, pull, weight);
-    gl_tracker_advance(&q->now, row_samples);
-}
+/* carrier_deviation is the expected error of the carrier offset, in cycles a sample, and `centre`
+ * the frequency at position 0. */
+void gl_fb_drift_begin(gl_fb_drift *q, double row_samples, double carrier_deviation, double centre);
 
-/* Before a step. Errors that keep their sign from row to row raise the wander, and those that
- * alternate lower it. */
-static inline void gl_fb_drift_adapt(gl_fb_drift *q, double pull, double weight, double least,
-                                     double most)
-{
-    const double surprise = pull / sqrt(weight * (1 + weight * q->now.value_variance) + 1e-12);
-    const double change = 0.12 * surprise * q->surprise, wander = q->now.wander;
-    q->now.wander = GL_CLAMP(wander * (1 + GL_CLAMP(change, -0.3, 2)), least, most);
-    q->surprise = surprise;
-}
+/* Takes a row's measurement and moves on to the next row. `weight` is the inverse of its variance,
+ * and `pull` is its difference from the value, times that weight. */
+void gl_fb_drift_step(gl_fb_drift *q, size_t row, gl_fb_pair pull, gl_fb_matrix weight);
 
 /* The value at each row, given the later rows too. */
-void gl_fb_drift_smooth(const gl_fb_drift *q, double *value, size_t n_rows, double row_samples);
+void gl_fb_drift_smooth(const gl_fb_drift *q, gl_fb_pair *value, size_t n_rows);

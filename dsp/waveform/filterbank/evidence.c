@@ -35,30 +35,33 @@ static inline float decay(float x)
 
 /* In noise of variance s an axis, the ripple (d / pi) sin(pi e / d) has the mean slope
  * exp(-pi^2 s / 2 d^2) and the variance (d / pi)^2 (1 - slope^4) / 2. */
-void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance)
+void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance, float hope)
 {
     gl_fb_scales *scales = &q->scales;
     const size_t width = q->width;
     const float steepness = (float)(GL_PI * GL_PI) / (scales->unit * scales->unit);
-    float known_phase = 0, known_tilt = 0, unknown_phase = 0, unknown_tilt = 0;
-#pragma omp simd reduction(+ : known_phase, known_tilt, unknown_phase, unknown_tilt)
+    float known0 = 0, known1 = 0, known2 = 0, unknown0 = 0, unknown1 = 0, unknown2 = 0, squares = 0;
+#pragma omp simd reduction(+ : known0, known1, known2, unknown0, unknown1, unknown2, squares)
     for (size_t i = 0; i < width; i++) {
-        const float noise = GL_MAX(variance[i], LEAST_VARIANCE);
-        const float slope = decay(steepness * noise / 4), square = slope * slope;
-        const float lever = scales->position[i] * scales->position[i];
+        const float noise = variance[i];
+        const float slope = decay(steepness * GL_MAX(noise * hope, LEAST_VARIANCE) / 4),
+                    square = slope * slope;
+        const float position = scales->position[i];
         scales->known[i] = 2 / noise;
         scales->shrink[i] = 1 / (1 + noise);
         scales->unknown[i] = scales->shrink[i] * 2 * steepness * slope / (1 - square * square);
         q->unknown_weight[i] = scales->unknown[i] * slope;
-        known_phase += scales->known[i];
-        known_tilt += scales->known[i] * lever;
-        unknown_phase += q->unknown_weight[i];
-        unknown_tilt += q->unknown_weight[i] * lever;
+        known0 += scales->known[i];
+        known1 += scales->known[i] * position;
+        known2 += scales->known[i] * position * position;
+        unknown0 += q->unknown_weight[i];
+        unknown1 += q->unknown_weight[i] * position;
+        unknown2 += q->unknown_weight[i] * position * position;
+        squares += square;
     }
-    q->known_phase = known_phase;
-    q->known_tilt = known_tilt;
-    q->unknown_phase = unknown_phase;
-    q->unknown_tilt = unknown_tilt;
+    q->known = (gl_fb_moments){known0, known1, known2};
+    q->unknown = (gl_fb_moments){unknown0, unknown1, unknown2};
+    q->strength = 2.5f * squares;
     memset(&q->sums, 0, sizeof q->sums);
     memset(q->pilots, 0, sizeof q->pilots);
     memset(q->decided_pilots, 0, sizeof q->decided_pilots);

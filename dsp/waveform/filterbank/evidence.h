@@ -12,14 +12,19 @@
 #include "dsp/frame/constellation.h"
 #include "dsp/waveform/filterbank/row_kernels.h"
 
+/* Weights summed over a row, times the position to the powers 0, 1 and 2. */
+typedef struct {
+    float phase, both, tilt;
+} gl_fb_moments;
+
 typedef struct {
     gl_fb_scales scales;
     gl_fb_sums sums;
     float unknown_weight[GL_FB_ROW]; /* 1 / the variance of a phase found from one unknown cell */
     /* What is in the sums, counted by its trust. */
     float training_rows, pilots[GL_FB_ROW], decided_rows, decided_pilots[GL_FB_ROW];
-    /* The weights of a row that is all known or all unknown, for its phase and for its tilt. */
-    float known_phase, known_tilt, unknown_phase, unknown_tilt;
+    gl_fb_moments known, unknown; /* of a row that is all the one or all the other */
+    float strength;     /* 1 / the relative variance with which one row shows unknown.tilt */
     float centre;       /* the frequency at which a tilt leaves the phase alone */
     unsigned axis_bits; /* 0: the payload's cells lie on no square grid, and are not used */
     size_t width;
@@ -29,8 +34,8 @@ typedef struct {
 void gl_fb_evidence_begin(gl_fb_evidence *q, gl_modulation modulation, const float *frequency,
                           const float *variance, size_t width);
 
-/* Sets the scales and empties the sums. */
-void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance);
+/* Sets the scales and empties the sums. The ripple is set for `hope` times the variance. */
+void gl_fb_evidence_expect(gl_fb_evidence *q, const float *variance, float hope);
 
 /* From the sums: each subcarrier's variance, and how many Gaussian samples it is as good as. */
 void gl_fb_evidence_variance(const gl_fb_evidence *q, float *variance, float *looks);

@@ -14,6 +14,27 @@ static size_t common_factor(size_t a, size_t b)
     return a;
 }
 
+/* With no common factor every subcarrier has its turn. With a remainder that is not near either
+ * end, the pilots of one row lie well away from those of the last. */
+static bool scatters(size_t period, size_t width)
+{
+    const size_t least = GL_MIN(period, width), rest = GL_MAX(period, width) % least;
+    return common_factor(period, width) == 1 && 4 * rest >= least && 4 * rest <= 3 * least;
+}
+
+static size_t period_near(size_t wanted, size_t width)
+{
+    for (size_t step = 0; step <= wanted / 2; step++) {
+        if (scatters(wanted - step, width))
+            return wanted - step;
+        if (scatters(wanted + step, width))
+            return wanted + step;
+    }
+    while (common_factor(wanted, width) > 1)
+        wanted++;
+    return wanted;
+}
+
 /* Modes of a bit a cell or less work where decisions tell nothing, so they get more that is known.
  * Narrow maps get pilots about as often in time as wide ones do. */
 static void choose_overheads(gl_fb_layout *layout, const gl_frame_format *format)
@@ -26,10 +47,7 @@ static void choose_overheads(gl_fb_layout *layout, const gl_frame_format *format
         GL_CLAMP(gl_divide_up(MIN_TRAINING_CELLS, width), rows, GL_FB_MAX_TRAINING_ROWS);
 
     const size_t widest = bits_per_cell < 1 ? 12 : weak || layout->modulation == GL_PSK8 ? 20 : 31;
-    size_t period = GL_CLAMP(2 * width, 8, widest);
-    while (common_factor(period, width) > 1) /* so that every subcarrier has its turn */
-        period++;
-    layout->pilot_period = period;
+    layout->pilot_period = period_near(GL_CLAMP(2 * width, 8, widest), width);
 }
 
 void gl_fb_layout_of(gl_fb_layout *layout, const gl_fb_shape *shape, const gl_frame_plan *plan)

@@ -128,7 +128,7 @@ static void examine_training(gl_fb_receiver *q, gl_fb_segment *training, const g
 static void train(gl_fb_receiver *q, const gl_acquisition *head)
 {
     fit_training(q, head);
-    const float first_floor = q->noise.floor;
+    const float first_floor = q->least_floor = q->noise.floor;
     gl_fb_evidence_begin(&q->evidence, q->layout.modulation, q->carriers.frequency, q->variance,
                          q->layout.width);
     gl_fb_segment training = {.count = q->layout.training_rows};
@@ -138,18 +138,17 @@ static void train(gl_fb_receiver *q, const gl_acquisition *head)
         design(q);
         examine_training(q, &training, head);
     }
-    q->least_floor = INFINITY;
+    q->least_floor = q->noise.floor;
     gl_fb_noise_forget(&q->noise);
     gl_fb_segment_rewind(q, head);
 }
 
 static void receive_segment(gl_fb_receiver *q, gl_fb_segment *s, const gl_body *body, bool search)
 {
-    const gl_tracker phase = q->phase.now, tilt = q->tilt.now;
+    const gl_fb_belief start = q->drift.now;
     gl_fb_segment_examine(q, s);
     if (learn_noise(q)) {
-        q->phase.now = phase;
-        q->tilt.now = tilt;
+        q->drift.now = start;
         gl_fb_segment_examine(q, s);
         learn_noise(q);
     }
@@ -164,16 +163,17 @@ static void receive_segment(gl_fb_receiver *q, gl_fb_segment *s, const gl_body *
     }
 }
 
-/* Whole samples of clock drift go into the place of the slots, and the trackers keep the rest. */
+/* Whole samples of clock drift go into the place of the slots, and the tracker keeps the rest. */
 static void slip(gl_fb_receiver *q)
 {
-    const double samples = rint(-q->tilt.now.value / GL_TWO_PI);
+    gl_fb_pair *turn = &q->drift.now.value;
+    const double samples = rint(-turn->tilt / GL_TWO_PI);
     if (fabs(samples) < GL_FB_ZERO_DELAY) {
         q->tuner.delay += (ptrdiff_t)samples;
-        q->tilt.now.value += GL_TWO_PI * samples;
-        q->phase.now.value += GL_TWO_PI * samples * q->evidence.centre;
+        turn->tilt += GL_TWO_PI * samples;
+        turn->phase += GL_TWO_PI * samples * q->evidence.centre;
     }
-    q->phase.now.value = remainder(q->phase.now.value, GL_TWO_PI);
+    turn->phase = remainder(turn->phase, GL_TWO_PI);
 }
 
 /* Segments shrink while the fading in one matters beside both the noise and the constellation. */
@@ -188,11 +188,11 @@ static size_t next_length(const gl_fb_receiver *q, size_t rows, size_t most)
 
 static void report(const gl_fb_receiver *q, const gl_body *body, gl_frame_quality *quality)
 {
-    const double clock = q->tilt.now.rate / GL_TWO_PI;
+    const double clock = q->drift.now.rate.tilt / GL_TWO_PI;
     const float shift = q->shape->shift_bins / GL_BINS;
     quality->clock_ppm = (float)(clock * 1e6);
     quality->carrier_offset =
-        (float)(body->acquisition->carrier_offset + q->phase.now.rate / GL_TWO_PI -
+        (float)(body->acquisition->carrier_offset + q->drift.now.rate.phase / GL_TWO_PI -
                 clock * (q->evidence.centre + shift));
 
     /* Each subcarrier speaks for the bin just below its centre. */

@@ -77,7 +77,8 @@ static void design(gl_fb_taps *out, const gl_fb_points *points, const gl_fb_row 
 }
 
 typedef struct {
-    float amplitude, known_phase, unknown_phase, lock, known_error, unknown_error;
+    float known_amplitude, known_phase, unknown_amplitude, unknown_phase, lock, known_error,
+        unknown_error;
 } findings;
 
 /* The axis is the real part of y. A phase error moves it by the imaginary part. */
@@ -86,7 +87,7 @@ static void examine_axis(findings *f, const gl_fb_scales *scales, size_t i, floa
 {
     const float x = crealf(y);
     if (known != 0) {
-        f->amplitude += scales->known[i] * known * (x - known);
+        f->known_amplitude += scales->known[i] * known * (x - known);
         f->known_phase += scales->known[i] * cimagf(y) * (known - scales->shrink[i] * x);
         f->known_error += (x - known) * (x - known);
     } else if (decide) {
@@ -95,7 +96,7 @@ static void examine_axis(findings *f, const gl_fb_scales *scales, size_t i, floa
         const float ripple = scales->unknown[i] * scales->unit * v * (1 - v2 * (1.6f - 0.6f * v2));
         const float nearest = fminf(fmaxf(whole, -scales->levels / 2), scales->levels / 2 - 1);
         const float error = 2 * scales->unit * (level - nearest);
-        f->amplitude += ripple * x;
+        f->unknown_amplitude += ripple * x;
         f->unknown_phase -= ripple * cimagf(y);
         f->lock += scales->unknown[i] * (1 - v2 * (4.8f - 3 * v2)) / 2;
         f->unknown_error += error * error;
@@ -130,13 +131,13 @@ static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const 
 }
 
 static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float trust,
-                   size_t n)
+                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                   float trust, size_t n)
 {
     for (size_t i = 0; i < n; i++) {
         const findings f = examine(scales, slots, turn, known, decide, i);
-        sums->gain.re[i] += trust * f.amplitude;
-        sums->gain.im[i] += trust * (f.known_phase + f.unknown_phase);
+        sums->gain.re[i] += trust * (f.known_amplitude + faith * f.unknown_amplitude);
+        sums->gain.im[i] += trust * (f.known_phase + faith * f.unknown_phase);
         sums->known_error[i] += trust * f.known_error;
         sums->unknown_error[i] += trust * f.unknown_error;
     }

@@ -78,8 +78,8 @@ typedef struct {
     gl_fb_verdict (*judge)(const gl_fb_scales *scales, gl_fb_slots slots, const gl_fb_row *turn,
                            const gl_fb_row *known, bool decide, float faith, size_t n);
     void (*gather)(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float trust,
-                   size_t n);
+                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                   float trust, size_t n);
 
     /* The cells of the slots times `factor`, and their precisions, with the pilots left out.
      * Returns how many there are, and may write a vector more. */

@@ -237,10 +237,10 @@ static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const 
 }
 
 static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float trust,
-                   size_t n)
+                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                   float trust, size_t n)
 {
-    const lattice grid = lattice_of(scales, 1);
+    const lattice grid = lattice_of(scales, faith);
     for (size_t i = 0; i < n; i += GL_LANES) {
         const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
         const gl_vz b = second_axis(slots, a, gl_vz_load(turn, i), i);

@@ -2,32 +2,18 @@
 
 #include <string.h>
 
-#define CLOCK_DEVIATION 80e-6
-#define FIRST_FIT_VARIANCE 0.01 /* of the phase and the tilt that the training leaves */
-#define LEAST_WANDER 4e-7       /* of the phase, in rad^2 a sample */
-#define MOST_WANDER 2e-4
-#define DELAY_WANDER 1e-9 /* samples^2 a sample */
-#define LOCK_JUMP 25.0f
-#define LOCK_INERTIA 60.0f
+#define LOCK_JUMP 16.0f
+#define LOCK_INERTIA 30.0f
 #define CONFIDENCE                                                                                 \
     1.15f /* the noise is overstated a little, and timid soft bits cost more than bold ones */
-#define BURST 2.0f /* a row with this many times its due error is trusted less */
+#define DOUBT 50.0f /* a tilt known to 1/7 of a unit halves the faith; with 10, clocks were lost   \
+                     */
+#define BURST 2.0f  /* a row with this many times its due error is trusted less */
 
 void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_acquisition *head)
 {
-    const double clock = GL_TWO_PI * CLOCK_DEVIATION, carrier = GL_TWO_PI * head->carrier_deviation;
-    const double centre = q->evidence.centre;
-    q->phase.surprise = 0;
-    q->phase.now = (gl_tracker){
-        .value_variance = FIRST_FIT_VARIANCE,
-        .rate_variance = carrier * carrier + clock * clock * centre * centre,
-        .wander = LEAST_WANDER,
-    };
-    q->tilt.now = (gl_tracker){
-        .value_variance = FIRST_FIT_VARIANCE,
-        .rate_variance = clock * clock,
-        .wander = GL_TWO_PI * GL_TWO_PI * DELAY_WANDER,
-    };
+    gl_fb_drift_begin(&q->drift, gl_fb_row_samples(q->shape), head->carrier_deviation,
+                      q->evidence.centre);
 }
 
 static gl_fb_slots slots_of(gl_fb_receiver *q, size_t row)
@@ -68,16 +54,16 @@ static void hide_pilots(gl_fb_receiver *q, size_t pilot)
         gl_fb_set(&q->pilots, i, 0);
 }
 
-static void set_turn(gl_fb_receiver *q, double phase, double tilt)
+static void set_turn(gl_fb_receiver *q, gl_fb_pair turn)
 {
     const double to_turns = -1 / GL_TWO_PI;
-    q->kernels->phasors(&q->turn, q->evidence.scales.position, (float)(phase * to_turns),
-                        (float)(tilt * to_turns), q->layout.width);
+    q->kernels->phasors(&q->turn, q->evidence.scales.position, (float)(turn.phase * to_turns),
+                        (float)(turn.tilt * to_turns), q->layout.width);
 }
 
 /* The lock is the weight that a row's unknown cells have over what was expected. It falls when the
- * trackers stray, and the pilots, which pull from any distance, must then have the say. One row
- * shows it with a variance of about 2 / strength. */
+ * tracker strays, and the pilots, which pull from any distance, must then have the say. One row
+ * shows it with a variance of 1 / strength. */
 static float follow_lock(float lock, float seen, float strength)
 {
     const float change = seen - lock;
@@ -86,41 +72,79 @@ static float follow_lock(float lock, float seen, float strength)
     return GL_MAX(next, 0);
 }
 
-/* Runs the trackers through the rows. Pilots are counted as if spread evenly over them. */
+/* Near 1 while the tracker's own uncertainty, at the outer subcarriers, is small beside the
+ * ripple's period. Out there a ripple that has lost hold pulls nowhere, which would pass for
+ * agreement. */
+static float sureness(const gl_fb_receiver *q)
+{
+    const gl_fb_evidence *e = &q->evidence;
+    const float edge = q->echoes.span / 2, unit = e->scales.unit;
+    const float variance = edge * edge * (float)q->drift.now.value_variance.tilt.tilt;
+    return unit * unit / (unit * unit + DOUBT * variance);
+}
+
+/* A real bank's pilot shows the phase through its sine branch, so by chance well or hardly at all.
+ */
+static float pilot_weight(const gl_fb_receiver *q, gl_fb_slots slots, size_t i)
+{
+    const gl_fb_scales *scales = &q->evidence.scales;
+    if (!slots.second)
+        return scales->known[i];
+    const float first = cimagf(gl_fb_at(slots.first, i) * gl_fb_at(&q->turn, i));
+    const float second = cimagf(gl_fb_at(slots.second, i) * gl_fb_at(&q->turn, i));
+    return scales->known[i] * scales->shrink[i] * (first * first + second * second);
+}
+
+/* The weight of a row's phase and tilt, where its unknown cells count by `unknown`. */
+static gl_fb_matrix weigh_row(const gl_fb_receiver *q, gl_fb_slots slots, size_t row, size_t pilot,
+                              float unknown, float trust)
+{
+    const gl_fb_evidence *e = &q->evidence;
+    const bool training = row < q->layout.training_rows;
+    gl_fb_moments m = training ? e->known : e->unknown;
+    const float share = training ? trust : trust * unknown;
+    m = (gl_fb_moments){share * m.phase, share * m.both, share * m.tilt};
+    for (size_t i = pilot; i < q->layout.width; i += q->layout.pilot_period) {
+        const float weight = trust * (pilot_weight(q, slots, i) - unknown * e->unknown_weight[i]);
+        const float position = e->scales.position[i];
+        m.phase += weight;
+        m.both += weight * position;
+        m.tilt += weight * position * position;
+    }
+    return (gl_fb_matrix){{m.phase, m.both}, {m.both, m.tilt}};
+}
+
+/* Runs the tracker through the rows. */
 static void track(gl_fb_receiver *q, gl_fb_segment *s)
 {
     const gl_fb_evidence *e = &q->evidence;
     const size_t width = q->layout.width;
-    const double row_samples = gl_fb_row_samples(q->shape);
     const float pilot_share = 1 / (float)q->layout.pilot_period;
-    const float per_due_lock = 1 / (e->unknown_tilt * (1 - pilot_share) + 1e-12f);
-    const float strength = (float)width * e->unknown_phase / e->known_phase;
+    const float per_due_lock = 1 / (e->unknown.tilt * (1 - pilot_share) + 1e-12f);
+
     const float due_misfit = BURST * (float)width + 6 * sqrtf((float)width);
     float lock = 1, locks = 0;
     for (size_t r = 0; r < s->count; r++) {
         const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
         const bool decide = is_decided(q, row);
-        const float faith = GL_MIN(lock, 1);
+        const float faith = GL_MIN(lock, 1) * sureness(q);
         const gl_fb_row *shown = show_known(q, row, pilot);
-        set_turn(q, q->phase.now.value, q->tilt.now.value);
+        set_turn(q, q->drift.now.value);
         const gl_fb_verdict verdict =
             q->kernels->judge(&e->scales, slots_of(q, r), &q->turn, shown, decide, faith, width);
         hide_pilots(q, pilot);
         if (decide)
-            lock = follow_lock(lock, verdict.lock * per_due_lock, strength);
+            lock = follow_lock(lock, verdict.lock * per_due_lock, e->strength);
 
         const float trust = verdict.misfit < due_misfit ? 1 : due_misfit / verdict.misfit;
-        const float known = trust * (row < q->layout.training_rows ? 1 : pilot_share);
-        const float unknown = decide ? faith * lock * (trust - known) : 0;
-        const float weight = known * e->known_phase + unknown * e->unknown_phase;
-        gl_fb_drift_adapt(&q->phase, trust * verdict.phase, weight, LEAST_WANDER, MOST_WANDER);
-        gl_fb_drift_step(&q->phase, r, trust * verdict.phase, weight, row_samples);
-        gl_fb_drift_step(&q->tilt, r, trust * verdict.tilt,
-                         known * e->known_tilt + unknown * e->unknown_tilt, row_samples);
+        gl_fb_drift_step(
+            &q->drift, r, (gl_fb_pair){trust * verdict.phase, trust * verdict.tilt},
+            weigh_row(q, slots_of(q, r), row, pilot, decide ? faith * lock : 0, trust));
         s->trust[r] = trust;
         locks += lock;
     }
-    s->lock = fmaxf(locks / (float)s->count, 1);
+    s->faith = fminf(locks / (float)s->count, 1);
+    s->lock = s->faith * locks / (float)s->count;
 }
 
 /* Turns the rows by their smoothed phases, and sums what they say of each subcarrier. */
@@ -128,17 +152,16 @@ static void gather(gl_fb_receiver *q, const gl_fb_segment *s)
 {
     gl_fb_evidence *e = &q->evidence;
     const size_t width = q->layout.width;
-    double phase[GL_FB_SEGMENT_SLOTS], tilt[GL_FB_SEGMENT_SLOTS];
-    gl_fb_drift_smooth(&q->phase, phase, s->count, gl_fb_row_samples(q->shape));
-    gl_fb_drift_smooth(&q->tilt, tilt, s->count, gl_fb_row_samples(q->shape));
+    gl_fb_pair turn[GL_FB_SEGMENT_SLOTS];
+    gl_fb_drift_smooth(&q->drift, turn, s->count);
     for (size_t r = 0; r < s->count; r++) {
         const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
         const bool decide = is_decided(q, row);
         const float trust = s->trust[r], decided = decide ? trust : 0;
         const gl_fb_row *shown = show_known(q, row, pilot);
-        set_turn(q, phase[r], tilt[r]);
-        q->kernels->gather(&e->sums, &e->scales, slots_of(q, r), &q->turn, shown, decide, trust,
-                           width);
+        set_turn(q, turn[r]);
+        q->kernels->gather(&e->sums, &e->scales, slots_of(q, r), &q->turn, shown, decide, s->faith,
+                           trust, width);
         hide_pilots(q, pilot);
         e->training_rows += row < q->layout.training_rows ? trust : 0;
         e->decided_rows += decided;
@@ -156,7 +179,8 @@ void gl_fb_segment_examine(gl_fb_receiver *q, gl_fb_segment *s)
                      (ptrdiff_t)(s->first * per_row) - (ptrdiff_t)reach,
                      s->count * per_row + 2 * reach);
     gl_fb_equalise(&q->equaliser, q->slots, s->count * per_row, q->layout.width);
-    gl_fb_evidence_expect(&q->evidence, q->variance);
+    /* A straying tracker looks like noise, and a ripple dulled for that could not bring it back. */
+    gl_fb_evidence_expect(&q->evidence, q->variance, fminf(q->least_floor / q->noise.floor, 1));
     track(q, s);
     gather(q, s);
 }

@@ -6,10 +6,11 @@
 typedef struct {
     size_t first, count;
     float trust[GL_FB_SEGMENT_SLOTS]; /* below 1 in a burst of interference */
-    float lock; /* the weight that the unknown cells had over what was expected, at least 1 */
+    float faith;                      /* how much the unknown cells count, from 0 to 1 */
+    float lock;                       /* the weight that they then have, over what was expected */
 } gl_fb_segment;
 
-/* Takes the trackers to the start of a body. */
+/* Takes the tracker to the start of a body. */
 void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_acquisition *head);
 
 /* Analyses and equalises the rows, follows phase and clock through them, and fills the evidence. */

@@ -24,7 +24,7 @@ struct gl_fb_receiver {
     float variance[GL_FB_ROW];     /* of the equalised cells */
     float design_noise[GL_FB_ROW]; /* what the equaliser was designed for */
     float all_signal[GL_FB_ROW], all_noise[GL_FB_ROW]; /* summed over the frame */
-    gl_fb_drift phase, tilt;
+    gl_fb_drift drift;
     gl_fb_layout layout;
     size_t n_taps;     /* 0: as many as are needed */
     float least_floor; /* of the noise in this frame; fading looks like more */

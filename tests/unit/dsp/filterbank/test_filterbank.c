@@ -126,14 +126,14 @@ TEST(the_air_format_stays_as_it_is)
         bits = bits << 2 | (crealf(gl_fb_known(place)) < 0) << 1 | (cimagf(gl_fb_known(place)) < 0);
     assert_int_equal(bits, 0xfee6);
 
-    /* 99 subcarriers, 4 rows of training, and 12000 cells with a pilot after each 19: 128 rows. */
+    /* 99 subcarriers, 4 rows of training, and 12000 cells with a pilot after each 22: 127 rows. */
     gl_frame_plan plan = {.format = {gl_mode_default(), 1500}, .cells = {0, 12000}};
     assert_int_equal(gl_fb_plan(&plan, shapes[0], NULL), 0);
-    assert_int_equal(plan.body_samples, 132 * 128 + 352);
-    /* 50 subcarriers, and a pilot after each 20: 252 rows. */
+    assert_int_equal(plan.body_samples, 131 * 128 + 352);
+    /* 50 subcarriers, and a pilot after each 18: 254 rows. */
     plan.cells.total = 12000;
     assert_int_equal(gl_fb_plan(&plan, shapes[2], NULL), 0);
-    assert_int_equal(plan.body_samples, 256 * 80 + 752);
+    assert_int_equal(plan.body_samples, 258 * 80 + 752);
 }
 
 TEST(impossible_plans_and_options_are_refused)

@@ -204,6 +204,21 @@ TEST(fading_and_phase_noise_are_followed)
     }
 }
 
+/* With a pilot or two in a row, and decisions that hold only within a few degrees. */
+TEST(the_clock_is_found_at_256_qam_on_a_cut_map)
+{
+    const gl_band bands[] = {{-0.3, -0.22}, {-0.12, -0.04}, {0.1, 0.18}};
+    for_each_bank(waveform)
+    {
+        const gl_frame_format format = format_of(waveform, GL_QAM256, GL_RATE_5_6, 3000,
+                                                 ~gl_map_touching(bands, GL_COUNT(bands), 1));
+        gl_channel_params channel = air(&format, 25.5, 1);
+        channel.phase_noise_rad = 0.02;
+        channel.phase_noise_bandwidth = 2e-3;
+        check_range(count_lost(&format, channel, 150), 0, 1);
+    }
+}
+
 TEST(runs_of_two_subbands_carry_64_qam)
 {
     for_each_bank(waveform)
@@ -268,6 +283,7 @@ int main(void)
         cmocka_unit_test(a_neighbour_30_db_up_is_not_heard),
         cmocka_unit_test(interference_inside_the_map_costs_only_the_cells_that_it_hits),
         cmocka_unit_test(fading_and_phase_noise_are_followed),
+        cmocka_unit_test(the_clock_is_found_at_256_qam_on_a_cut_map),
         cmocka_unit_test(runs_of_two_subbands_carry_64_qam),
         cmocka_unit_test(a_ruined_body_gives_finite_figures_and_spares_the_next_frame),
     };

@@ -162,7 +162,7 @@ static void check_evidence(const gl_fb_row_kernels *const twins[2], size_t n, bo
     }
     gl_fb_evidence evidence;
     gl_fb_evidence_begin(&evidence, n % 2 ? GL_QPSK : GL_QAM16, turn.im, variance, n);
-    gl_fb_evidence_expect(&evidence, variance);
+    gl_fb_evidence_expect(&evidence, variance, 1);
 
     gl_fb_verdict verdict[2];
     gl_fb_sums sums[2] = {0};
@@ -174,7 +174,7 @@ static void check_evidence(const gl_fb_row_kernels *const twins[2], size_t n, bo
         const gl_fb_slots row = {&slots[k][0], real ? &slots[k][1] : NULL};
         verdict[k] = twins[k]->judge(&evidence.scales, row, &turn, &known, decide, 0.7f, n);
         for (int twice = 0; twice < 2; twice++)
-            twins[k]->gather(&sums[k], &evidence.scales, row, &turn, &known, decide, 0.5f, n);
+            twins[k]->gather(&sums[k], &evidence.scales, row, &turn, &known, decide, 0.7f, 0.5f, n);
         count[k] = twins[k]->read_cells(cells[k], precision[k], row, &turn, variance, pilots, n);
     }
     check_same(&verdict[1], &verdict[0], 4, "judge");
