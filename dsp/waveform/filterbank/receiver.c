@@ -143,6 +143,23 @@ static void train(gl_fb_receiver *q, const gl_acquisition *head)
     gl_fb_segment_rewind(q, head);
 }
 
+/* Samples that are many orders of magnitude above the head's overflow the sums. The fit and the
+ * tracker spread that to every subcarrier. */
+static bool has_overflowed(const gl_fb_receiver *q)
+{
+    const gl_fb_pair turn = q->drift.now.value, rate = q->drift.now.rate;
+    return !isfinite(gl_power(gl_fb_at(&q->echoes.gain, 0)) * q->variance[0]) ||
+           !isfinite(turn.phase + turn.tilt + rate.phase + rate.tilt);
+}
+
+static void erase_from(const gl_fb_receiver *q, const gl_body *body, size_t row)
+{
+    const size_t first = gl_fb_cells_before(&q->layout, row * q->layout.width);
+    const size_t n_cells = q->layout.cells.total - first;
+    memset(body->cells + first, 0, n_cells * sizeof *body->cells);
+    memset(body->precision + first, 0, n_cells * sizeof *body->precision);
+}
+
 static void receive_segment(gl_fb_receiver *q, gl_fb_segment *s, const gl_body *body, bool search)
 {
     const gl_fb_belief start = q->drift.now;
@@ -204,7 +221,10 @@ static void report(const gl_fb_receiver *q, const gl_body *body, gl_frame_qualit
         signal[bin] = q->all_signal[i];
         noise[bin] = q->all_noise[i] + 1e-12f;
     }
-    gl_quality_from_bins(quality, &bins, signal, noise);
+    gl_frame_quality found = *quality;
+    gl_quality_from_bins(&found, &bins, signal, noise);
+    if (isfinite(found.snr_db + found.effective_db))
+        *quality = found;
 }
 
 void gl_fb_receive(gl_fb_receiver *q, const gl_body *body, gl_fb_angles angles,
@@ -232,6 +252,10 @@ void gl_fb_receive(gl_fb_receiver *q, const gl_body *body, gl_fb_angles angles,
         const size_t left = rows - s.first;
         s.count = gl_divide_up(left, gl_divide_up(left, length));
         receive_segment(q, &s, body, i % SEARCH_EVERY == 0);
+        if (has_overflowed(q)) {
+            erase_from(q, body, s.first);
+            return;
+        }
     }
     report(q, body, quality);
 }

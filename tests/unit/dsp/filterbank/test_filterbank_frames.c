@@ -235,13 +235,12 @@ static void take_frame(void *context, const gl_frame *frame)
     *good += frame->payload != NULL;
     check_range(frame->quality.snr_db, -100, 100);
     check_range(frame->quality.effective_db, -100, 100);
-    check_range(frame->quality.clock_ppm, -1e6, 1e6);
-    check_range(frame->quality.carrier_offset, -1, 1);
+    check_range(frame->quality.clock_ppm, -1e6, 1e6); check_range(frame->quality.carrier_offset, -1, 1);
 }
 
 TEST(a_ruined_body_gives_finite_figures_and_spares_the_next_frame)
 {
-    static const float scales[] = {0, 1e-20f, 1, 1e4f, 1e11f, NAN};
+    static const float scales[] = {0, 1e-20f, 1e-4f, 1, 100, 1e4f, 1e6f, 1e8f, 1e11f, NAN};
     static const uint8_t payload[2000];
     gl_random random = gl_random_seeded(2);
     unsigned good = 0;
