@@ -107,6 +107,7 @@ void gl_body_read(gl_body_reader *q, gl_headed_frame *headed, const float comple
     const gl_body body = {plan,     &headed->acquisition, options,   samples,
                           q->cells, q->precision,         q->decoder};
     gl_body_report report = {.quality = head_quality(headed)};
+    gl_cell_decoder_share(q->decoder, options->parallel);
     gl_cell_decoder_begin(q->decoder, &plan->format, plan->cells, options->max_iterations);
     if (samples)
         ops->demodulate(q->waveforms[waveform], &body, &report);

@@ -122,6 +122,7 @@ struct gl_cell_decoder {
     gl_fec_encoder *encoder; /* for the replica of a field that holds */
     memory_slot *slots, *slot;
     unsigned n_slots, max_iterations;
+    const gl_parallel *parallel;
     uint64_t key, frames;
     gl_decoded_fields result;
 };
@@ -177,6 +178,11 @@ void gl_cell_decoder_forget(gl_cell_decoder *q)
         q->slots[i].key = 0;
 }
 
+void gl_cell_decoder_share(gl_cell_decoder *q, const gl_parallel *parallel)
+{
+    q->parallel = parallel;
+}
+
 static memory_slot *find_slot(const gl_cell_decoder *q, uint64_t key)
 {
     for (unsigned i = 0; i < q->n_slots; i++)
@@ -229,6 +235,7 @@ static bool try_field(gl_cell_decoder *q, size_t i, const gl_fec_memory *memory,
         .llr = q->llr + field->llr_offset,
         .stride = field->stride,
         .max_iterations = q->max_iterations,
+        .parallel = q->parallel,
         .resume = resume,
         .memory = memory,
         .posterior = want_replica ? q->posterior + field->llr_offset : NULL,

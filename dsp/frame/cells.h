@@ -42,6 +42,9 @@ gl_cell_decoder *gl_cell_decoder_create(unsigned n_memories, gl_error *err);
 void gl_cell_decoder_destroy(gl_cell_decoder *q);
 void gl_cell_decoder_forget(gl_cell_decoder *q);
 
+/* From now on shares code blocks out; NULL for none of that. */
+void gl_cell_decoder_share(gl_cell_decoder *q, const gl_parallel *parallel);
+
 /* The receive chain calls begin and end around a waveform's passes. */
 void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl_cell_counts counts,
                            unsigned max_iterations);

@@ -17,12 +17,13 @@ gl_head_sender *gl_head_sender_create(gl_error *err)
 {
     gl_head_sender *q = GL_NEW(gl_head_sender, 1);
     if (q) {
-        gl_preamble_init(&q->preamble);
         q->coder = gl_header_coder_create(err);
         q->forward = gl_fft_plan(GL_BINS, GL_FFT_FORWARD);
         q->inverse = gl_fft_plan(GL_BINS, GL_FFT_INVERSE);
-        if (q->coder && q->forward && q->inverse)
+        if (q->coder && q->forward && q->inverse) {
+            gl_preamble_init(&q->preamble, (gl_dft){q->forward, q->inverse});
             return q;
+        }
     }
     gl_head_sender_destroy(q);
     return gl_no_memory(err, "the head sender");

@@ -45,30 +45,37 @@ gl_map gl_preamble_tones(const gl_bins *bins, float *amplitude)
     return tones;
 }
 
-void gl_preamble_init(gl_preamble *q)
+static void make_pilot(float complex pilot[GL_BINS], float complex (*tone)(unsigned), gl_dft dft)
 {
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        q->chirp[s] = gl_chirp_tone(s);
-        q->marker[s] = gl_marker_tone(s);
-    }
+    _Alignas(64) float complex spectrum[GL_BINS] = {0};
+    for (unsigned s = 0; s < GL_SUBBANDS; s++)
+        spectrum[(s * GL_BINS_PER_SUBBAND + GL_TONE_BIN + GL_CARRIER_BIN) % GL_BINS] =
+            tone(s) / sqrtf(GL_BINS);
+    gl_fft(dft.inverse, pilot, spectrum);
 }
 
-static void send_tones(gl_modulator *modulator, const float complex *values, gl_map tones,
+void gl_preamble_init(gl_preamble *q, gl_dft dft)
+{
+    q->dft = dft;
+    make_pilot(q->chirp, gl_chirp_tone, dft);
+    make_pilot(q->marker, gl_marker_tone, dft);
+}
+
+static void send_pilot(const gl_preamble *q, gl_modulator *modulator, const float complex *pilot,
                        float amplitude, size_t n_samples)
 {
     _Alignas(64) float complex bins[GL_BINS] = {0};
-    for (unsigned s = 0; s < GL_SUBBANDS; s++)
-        if (gl_map_has(tones, s))
-            bins[s * GL_BINS_PER_SUBBAND + GL_TONE_BIN] = amplitude * values[s];
+    gl_convert_to_bins(&q->converter, bins, pilot, GL_BINS, amplitude);
     gl_modulator_symbol(modulator, bins, n_samples - GL_BINS, 0);
 }
 
-void gl_preamble_send(const gl_preamble *q, const gl_mode *mode, const gl_bins *bins,
+void gl_preamble_send(gl_preamble *q, const gl_mode *mode, const gl_bins *bins,
                       gl_modulator *modulator)
 {
     float amplitude;
-    const gl_map tones = gl_preamble_tones(bins, &amplitude);
-    send_tones(modulator, q->chirp, tones, amplitude, gl_chirp_samples(mode, bins->count));
+    gl_preamble_tones(bins, &amplitude);
+    gl_converter_full_rate(&q->converter, q->dft, bins);
+    send_pilot(q, modulator, q->chirp, amplitude, gl_chirp_samples(mode, bins->count));
     /* The marker's block begins a period after the marker, by when every tone has turned by pi. */
-    send_tones(modulator, q->marker, tones, -amplitude, GL_MARKER_SAMPLES);
+    send_pilot(q, modulator, q->marker, -amplitude, GL_MARKER_SAMPLES);
 }

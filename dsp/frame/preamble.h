@@ -5,6 +5,7 @@
 #pragma once
 
 #include "dsp/frame/modulator.h"
+#include "dsp/waveform/sc/converter.h"
 
 enum {
     GL_PERIOD = GL_SUBBANDS,
@@ -25,10 +26,14 @@ size_t gl_chirp_samples(const gl_mode *mode, unsigned n_bins);
  */
 gl_map gl_preamble_tones(const gl_bins *bins, float *amplitude);
 
+/* The two parts as single-carrier signals at the full rate, which the converter cuts to the map. */
 typedef struct {
-    float complex chirp[GL_SUBBANDS], marker[GL_SUBBANDS];
+    _Alignas(64) float complex chirp[GL_BINS], marker[GL_BINS];
+    gl_dft dft;
+    gl_converter converter;
 } gl_preamble;
 
-void gl_preamble_init(gl_preamble *q);
-void gl_preamble_send(const gl_preamble *q, const gl_mode *mode, const gl_bins *bins,
+/* The plans are of GL_BINS points, and stay the caller's. */
+void gl_preamble_init(gl_preamble *q, gl_dft dft);
+void gl_preamble_send(gl_preamble *q, const gl_mode *mode, const gl_bins *bins,
                       gl_modulator *modulator);

@@ -24,8 +24,9 @@ typedef struct {
 
 /* The receiver's own choices. They may change between frames. */
 typedef struct {
-    unsigned max_iterations; /* of the LDPC decoder, each pass */
-    bool hurry;              /* the receiver has fallen behind: leave out optional work */
+    unsigned max_iterations;     /* of the LDPC decoder, each pass */
+    bool hurry;                  /* the receiver has fallen behind: leave out optional work */
+    const gl_parallel *parallel; /* shares out the code blocks, or NULL */
     gl_sc_rx_options sc;
     gl_wavelet_rx_options wavelet;
     gl_fmt_rx_options fmt;
