@@ -16,6 +16,14 @@ add_project_arguments(cc.get_supported_arguments(
   '-fno-math-errno', '-fno-trapping-math', '-fopenmp-simd',
   '-fcx-limited-range', '-fvisibility=hidden'), language: 'c')
 
+# Unrolled kernels take minutes to compile when every operation is instrumented or emulated.
+if get_option('b_sanitize') != 'none' or get_option('emulate_avx512')
+  add_project_arguments('-DGL_COMPACT_KERNELS', language: 'c')
+endif
+if get_option('fuzzers')
+  add_project_arguments('-fsanitize=fuzzer-no-link', language: 'c')
+endif
+
 # Each *_simd.c file is compiled once for each of these; see base/simd.h.
 simd_levels = {}
 if host_machine.cpu_family() == 'x86_64'
@@ -56,16 +64,18 @@ foreach layer : ['base', 'dsp', 'hw', 'daemon']
     endif
   endforeach
   below += externals[layer]
+  # Tracing comparisons helps a fuzzer through text, and only slows it down in arithmetic.
+  fuzz_args = get_option('fuzzers') and layer == 'dsp' ? ['-fno-sanitize-coverage=trace-cmp,stack-depth'] : []
   parts = []
   headers = declare_dependency(dependencies: below).partial_dependency(compile_args: true, includes: true)
   if vector.length() > 0
     foreach level, flags : simd_levels
       parts += static_library(layer + '_' + level, vector, include_directories: root,
-                              c_args: flags + '-ffp-contract=fast', dependencies: headers)
+                              c_args: flags + fuzz_args + '-ffp-contract=fast', dependencies: headers)
     endforeach
   endif
   if plain.length() > 0
-    library = static_library(layer, plain, include_directories: root, link_whole: parts,
+    library = static_library(layer, plain, include_directories: root, link_whole: parts, c_args: fuzz_args,
                              dependencies: headers)
     below += declare_dependency(link_whole: library, include_directories: root)
   endif

@@ -1,0 +1,81 @@
+/* Any header that the receiver would accept is planned, sent and received again, with stretches of
+ * its samples spoilt. Nothing may come out that did not go in. */
+#include "dsp/receiver.h"
+#include "dsp/transmitter.h"
+#include "tests/fuzz/fuzz.h"
+
+enum { MOST_SAMPLES = 12000, MOST_UNDERLAY_SAMPLES = 40000 };
+
+static uint8_t fields[GL_MAX_PAYLOAD_BYTES];
+static float complex samples[MOST_UNDERLAY_SAMPLES];
+
+static void judge(void *context, const gl_frame *frame)
+{
+    (void)context;
+    require(!frame->payload || memcmp(frame->payload, fields, frame->format.payload_bytes) == 0);
+    require(!frame->priority || memcmp(frame->priority, fields, frame->format.priority_bytes) == 0);
+    require(frame->start <= frame->end && isfinite(frame->quality.snr_db) &&
+            isfinite(frame->quality.effective_db) && isfinite(frame->quality.carrier_offset));
+}
+
+static bool take_format(fuzz_input *input, gl_frame_format *format)
+{
+    uint8_t bytes[GL_HEADER_BYTES];
+    gl_header header;
+    take_bytes(input, bytes, sizeof bytes);
+    if (gl_header_unpack(&header, bytes) != GL_HEADER_OK)
+        return false;
+    *format = header.format;
+    const gl_waveform_ops *ops = gl_waveform_ops_of(format->mode.waveform);
+    return !ops->unpack_options || ops->unpack_options(&format->mode, header.options);
+}
+
+static void spoil(fuzz_input *input, size_t n_samples)
+{
+    const size_t first = take_byte(input) * n_samples / 256, length = take_byte(input) * 16;
+    const double frequency = take_byte(input) / 256.0;
+    float level;
+    take_bytes(input, &level, sizeof level);
+    const bool multiply = take_byte(input) % 2;
+    for (size_t n = first; n < GL_MIN(first + length, n_samples); n++)
+        samples[n] = multiply ? samples[n] * level : samples[n] + level * gl_phasor(frequency * n);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t n_bytes)
+{
+    static gl_transmitter *transmitter;
+    static gl_receiver *receiver;
+    gl_receiver_params params = gl_receiver_defaults();
+    if (!transmitter) {
+        params.memories = 2;
+        transmitter = gl_transmitter_create(NULL);
+        receiver = gl_receiver_create(&params, judge, NULL, NULL);
+        for (size_t i = 0; i < sizeof fields; i++)
+            fields[i] = (uint8_t)(i * 151);
+    }
+    fuzz_input input = {bytes, n_bytes};
+    gl_frame_format format;
+    if (!take_format(&input, &format))
+        return 0;
+    const unsigned choices = take_byte(&input);
+    params.underlay = choices == 255;
+    if (params.underlay)
+        format.mode.waveform = GL_UNDERLAY;
+    params.options.max_iterations = 4;
+    params.options.sc = (gl_sc_rx_options){choices % GL_COMBININGS, choices / 4 % GL_REPLICAS, 2};
+    gl_receiver_configure(receiver, &params);
+
+    gl_error err = {0};
+    const size_t n_samples = gl_frame_samples(&format, &err);
+    require(n_samples || err.text[0]);
+    if (n_samples == 0 || n_samples > (params.underlay ? MOST_UNDERLAY_SAMPLES : MOST_SAMPLES))
+        return 0;
+    require(gl_transmit(transmitter, &format, fields, fields, samples, NULL) == n_samples);
+    for (int i = 0; i < 4 && input.n_left; i++)
+        spoil(&input, n_samples);
+    for (int copy = 0; copy < (format.tag == 1 ? 2 : 1); copy++)
+        gl_receive(receiver, samples, n_samples);
+    gl_receiver_gap(receiver, 0);
+    gl_receiver_forget(receiver);
+    return 0;
+}

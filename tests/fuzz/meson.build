@@ -1,0 +1,12 @@
+fuzz_targets = {
+  'frame': {}, 'link': {}, 'settings': {}, 'iq': {},
+  'request': {'sources': files('../../cli/transfer/note.c')},
+  'scenario': {'link': ['-Wl,--wrap=gl_iq_load', '-Wl,--wrap=gl_key_load']},
+}
+if get_option('fuzzers')
+  foreach name, extra : fuzz_targets
+    executable('fuzz_' + name, 'fuzz_' + name + '.c', extra.get('sources', []),
+               dependencies: layers['daemon'],
+               link_args: ['-fsanitize=fuzzer'] + extra.get('link', []))
+  endforeach
+endif
