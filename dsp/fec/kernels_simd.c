@@ -6,6 +6,21 @@ enum {
     FEW_EDGES = 5, /* whose inputs and sizes all fit in registers */
 };
 
+/* With sanitizers or emulation, a copy of update_layer for each degree takes minutes to compile. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) || defined(GL_EMULATE_AVX512)
+#define ONE_COPY
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#define ONE_COPY
+#endif
+#endif
+
+#ifdef ONE_COPY
+#define SPECIALISED static __attribute__((noinline))
+#else
+#define SPECIALISED GL_INLINE
+#endif
+
 /* How far an iteration has come. */
 typedef struct {
     const uint16_t *reads, *writes;
@@ -60,8 +75,8 @@ GL_INLINE gl_vb reply(replies r, gl_vb input)
 }
 
 /* degree and rule are constants, so the loops over edges unroll and inputs stay in registers. */
-GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
-                                        const size_t degree, const gl_ldpc_rule rule)
+SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
+                                          const size_t degree, const gl_ldpc_rule rule)
 {
     const size_t z = pass->schedule->code.z;
     const int8_t *channel = pass->channel + parity_at;
@@ -75,6 +90,9 @@ GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, siz
         const gl_vb parity = parity_at ? gl_vb_load(channel + k) : most;
         checks c = {gl_vb_minu(gl_vb_abs(parity), limit), most, parity};
         gl_vb inputs[GL_LDPC_MAX_DEGREE];
+#ifdef ONE_COPY
+        memset(inputs, 0, sizeof inputs); /* GCC cannot see that both loops stop alike */
+#endif
 #pragma GCC unroll 19
         for (size_t e = 0; e < degree; e++) {
             inputs[e] = gl_vb_load(beliefs + at.reads[e]);
