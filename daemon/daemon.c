@@ -9,8 +9,12 @@
 #include "base/memory.h"
 #include "base/text.h"
 #include "base/thread.h"
+#include "base/workers.h"
 #include "daemon/service.h"
 #include "daemon/settings/key_file.h"
+
+/* For the DSP thread, the radio's, the network and the rest of the host. */
+enum { BUSY_CORES = 4 };
 
 static int check_folder(const char *folder, gl_error *err)
 {
@@ -59,7 +63,10 @@ static bool start_threads(gl_daemon *q, gl_error *err)
         return false;
     if (q->real_time)
         gl_thread_set_priority(priority);
-    return (q->dsp = gl_dsp_thread_start(&config->link, q->radio, q->wiring, err));
+    const unsigned n_workers = config->daemon.auto_decode_threads
+                                   ? gl_workers_affordable(BUSY_CORES)
+                                   : config->daemon.decode_threads;
+    return (q->dsp = gl_dsp_thread_start(&config->link, n_workers, q->radio, q->wiring, err));
 }
 
 gl_daemon *gl_daemon_start(const gl_config *config, const gl_access *access,

@@ -6,6 +6,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/thread.h"
+#include "base/workers.h"
 
 static const double snapshot_interval_s = 0.05;
 static const double shortest_sleep_s = 50e-6; /* at real-time priority, a spin would starve all */
@@ -14,6 +15,7 @@ static const double stop_limit_s = 0.4;
 struct gl_dsp_thread {
     gl_thread thread;
     atomic_bool stopping;
+    gl_workers *workers;
     gl_node *node;
     gl_radio_io *radio;
     gl_wiring *wiring;
@@ -44,7 +46,8 @@ static void deliver_event(void *context, const gl_link_event *event)
 
 static void take_orders(gl_dsp_thread *q)
 {
-    for (const gl_order *order; (order = gl_ring_peek(q->wiring->orders, NULL));) {
+    for (gl_order *order; (order = gl_ring_peek(q->wiring->orders, NULL));) {
+        order->config.rx.parallel = gl_workers_parallel(q->workers);
         gl_node_configure(q->node, &order->config);
         if (order->retuned)
             gl_node_retuned(q->node);
@@ -139,26 +142,34 @@ static void *run(void *context)
     return NULL;
 }
 
-gl_dsp_thread *gl_dsp_thread_start(const gl_link_config *config, gl_radio_io *radio,
-                                   gl_wiring *wiring, gl_error *err)
+static gl_node *create_node(gl_dsp_thread *q, const gl_link_config *config, gl_error *err)
+{
+    gl_node_params params = {
+        .config = *config,
+        .radio = *gl_radio_io_facts(q->radio),
+        .handlers = {q, deliver_packet, deliver_message, deliver_event},
+    };
+    params.config.rx.parallel = gl_workers_parallel(q->workers);
+    randombytes_buf(params.entropy, sizeof params.entropy);
+    gl_node *node = gl_node_create(&params, err);
+    sodium_memzero(&params, sizeof params);
+    return node;
+}
+
+gl_dsp_thread *gl_dsp_thread_start(const gl_link_config *config, unsigned n_workers,
+                                   gl_radio_io *radio, gl_wiring *wiring, gl_error *err)
 {
     gl_dsp_thread *q = GL_NEW(gl_dsp_thread, 1);
     if (!q)
         return gl_no_memory(err, "the DSP thread");
     q->radio = radio;
     q->wiring = wiring;
-    gl_node_params params = {
-        .config = *config,
-        .radio = *gl_radio_io_facts(radio),
-        .handlers = {q, deliver_packet, deliver_message, deliver_event},
-    };
-    randombytes_buf(params.entropy, sizeof params.entropy);
-    q->node = gl_node_create(&params, err);
-    sodium_memzero(&params, sizeof params);
-    if (q->node)
+    if ((q->workers = gl_workers_create(n_workers, err)) &&
+        (q->node = create_node(q, config, err))) {
         take_snapshot(q, gl_now_s(), 0);
-    if (q->node && gl_thread_start(&q->thread, "gl-dsp", run, q, err) == 0)
-        return q;
+        if (gl_thread_start(&q->thread, "gl-dsp", run, q, err) == 0)
+            return q;
+    }
     gl_dsp_thread_stop(q);
     return NULL;
 }
@@ -172,6 +183,7 @@ bool gl_dsp_thread_stop(gl_dsp_thread *q)
     if (!gl_thread_join(&q->thread, stop_limit_s))
         return false;
     gl_node_destroy(q->node);
+    gl_workers_destroy(q->workers);
     gl_free(q);
     return true;
 }

@@ -30,7 +30,8 @@ typedef struct {
 typedef struct {
     char name[64];
     gl_log_level log_level;
-    unsigned priority;
+    unsigned priority, decode_threads;
+    bool auto_decode_threads;
 } gl_daemon_config;
 
 /* Where each setting came from, by its place in the table. */

@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include "base/maths.h"
+#include "base/workers.h"
 #include "daemon/control/curve.h"
 #include "daemon/control/endpoint.h"
 #include "daemon/net/address.h"
@@ -117,6 +118,14 @@ static const gl_setting rows[] = {
      .initial = "10",
      .help = "The real-time priority of the threads that handle samples, where the system allows "
              "one. 0: ordinary scheduling."},
+    {.key = "daemon.decode_threads",
+     .type = GL_SETTING_INTEGER,
+     GL_CONFIG_AT(daemon.decode_threads),
+     GL_OR_AUTO(gl_config, daemon.auto_decode_threads, 0),
+     .max = GL_MAX_WORKERS,
+     .initial = "auto",
+     .help = "How many threads help the DSP thread to decode. With auto, as many as there are "
+             "spare cores for."},
 };
 
 static void prepare(gl_config *config)

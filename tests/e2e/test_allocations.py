@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from harness import GAPLINKD, run
 
-REAL_TIME_THREADS = {"gl-dsp", "gl-net", "gl-radio-rx", "gl-radio-tx"}
+REAL_TIME_THREADS = {"gl-dsp", "gl-worker",  "gl-net", "gl-radio-rx", "gl-radio-tx"}
 MODES = [
     {"phy.waveform": "ofdm", "phy.modulation": "qam64"},
     {"phy.waveform": "sc", "phy.modulation": "qpsk"},
@@ -26,7 +26,7 @@ def test_nothing_is_allocated_across_changes_of_waveform_and_map(lab):
         pytest.skip("a sanitizer has its own allocator")
     counter, log = lab.folder / "counter.so", lab.folder / "allocations"
     run("cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_allocations.c"))
-    a, b = lab.pair({"radio.sample_rate_hz": 2e6}, tun=True,
+    a, b = lab.pair({"radio.sample_rate_hz": 2e6, "daemon.decode_threads": 1}, tun=True,
                     env={"LD_PRELOAD": str(counter), "ALLOCATION_LOG": str(log)})
     assert REAL_TIME_THREADS <= set(a.threads())
     log.write_text("")

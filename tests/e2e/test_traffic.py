@@ -6,6 +6,7 @@ import pty
 import random
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 import zmq
@@ -51,6 +52,15 @@ def test_a_file_arrives_whole(pair, n_bytes):
     assert report["bytes"] == n_bytes
     assert report["blake2b_256"] == hashlib.blake2b(
         (a.folder / "sent").read_bytes(), digest_size=32).hexdigest()
+
+
+def test_workers_share_the_decoding_across_a_change_of_settings(lab):
+    a, b = lab.pair({"radio.sample_rate_hz": 4e6, "daemon.decode_threads": 1}, device="snr_db=20")
+    b.set({"phy.max_iterations": 30})
+    worker = Path(f"/proc/{b.threads()['gl-worker']}/schedstat")
+    before = worker.read_text()
+    a.transfer(b, 500000)
+    assert worker.read_text() != before, "it never ran"
 
 
 def test_the_sender_may_start_first_and_a_dead_one_is_passed_over(pair, tmp_path):
