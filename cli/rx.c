@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "base/output.h"
 #include "base/quantity.h"
+#include "base/workers.h"
 #include "cli/commands.h"
 #include "cli/iq_options.h"
 #include "cli/progress.h"
@@ -40,6 +41,7 @@ typedef struct {
     const char *output_path;
     gl_output *output;
     bool write_failed;
+    gl_workers *workers;
     gl_receiver *receiver;
     gl_receiver_params params;
     gl_receiver_counts counts;
@@ -115,6 +117,7 @@ static int read_through(rx_job *job, double rate_hz)
     float complex *block = GL_NEW(float complex, BLOCK_SAMPLES);
     job->params = gl_receiver_defaults();
     job->params.options = call->config.link.rx;
+    job->params.options.parallel = gl_workers_parallel(job->workers);
     job->n_samples = job->data_seen_until = 0;
 
     int status = GL_EXIT_FAILED;
@@ -218,6 +221,8 @@ static void report(const rx_job *job)
 static int run(gl_call *call)
 {
     rx_job job = {.call = call, .output_path = gl_claim_output(call)};
+    if (!(job.workers = gl_workers_create(gl_workers_affordable(1), &call->err)))
+        return GL_EXIT_FAILED;
     gl_catch_interrupts();
     int status = receive(&job);
     if (status == GL_EXIT_DONE && gl_output_finish(job.output, &call->err) < 0)
@@ -225,6 +230,7 @@ static int run(gl_call *call)
     if (status == GL_EXIT_DONE)
         report(&job);
     gl_output_close(job.output);
+    gl_workers_destroy(job.workers);
     return status;
 }
 
