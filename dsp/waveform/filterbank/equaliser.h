@@ -8,8 +8,8 @@
 
 typedef struct {
     gl_fb_taps taps; /* once designed, at each subcarrier's own frequency */
-    size_t n_taps;
     gl_fb_row channel[GL_FB_MAX_POINTS];
+    size_t n_taps;
     gl_fb_points points;
     /* What an echo does at each point, over what it does to the subcarrier as a whole. */
     float complex response[GL_FB_MAX_POINTS][GL_FB_DELAYS];

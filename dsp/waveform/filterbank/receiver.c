@@ -8,7 +8,8 @@
 
 enum { SEARCH_EVERY = 8 }; /* segments */
 
-#define ROUGH_FIT 3.0f /* a first fit that left this many times the real noise is made again */
+#define CREDIBLE_DRIFT 1e-3 /* a tracker that claims more has been following a ruined body */
+#define ROUGH_FIT 3.0f      /* a first fit that left this many times the real noise is made again */
 
 gl_fb_receiver *gl_fb_receiver_create(const gl_fb_shape *shape, gl_error *err)
 {
@@ -207,10 +208,12 @@ static void report(const gl_fb_receiver *q, const gl_body *body, gl_frame_qualit
 {
     const double clock = q->drift.now.rate.tilt / GL_TWO_PI;
     const float shift = q->shape->shift_bins / GL_BINS;
-    quality->clock_ppm = (float)(clock * 1e6);
-    quality->carrier_offset =
-        (float)(body->acquisition->carrier_offset + q->drift.now.rate.phase / GL_TWO_PI -
-                clock * (q->evidence.centre + shift));
+    const double residual =
+        q->drift.now.rate.phase / GL_TWO_PI - clock * (q->evidence.centre + shift);
+    if (fabs(clock) < CREDIBLE_DRIFT && fabs(residual) < CREDIBLE_DRIFT) {
+        quality->clock_ppm = (float)(clock * 1e6);
+        quality->carrier_offset = (float)(body->acquisition->carrier_offset + residual);
+    }
 
     /* Each subcarrier speaks for the bin just below its centre. */
     gl_bins bins = {.count = (unsigned)q->layout.width};

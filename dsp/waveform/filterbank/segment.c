@@ -6,9 +6,10 @@
 #define LOCK_INERTIA 30.0f
 #define CONFIDENCE                                                                                 \
     1.15f /* the noise is overstated a little, and timid soft bits cost more than bold ones */
-#define DOUBT 50.0f /* a tilt known to 1/7 of a unit halves the faith; with 10, clocks were lost   \
-                     */
-#define BURST 2.0f  /* a row with this many times its due error is trusted less */
+#define DOUBT                                                                                      \
+    50.0f          /* a tilt known to 1/7 of a unit halves the faith; with 10, clocks were lost    \
+                    */
+#define BURST 2.0f /* a row with this many times its due error is trusted less */
 
 void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_acquisition *head)
 {

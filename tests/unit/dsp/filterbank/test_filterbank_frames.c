@@ -235,7 +235,8 @@ static void take_frame(void *context, const gl_frame *frame)
     *good += frame->payload != NULL;
     check_range(frame->quality.snr_db, -100, 100);
     check_range(frame->quality.effective_db, -100, 100);
-    check_range(frame->quality.clock_ppm, -1e6, 1e6); check_range(frame->quality.carrier_offset, -1, 1);
+    check_range(frame->quality.clock_ppm, -1000, 1000);
+    check_range(frame->quality.carrier_offset, -2e-3, 2e-3);
 }
 
 TEST(a_ruined_body_gives_finite_figures_and_spares_the_next_frame)
