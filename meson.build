@@ -82,18 +82,33 @@ foreach layer : ['base', 'dsp', 'hw', 'daemon']
   layers += {layer: declare_dependency(dependencies: below)}
 endforeach
 
-if fs.exists('hw/sim/meson.build')
-  subdir('hw/sim')
-endif
-if fs.exists('daemon/main.c')
-  executable('gaplinkd', 'daemon/main.c', dependencies: layers['daemon'], install: true)
-endif
-if fs.exists('cli/main.c')
-  executable('gaplink', run_command(list, 'cli', '*.c', check: true).stdout().split(),
-             dependencies: [layers['daemon'], dependency('libmicrohttpd')], install: true)
-endif
-if fs.exists('conf/meson.build')
-  subdir('conf')
+subdir('hw/sim')
+gaplinkd = executable('gaplinkd', 'daemon/main.c', dependencies: layers['daemon'], install: true)
+
+pages = []
+foreach page : ['page.html', 'page.css', 'page.js']
+  pages += custom_target(input: 'cli/web' / page, output: page + '.inc', capture: true,
+                         command: [find_program('scripts/embed'), '@INPUT@'])
+endforeach
+gaplink = executable('gaplink', run_command(list, 'cli', '*.c', check: true).stdout().split(), pages,
+                     dependencies: [layers['daemon'], dependency('libmicrohttpd')], install: true)
+
+subdir('conf')
+install_data('README.md', install_dir: doc_folder)
+install_subdir('docs', install_dir: doc_folder)
+install_data('scripts/client.py', install_dir: doc_folder / 'scripts')
+
+# The manual is made from what the programs say of themselves.
+if meson.can_run_host_binaries() and get_option('b_sanitize') == 'none'
+  mandir = get_option('mandir')
+  made = ['gaplink.1', 'gaplinkd.8', 'gaplink.conf.5', 'gaplink-control.7', 'gaplink.bash']
+  completions = get_option('datadir') / 'bash-completion/completions'
+  custom_target('manual', output: made, depends: [gaplink, gaplinkd],
+                depend_files: 'scripts/completion.bash',
+                command: [find_program('scripts/manual.py'), '.', '.', made], install: true,
+                install_dir: [mandir / 'man1', mandir / 'man8', mandir / 'man5', mandir / 'man7',
+                              completions])
+  install_symlink('gaplinkd.bash', pointing_to: 'gaplink.bash', install_dir: completions)
 endif
 
 if get_option('tests')

@@ -1,0 +1,109 @@
+#include "cli/web/metrics.h"
+
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/maths.h"
+
+/* Every number in these parts of the status becomes a metric, named by its path. */
+static const struct part {
+    const char *path[2];
+    bool counts; /* all its numbers only ever grow */
+} parts[] = {
+    {{NULL}, false},
+    {{"tx"}, false},
+    {{"rx"}, false},
+    {{"counters"}, true},
+    {{"receiver"}, true},
+    {{"radio"}, false},
+    {{"radio", "events"}, true},
+    {{"net"}, true},
+    {{"host"}, false},
+};
+
+static bool is_plain_name(const char *name)
+{
+    return name[strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789_")] == 0;
+}
+
+static bool is_count(const struct part *part, const char *key)
+{
+    static const char *const others[] = {"overruns", "rx_samples", "tx_samples", "lost_samples",
+                                         "cpu_s"};
+    for (size_t i = 0; i < GL_COUNT(others); i++)
+        if (strcmp(key, others[i]) == 0)
+            return true;
+    return part->counts;
+}
+
+static void write_metric(FILE *out, const char *name, bool counts, double value)
+{
+    const char *suffix = counts ? "_total" : "";
+    fprintf(out, "# TYPE gaplink_%s%s %s\ngaplink_%s%s %.15g\n", name, suffix,
+            counts ? "counter" : "gauge", name, suffix, value);
+}
+
+static void write_part(FILE *out, json_t *object, const struct part *part)
+{
+    char prefix[32] = "", name[128];
+    for (size_t i = 0; i < GL_COUNT(part->path) && part->path[i]; i++) {
+        object = json_object_get(object, part->path[i]);
+        snprintf(prefix + strlen(prefix), sizeof prefix - strlen(prefix), "%s_", part->path[i]);
+    }
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        const char *key = json_object_iter_key(at);
+        const json_t *value = json_object_iter_value(at);
+        snprintf(name, sizeof name, "%s%s", prefix, key);
+        if (is_plain_name(key) && json_is_number(value))
+            write_metric(out, name, is_count(part, key), json_number_value(value));
+        else if (is_plain_name(key) && json_is_boolean(value))
+            write_metric(out, name, false, json_is_true(value));
+    }
+}
+
+static void write_label(FILE *out, const char *name, const json_t *value)
+{
+    fprintf(out, "%s=\"", name);
+    for (const char *c = json_is_string(value) ? json_string_value(value) : ""; *c; c++) {
+        if (strchr("\\\"\n", *c))
+            fputc('\\', out);
+        fputc(*c == '\n' ? 'n' : *c, out);
+    }
+    fputc('"', out);
+}
+
+static void write_info(FILE *out, const char *name, const json_t *object,
+                       const char *const labels[])
+{
+    fprintf(out, "# TYPE gaplink_%s gauge\ngaplink_%s{", name, name);
+    for (size_t i = 0; labels[i]; i++) {
+        fputs(i ? "," : "", out);
+        write_label(out, labels[i], json_object_get(object, labels[i]));
+    }
+    fputs("} 1\n", out);
+}
+
+char *gl_metrics_text(json_t *status)
+{
+    static const char *const link[] = {"name",  "call_sign", "peer_call_sign",
+                                       "state", "reason",    NULL};
+    static const char *const mode[] = {"waveform", "modulation", "code_rate", NULL};
+    char *text = NULL;
+    size_t n_bytes;
+    FILE *out = open_memstream(&text, &n_bytes);
+    if (!out)
+        return NULL;
+    const char *state = json_string_value(json_object_get(status, "state"));
+    write_metric(out, "daemon_up", false, status != NULL);
+    write_metric(out, "link_up", false, state && strcmp(state, "up") == 0);
+    if (status) {
+        write_info(out, "info", status, link);
+        write_info(out, "tx_info", json_object_get(status, "tx"), mode);
+        write_info(out, "rx_info", json_object_get(status, "rx"), mode);
+        for (size_t i = 0; i < GL_COUNT(parts); i++)
+            write_part(out, status, &parts[i]);
+    }
+    fclose(out);
+    return text;
+}

@@ -1,0 +1,160 @@
+#!/usr/bin/python3
+"""Writes the reference pages, the man pages and bash completion from the programs' own tables.
+
+    scripts/manual.py BUILD FOLDER [FILE...]
+
+`scripts/manual.py build docs` brings the reference pages in docs/ up to date.
+"""
+import itertools
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+Table = dict[str, Any]
+
+
+@dataclass
+class Section:
+    title: str
+    text: str = ""
+    entries: list[tuple[str, str, str]] = field(default_factory=list)  # name, values, meaning
+
+
+def values_of(row: Table) -> str:
+    if "form" not in row:
+        return ""
+    notes = [row["form"]]
+    notes += [f"default {row['default']}"] if row.get("default") else []
+    notes += [note for note in ("live", "required") if row.get(note)]
+    return "; ".join(notes)
+
+
+def option_entry(row: Table) -> tuple[str, str, str]:
+    name = (f"-{row['letter']}, " if row.get("letter") else "") + f"--{row['key']}"
+    if row.get("type", "bool") == "bool" and not row.get("value_name"):
+        return name, "", row["help"]
+    return f"{name} {row.get('value_name') or 'VALUE'}", values_of(row), row["help"]
+
+
+def row_entry(row: Table) -> tuple[str, str, str]:
+    return row["key"], values_of(row), row["help"]
+
+
+def command_sections(program: Table) -> Iterator[Section]:
+    yield Section(f"Options of {program['program']}",
+                  "They may stand anywhere on the line. The exit status is 0 when done, 1 on "
+                  "failure, and 2 for bad usage or settings.",
+                  [option_entry(row) for row in program["options"]])
+    for command in program["commands"]:
+        yield Section(command["usage"].replace(" [OPTION...]", ""),
+                      f"{command['summary']}.\n{command['description'] or ''}",
+                      [option_entry(row) for row in command["options"]])
+
+
+def settings_sections(daemon: Table) -> Iterator[Section]:
+    yield Section("Files", "Both programs read the file given with -c, in libconfig syntax, and "
+                  "then each -s KEY=VALUE. A setting marked live can be changed in a running "
+                  "daemon, by gaplink set or by a reload.")
+    groups = list(dict.fromkeys(row["key"].split(".")[0] for row in daemon["settings"]))
+    for group in groups:
+        yield Section(group, entries=[row_entry(row) for row in daemon["settings"]
+                                      if row["key"].startswith(group + ".")])
+
+
+def request_sections(daemon: Table) -> Iterator[Section]:
+    yield Section("Requests", f"Version {daemon['control_version']}. A request is one JSON object "
+                  "with a command and its arguments, sent over ZeroMQ to control.endpoint.")
+    for request in daemon["requests"]:
+        yield Section(request["command"], request["help"],
+                      [row_entry(row) for row in request["arguments"]])
+    yield Section("Topics", "The events socket publishes these.",
+                  [(topic["topic"], "", topic["help"]) for topic in daemon["topics"]])
+
+
+def markdown(title: str, sections: Iterator[Section]) -> str:
+    def plain(text: str) -> str:
+        return text.replace("|", "\\|").replace("<", "&lt;").replace("*", "\\*")
+
+    lines = [f"# {title}", "", "Made from the programs' own tables by `scripts/manual.py build docs`."]
+    for section in sections:
+        lines += ["", f"## {section.title}"]
+        for paragraph in filter(None, section.text.splitlines()):
+            lines += ["", plain(paragraph)]
+        lines += ["", "| Name | Values | Meaning |", "|---|---|---|"] if section.entries else []
+        lines += [f"| `{name}` | {plain(values)} | {plain(meaning)} |"
+                  for name, values, meaning in section.entries]
+    return "\n".join(lines) + "\n"
+
+
+def man(file: str, summary: str, version: str, sections: Iterator[Section]) -> str:
+    def plain(text: str) -> str:
+        return "\\&" + text.replace("\\", "\\e").replace("-", "\\-")
+
+    name, number = file.rsplit(".", 1)
+    lines = [f'.TH {name.upper()} {number} "" "gaplink {version}"', ".nh", ".ad l", ".SH NAME",
+             f"{name} \\- {summary}", ".SH DESCRIPTION"]
+    for section in sections:
+        lines.append(f'.SS "{plain(section.title)}"')
+        for paragraph in filter(None, section.text.splitlines()):
+            lines += [".PP", plain(paragraph)]
+        for key, values, meaning in section.entries:
+            lines += [".TP", f"\\fB{plain(key)}\\fR" + (f" ({plain(values)})" if values else ""),
+                      plain(meaning)]
+    pages = ("gaplink(1)", "gaplinkd(8)", "gaplink.conf(5)", "gaplink-control(7)")
+    lines += [".SH SEE ALSO", ", ".join(page for page in pages if page != f"{name}({number})"),
+              ".PP", "The manual is in /usr/share/doc/gaplink/."]
+    return "\n".join(lines) + "\n"
+
+
+def completion(client: Table, daemon: Table) -> str:
+    def flags(rows: list[Table]) -> str:
+        return " ".join(f"--{row['key']}" for row in rows)
+
+    settings = daemon["settings"]
+    own_flags = {command["name"] or "gaplinkd": flags(command["options"])
+                 for command in client["commands"] + daemon["commands"]}
+    choices = {row["key"]: " ".join(row.get("choices") or ("true", "false"))
+               for row in settings if row["type"] in ("choice", "bool")}
+    words = {
+        "COMMANDS": " ".join(command["name"] for command in client["commands"]),
+        "FLAGS": flags(client["options"]),
+        "KEYS": " ".join(row["key"] for row in settings),
+        "OWN_FLAGS": " ".join(f'[{name}]="{value}"' for name, value in own_flags.items()),
+        "CHOICES": " ".join(f'[{name}]="{value}"' for name, value in choices.items()),
+    }
+    text = (Path(__file__).parent / "completion.bash").read_text()
+    for name, value in words.items():
+        text = text.replace(f"@{name}@", value)
+    return text
+
+
+def main() -> None:
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    build = Path(sys.argv[1]).resolve()
+    client, daemon = (json.loads(subprocess.check_output([build / name, "--describe"]))
+                      for name in ("gaplink", "gaplinkd"))
+    version = client["version"]
+    makers: dict[str, Callable[[str], str]] = {
+        "settings.md": lambda _: markdown("Settings", settings_sections(daemon)),
+        "requests.md": lambda _: markdown("Control requests", request_sections(daemon)),
+        "commands.md": lambda _: markdown("Commands", itertools.chain(command_sections(daemon),
+                                                                      command_sections(client))),
+        "gaplink.1": lambda file: man(file, client["summary"], version, command_sections(client)),
+        "gaplinkd.8": lambda file: man(file, daemon["summary"], version, command_sections(daemon)),
+        "gaplink.conf.5": lambda file: man(file, "Settings of gaplinkd and gaplink", version,
+                                           settings_sections(daemon)),
+        "gaplink-control.7": lambda file: man(file, "Control requests of gaplinkd", version,
+                                              request_sections(daemon)),
+        "gaplink.bash": lambda _: completion(client, daemon),
+    }
+    for file in sys.argv[3:] or [name for name in makers if name.endswith(".md")]:
+        Path(sys.argv[2], file).write_text(makers[file](file))
+
+
+if __name__ == "__main__":
+    main()
