@@ -74,7 +74,7 @@ static bank_errors compare(const gl_fb_shape *shape, gl_fb_angles angles, uint64
 
     gl_fb_row symbols = {0}, analysed;
     for (int i = -half; i < half; i++)
-        gl_fb_set(&symbols, (size_t)(half + i), gl_random_gaussian(&random));
+        gl_fb_set(&symbols, half + i, gl_random_gaussian(&random));
     for (int i = 0; real && i < half; i++) {
         symbols.re[half - 1 - i] = symbols.re[half + i];
         symbols.im[half - 1 - i] = symbols.im[half + i] = 0;
@@ -87,7 +87,7 @@ static bank_errors compare(const gl_fb_shape *shape, gl_fb_angles angles, uint64
         in_im[n] = real ? 0 : cimagf(x);
         for (int i = lowest; i < half; i++) {
             const double complex f = form / sqrt(half) * p[n] * modulation(shape, angles, i, n);
-            sent[n] += gl_fb_at(&symbols, (size_t)(half + i)) * (real ? creal(f) : f);
+            sent[n] += gl_fb_at(&symbols, half + i) * (real ? creal(f) : f);
             seen[i - lowest] += gl_complex(in_re[n], in_im[n]) * conj(f);
         }
     }

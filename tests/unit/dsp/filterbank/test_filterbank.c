@@ -66,9 +66,8 @@ TEST(subcarriers_are_exactly_those_that_fit_the_map)
     gl_random random = gl_random_seeded(5);
     for (int trial = 0; trial < 2000; trial++) {
         const gl_fb_shape *shape = shapes[trial % 4];
-        const gl_map map =
-            trial < 4 ? GL_MAP_ALL
-                      : gl_map_widen(gl_random_next(&random) & gl_random_next(&random), trial % 3);
+        const gl_map some = gl_random_next(&random), sparse = some & gl_random_next(&random);
+        const gl_map map = trial < 4 ? GL_MAP_ALL : gl_map_widen(sparse, trial % 3);
         const unsigned guard = trial % 5 ? 0 : gl_random_below(&random, GL_MAX_GUARD_BINS + 1);
         gl_fb_runs runs;
         gl_fb_carriers carriers;
