@@ -19,7 +19,7 @@ from waterfall import Moment
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = Path(os.environ.get("GAPLINK_BUILD", ROOT / "build"))
 SCENARIO = ROOT / "conf/scenarios/demo.conf"
-STORY_BYTES = 75_000_000  # at 10 MS/s, about as long as the scenario
+STORY_BYTES = 66_000_000  # at 10 MS/s, about as long as the scenario
 STEP_S, STEPS_A_LINE = 0.05, 10
 
 
