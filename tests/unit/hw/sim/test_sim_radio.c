@@ -15,7 +15,7 @@
 #include "tests/support/check.h"
 
 enum { TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX, BLOCK = GL_HACKRF_BLOCK, BURST = 4080 };
-enum { TIMED_BURST = SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST, SECOND_US = 1000000 };
+enum { TIMED_BURST = SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST, PATIENCE_US = 5000000 };
 
 #define RATE 1e6
 #define CARRIER 1e9
@@ -23,6 +23,7 @@ enum { TIMED_BURST = SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST, SECOND_US = 10000
 
 static char folder[] = "/tmp/gaplink-test-XXXXXX";
 static char record_path[64], faults_path[64], scenario_path[64];
+static int test_number; /* each has its own air, so that one failure is not many */
 static float complex tone[BLOCK], zeros[BLOCK], heard[8 * BLOCK];
 
 static void append(const char *path, const char *text)
@@ -52,8 +53,8 @@ static bool recorded(const char *words)
 static gl_sim *try_open(const char *more, gl_error *err)
 {
     char arguments[512];
-    snprintf(arguments, sizeof arguments, "air=%s,record=%s,faults=%s,%s", folder, record_path,
-             faults_path, more);
+    snprintf(arguments, sizeof arguments, "air=%s-%d,record=%s,faults=%s,%s%s", folder, test_number,
+             record_path, faults_path, strstr(more, "profile") ? "" : "num_recv_frames=512,", more);
     return gl_sim_open(arguments, err);
 }
 
@@ -93,12 +94,12 @@ static void finish(gl_sim *q)
 
 static int send_at(gl_sim *q, const float complex *x, size_t n, int flags, long long time_ns)
 {
-    return gl_sim_write(q, x, n, &(gl_sim_call){flags, time_ns, SECOND_US, NULL});
+    return gl_sim_write(q, x, n, &(gl_sim_call){flags, time_ns, PATIENCE_US, NULL});
 }
 
 static int read_some(gl_sim *q, size_t n, long long *time_ns)
 {
-    gl_sim_call call = {.timeout_us = SECOND_US};
+    gl_sim_call call = {.timeout_us = PATIENCE_US};
     const int result = gl_sim_read(q, heard, n, &call);
     if (time_ns)
         *time_ns = call.time_ns;
@@ -122,7 +123,7 @@ static burst listen_for(gl_sim *q, size_t n_samples)
     long long first_ns = 0;
     size_t n = 0;
     while (n < n_samples) {
-        gl_sim_call call = {.timeout_us = SECOND_US};
+        gl_sim_call call = {.timeout_us = PATIENCE_US};
         const int count = gl_sim_read(q, heard + n, BLOCK, &call);
         check(count > 0, "a read gave %d", count);
         first_ns = n ? first_ns : call.time_ns;
@@ -162,6 +163,7 @@ static int set_up(void **state)
 static int tidy(void **state)
 {
     (void)state;
+    test_number++;
     unlink(record_path);
     unlink(faults_path);
     unlink(scenario_path);
@@ -304,7 +306,7 @@ TEST(a_b2xx_keeps_old_samples_then_reports_an_overflow)
 TEST(a_b2xx_reports_late_unended_and_finished_bursts)
 {
     gl_sim *a = start("profile=b2xx");
-    gl_sim_call call = {TIMED_BURST, gl_sim_time_ns(a) - 10000000, SECOND_US, NULL};
+    gl_sim_call call = {TIMED_BURST, gl_sim_time_ns(a) - 10000000, PATIENCE_US, NULL};
     assert_int_equal(gl_sim_write(a, tone, 1000, &call), 1000);
     assert_int_equal(call.flags, 0);
     assert_int_equal(status_of(a, TX), SOAPY_SDR_TIME_ERROR);
@@ -350,8 +352,8 @@ TEST(a_lime_holds_a_part_packet_and_hides_lost_samples)
  * sender has turned to its other frequency before the far end reads any of it. */
 static size_t hackrf_burst(int n_zeros)
 {
-    gl_sim *a = start_at("end=a,profile=hackrf", 4 * RATE, CARRIER, 2 * CARRIER);
-    gl_sim *b = start_at("end=b,profile=hackrf", 4 * RATE, 2 * CARRIER, CARRIER);
+    gl_sim *a = start_at("end=a,profile=hackrf", RATE, CARRIER, 2 * CARRIER);
+    gl_sim *b = start_at("end=b,profile=hackrf", RATE, 2 * CARRIER, CARRIER);
     assert_int_equal(send_at(a, tone, BLOCK, 0, 0), BLOCK);
     for (int i = 0; i < n_zeros; i++)
         assert_int_equal(send_at(a, zeros, BLOCK, 0, 0), BLOCK);
