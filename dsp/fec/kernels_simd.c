@@ -6,20 +6,17 @@ enum {
     FEW_EDGES = 5, /* whose inputs and sizes all fit in registers */
 };
 
-/* With sanitizers or emulation, a copy of update_layer for each degree takes minutes to compile. */
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) || defined(GL_EMULATE_AVX512)
-#define ONE_COPY
-#elif defined(__has_feature)
-#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
-#define ONE_COPY
-#endif
-#endif
-
-#ifdef ONE_COPY
-#define SPECIALISED static __attribute__((noinline))
+/* The degrees that get unrolled code of their own: those that payloads commonly give. With
+ * sanitizers or emulation that would take minutes to compile. */
+/* clang-format off */
+#ifdef GL_COMPACT_KERNELS
+#define EACH_COMMON_DEGREE(f)
+#define UNROLLED
 #else
-#define SPECIALISED GL_INLINE
+#define EACH_COMMON_DEGREE(f) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(17) f(18) f(19)
+#define UNROLLED _Pragma("GCC unroll 19")
 #endif
+/* clang-format on */
 
 /* How far an iteration has come. */
 typedef struct {
@@ -74,9 +71,9 @@ GL_INLINE gl_vb reply(replies r, gl_vb input)
     return gl_vb_flip(gl_vb_if_equal(gl_vb_abs(input), r.least, r.to_weakest, r.to_others), input);
 }
 
-/* degree and rule are constants, so the loops over edges unroll and inputs stay in registers. */
-SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
-                                          const size_t degree, const gl_ldpc_rule rule)
+/* With a constant degree and rule, the loops over edges unroll and inputs stay in registers. */
+GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, size_t parity_at,
+                                        const size_t degree, const gl_ldpc_rule rule)
 {
     const size_t z = pass->schedule->code.z;
     const int8_t *channel = pass->channel + parity_at;
@@ -90,10 +87,9 @@ SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, s
         const gl_vb parity = parity_at ? gl_vb_load(channel + k) : most;
         checks c = {gl_vb_minu(gl_vb_abs(parity), limit), most, parity};
         gl_vb inputs[GL_LDPC_MAX_DEGREE];
-#ifdef ONE_COPY
-        memset(inputs, 0, sizeof inputs); /* GCC cannot see that both loops stop alike */
-#endif
-#pragma GCC unroll 19
+        if (!__builtin_constant_p(degree))
+            memset(inputs, 0, sizeof inputs); /* GCC cannot see that both loops stop alike */
+        UNROLLED
         for (size_t e = 0; e < degree; e++) {
             inputs[e] = gl_vb_load(beliefs + at.reads[e]);
             if (rule != GL_LDPC_FIRST)
@@ -109,7 +105,7 @@ SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, s
             confidence += gl_vb_partial_sums(gl_vb_abs(verdict));
             dissent += gl_vb_partial_sums(gl_vb_max(-verdict, gl_vb_splat(0)));
         }
-#pragma GCC unroll 19
+        UNROLLED
         for (size_t e = 0; e < degree; e++) {
             const gl_vb input = degree > FEW_EDGES ? gl_vb_opaque(inputs[e]) : inputs[e];
             const gl_vb belief = gl_vb_add(input, reply(r, input));
@@ -120,16 +116,18 @@ SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, s
             gl_vb_store(at.parity_messages + k,
                         reply(r, gl_vb_clamp(gl_vb_load(channel + k), limit)));
     }
-#pragma GCC unroll 19
+    UNROLLED
     for (size_t e = 0; e < degree; e++)
         gl_vb_store(beliefs + at.writes[e] + z, gl_vb_load(beliefs + at.writes[e]));
     return (gl_ldpc_progress){unsatisfied, (unsigned)gl_vq_sum(confidence),
                               (unsigned)gl_vq_sum(dissent)};
 }
 
-#define EACH_DEGREE(f)                                                                             \
-    f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(11) f(12) f(13) f(14) f(15) f(16) f(17)   \
-        f(18) f(19)
+static gl_ldpc_progress update_any_layer(const gl_ldpc_pass *pass, const cursor *at,
+                                         gl_ldpc_layer layer)
+{
+    return update_layer(pass, *at, layer.parity, layer.degree, pass->rule);
+}
 
 #define DEFINE_LAYER(name, degree, rule)                                                           \
     static gl_ldpc_progress name##_##degree(const gl_ldpc_pass *pass, const cursor *at,            \
@@ -141,12 +139,13 @@ SPECIALISED gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, s
     DEFINE_LAYER(first, degree, GL_LDPC_FIRST)                                                     \
     DEFINE_LAYER(quick, degree, GL_LDPC_QUICK)                                                     \
     DEFINE_LAYER(precise, degree, GL_LDPC_PRECISE)
-EACH_DEGREE(DEFINE_LAYERS)
+EACH_COMMON_DEGREE(DEFINE_LAYERS)
 
 typedef gl_ldpc_progress layer_update(const gl_ldpc_pass *pass, const cursor *at, size_t parity_at);
 
 #define NAME_LAYERS(degree) [degree] = {first_##degree, quick_##degree, precise_##degree},
-static layer_update *const layer_updates[][GL_LDPC_RULES] = {EACH_DEGREE(NAME_LAYERS)};
+static layer_update *const layer_updates[GL_LDPC_MAX_DEGREE + 1][GL_LDPC_RULES] = {
+    {NULL}, EACH_COMMON_DEGREE(NAME_LAYERS)};
 
 static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
 {
@@ -158,8 +157,9 @@ static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
         const gl_ldpc_layer layer = s->layers[i];
         if (pass->parity_messages)
             at.parity_messages = pass->parity_messages + i * GL_LDPC_MAX_Z;
-        gl_ldpc_progress_add(&progress,
-                             layer_updates[layer.degree][pass->rule](pass, &at, layer.parity));
+        layer_update *update = layer_updates[layer.degree][pass->rule];
+        gl_ldpc_progress_add(&progress, update ? update(pass, &at, layer.parity)
+                                               : update_any_layer(pass, &at, layer));
         at.reads += n_vectors * layer.degree;
         at.writes += layer.degree;
         at.messages += n_vectors * layer.degree * LANES;
@@ -219,10 +219,11 @@ static void xor_rows(int8_t *out, const int8_t *base, const uint16_t *offsets, s
     size_t k = 0;
     for (; k + (GROUP - 1) * LANES < n; k += GROUP * LANES) {
         gl_vb sums[GROUP] = {0};
-        for (size_t i = 0; i < n_rows; i++)
+        for (size_t i = 0; i < n_rows; i++) {
 #pragma GCC unroll 3
             for (size_t v = 0; v < GROUP; v++)
                 sums[v] ^= gl_vb_load(base + offsets[i] + k + v * LANES);
+        }
 #pragma GCC unroll 3
         for (size_t v = 0; v < GROUP; v++)
             gl_vb_store(out + k + v * LANES, sums[v]);
