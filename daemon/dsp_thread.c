@@ -14,7 +14,7 @@ static const double stop_limit_s = 0.4;
 
 struct gl_dsp_thread {
     gl_thread thread;
-    atomic_bool stopping;
+    atomic_bool ready, stopping;
     gl_workers *workers;
     gl_node *node;
     gl_radio_io *radio;
@@ -122,9 +122,19 @@ static void sleep_until_needed(gl_dsp_thread *q)
     gl_bell_wait(q->wiring->dsp_bell, GL_CLAMP(due_s, shortest_sleep_s, snapshot_interval_s));
 }
 
+/* The node can be made only once the radio runs, and on a slow host that outlasts its queue. */
+static void discard_until_ready(gl_dsp_thread *q)
+{
+    gl_rx_block block;
+    while (!q->ready && !q->stopping)
+        if (!gl_radio_io_receive(q->radio, &block))
+            gl_bell_wait(q->wiring->dsp_bell, snapshot_interval_s);
+}
+
 static void *run(void *context)
 {
     gl_dsp_thread *q = context;
+    discard_until_ready(q);
     while (!q->stopping) {
         take_orders(q);
         const bool received = receive(q);
@@ -165,10 +175,11 @@ gl_dsp_thread *gl_dsp_thread_start(const gl_link_config *config, unsigned n_work
     q->radio = radio;
     q->wiring = wiring;
     if ((q->workers = gl_workers_create(n_workers, err)) &&
+        gl_thread_start(&q->thread, "gl-dsp", run, q, err) == 0 &&
         (q->node = create_node(q, config, err))) {
         take_snapshot(q, gl_now_s(), 0);
-        if (gl_thread_start(&q->thread, "gl-dsp", run, q, err) == 0)
-            return q;
+        q->ready = true;
+        return q;
     }
     gl_dsp_thread_stop(q);
     return NULL;

@@ -12,11 +12,28 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/text.h"
 
 enum { SCHEME_BYTES = sizeof "ipc://" - 1 };
 
-void gl_endpoint_default(char text[GL_ENDPOINT_BYTES])
+static bool find_service_folder(const char *settings_path, char *folder, size_t size)
 {
+    const char *slash = strrchr(settings_path, '/'), *name = slash ? slash + 1 : settings_path;
+    const char *dot = strrchr(name, '.');
+    if (!dot || strcmp(dot, ".conf") != 0 || !gl_is_plain_name(name, (size_t)(dot - name)))
+        return false;
+    snprintf(folder, size, "/run/gaplink/%.*s", (int)(dot - name), name);
+    struct stat status;
+    return stat(folder, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+void gl_endpoint_default(const char *settings_path, char text[GL_ENDPOINT_BYTES])
+{
+    char service[GL_SOCKET_PATH_BYTES];
+    if (find_service_folder(settings_path, service, sizeof service)) {
+        snprintf(text, GL_ENDPOINT_BYTES, "ipc://%s/gaplink.sock", service);
+        return;
+    }
     const char *folder = getenv("XDG_RUNTIME_DIR");
     if (geteuid() == 0 && access("/run", W_OK) == 0)
         folder = "/run";

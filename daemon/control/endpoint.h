@@ -14,8 +14,9 @@ typedef struct {
     bool ipv6;
 } gl_endpoint;
 
-/* An ipc endpoint in this user's runtime folder. */
-void gl_endpoint_default(char text[GL_ENDPOINT_BYTES]);
+/* An ipc endpoint: for settings read from NAME.conf, in the folder that systemd has made for the
+ * service of that name, if it has; otherwise in this user's runtime folder. */
+void gl_endpoint_default(const char *settings_path, char text[GL_ENDPOINT_BYTES]);
 
 int gl_endpoint_of(const gl_control_config *config, gl_socket_role role, gl_endpoint *endpoint,
                    gl_error *err);

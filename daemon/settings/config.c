@@ -68,11 +68,11 @@ json_t *gl_config_describe(void)
     gl_config_defaults(&defaults);
     json_t *list = json_array();
     for (size_t i = 0; i < count_rows(); i++) {
-        /* A prepare hook's default is listed too, unless it is text, which depends on the host. */
+        /* A prepare hook's default is listed too. */
         gl_setting row = rows[i];
         json_t *value = gl_setting_show(&row, &defaults);
         char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
-        if (!row.initial && row.type != GL_SETTING_TEXT)
+        if (!row.initial)
             row.initial = json_is_string(value) ? json_string_value(value) : text;
         json_array_append_new(list, gl_setting_describe(&row));
         json_decref(value);

@@ -32,8 +32,11 @@ static const gl_setting rows[] = {
     {.key = "control.endpoint",
      .type = GL_SETTING_TEXT,
      GL_CONFIG_AT(control.endpoint),
-     .help = "Where the daemon takes requests: ipc://PATH or tcp://ADDRESS:PORT. By default it is "
-             "the socket gaplink.sock in /run for root, and in $XDG_RUNTIME_DIR for others."},
+     .initial = "",
+     .help =
+         "Where the daemon takes requests: ipc://PATH or tcp://ADDRESS:PORT. Empty: the socket "
+         "gaplink.sock, in /run/gaplink/NAME if the settings come from NAME.conf and systemd has "
+         "made that folder, otherwise in /run for root and in $XDG_RUNTIME_DIR for others."},
     {.key = "control.events_endpoint",
      .type = GL_SETTING_TEXT,
      GL_CONFIG_AT(control.events_endpoint),
@@ -128,11 +131,6 @@ static const gl_setting rows[] = {
              "spare cores for."},
 };
 
-static void prepare(gl_config *config)
-{
-    gl_endpoint_default(config->control.endpoint);
-}
-
 static int check_net(const gl_net_config *net, gl_error *err)
 {
     enum { MIN_IPV6_MTU = 1280 };
@@ -151,7 +149,9 @@ static int check_net(const gl_net_config *net, gl_error *err)
 
 static int check(gl_config *config, gl_error *err)
 {
-    const gl_control_config *control = &config->control;
+    gl_control_config *control = &config->control;
+    if (!*control->endpoint)
+        gl_endpoint_default(config->origin.path, control->endpoint);
     gl_endpoint endpoint;
     for (gl_socket_role role = 0; role < GL_SOCKETS; role++)
         if (gl_endpoint_of(control, role, &endpoint, err) < 0)
@@ -162,4 +162,4 @@ static int check(gl_config *config, gl_error *err)
     return check_net(&config->net, err);
 }
 
-const gl_section gl_daemon_section = {rows, GL_COUNT(rows), prepare, check};
+const gl_section gl_daemon_section = {rows, GL_COUNT(rows), NULL, check};

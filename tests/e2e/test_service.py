@@ -3,6 +3,7 @@ import ctypes
 import os
 import signal
 import socket
+import subprocess
 import time
 
 import pytest
@@ -86,6 +87,18 @@ def test_a_bad_reload_changes_nothing_and_a_good_one_applies(lab):
     assert "reloaded" in a.reload() and a.get("phy.modulation") == "qam16"
     a.transfer(b, 1000)
     assert a.status()["counters"]["sessions"] == 1
+
+
+def test_a_service_is_found_by_the_name_of_its_file(lab):
+    daemon = lab.daemon(settings={"control.endpoint": None})
+    daemon.conf = daemon.folder / "roof.conf"
+    holder = lab.spawn("unshare", "--mount", "sh", "-c", "mount -t tmpfs none /run && "
+                       "mkdir -p /run/gaplink/roof && echo && cat", stdin=subprocess.PIPE)
+    if not holder.stdout.readline():
+        pytest.skip("needs the right to make mount namespaces")
+    daemon.prefix = ["nsenter", f"--mount=/proc/{holder.pid}/ns/mnt"]
+    found = daemon.start().cli("get", "control.endpoint").stdout
+    assert found == "ipc:///run/gaplink/roof/gaplink.sock\n"
 
 
 def test_lines_carry_priorities_when_they_go_to_the_journal(lab):
