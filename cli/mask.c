@@ -26,7 +26,8 @@ static const gl_setting options[] = {
 };
 
 /* A recording that knows its sample rate is judged at that rate. */
-static int measure(const char *path, const gl_iq_read_options *reading, gl_limit_params *limits, gl_compliance *result, gl_error *err)
+static int measure(const char *path, const gl_iq_read_options *reading, gl_limit_params *limits,
+                   gl_compliance *result, gl_error *err)
 {
     gl_iq_reader *reader = gl_iq_reader_open(path, reading, err);
     gl_compliance_meter *meter = reader ? gl_compliance_meter_create(err) : NULL;

@@ -277,6 +277,9 @@ static int check(gl_config *config, gl_error *err)
         return gl_fail(err, -EINVAL,
                        "spectrum.taper_samples, %u, must fit in phy.prefix, which is %u samples",
                        spectrum->taper_samples, prefix);
+    if (spectrum->mask.n_points && config->link.mode.wavelet.overlap == GL_OVERLAP_2)
+        return gl_fail(err, -EINVAL,
+                       "phy.wavelet_overlap 2 leaks too much to keep to spectrum.mask");
     for (size_t i = 0; i < spectrum->n_avoid; i++)
         if (spectrum->avoid[i].low_hz > FARTHEST_OFFSET_HZ ||
             spectrum->avoid[i].high_hz < -FARTHEST_OFFSET_HZ)

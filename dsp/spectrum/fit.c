@@ -131,11 +131,14 @@ static int check_emission(const survey *s, const gl_limits *limits, gl_error *er
 {
     float density[POINTS];
     predict(s, limits, density);
-    for (unsigned p = 0; p < POINTS; p++)
-        if (density[p] > s->ceiling[p])
-            return gl_fail(err, -ERANGE,
-                           "at %.0f Hz the mask allows %.1f dBr and the signal is %.1f",
-                           s->offset_hz[p], gl_to_db(s->ceiling[p]), gl_to_db(density[p]));
+    unsigned worst = 0;
+    for (unsigned p = 1; p < POINTS; p++)
+        if (density[p] / s->ceiling[p] > density[worst] / s->ceiling[worst])
+            worst = p;
+    if (density[worst] > s->ceiling[worst])
+        return gl_fail(err, -ERANGE,
+                       "at %.0f Hz the mask allows %.1f dBr, and the signal may reach %.1f",
+                       s->offset_hz[worst], gl_to_db(s->ceiling[worst]), gl_to_db(density[worst]));
     for (size_t i = 0; i < s->params->n_avoid; i++) {
         const gl_band band = s->params->avoid[i];
         const gl_map touched = gl_map_touching(&band, 1, s->params->sample_rate_hz);

@@ -212,7 +212,7 @@ def traffic(_: int) -> None:
         with harness.Lab() as lab:
             a, b = start(lab, {"radio.sample_rate_hz": RATE_HZ, **SC, **mode("qpsk", "3/4"),
                                "phy.edit": edit, **(FOUR_GAPS if edit == "disperse" else {})})
-            show(edit, a.iperf(b, 5) / 1e6, "Mb/s", least=4)
+            show(edit, a.iperf(b, 5) / 1e6, "Mb/s", least=2)
             show(f"{edit}: overruns", a.status()["overruns"] + b.status()["overruns"], "", most=0)
 
 

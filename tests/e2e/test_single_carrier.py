@@ -66,6 +66,7 @@ def test_mask_passes_only_what_was_fitted(data, limit):
     (["spectrum.avoid_hz=([1e6,1.1e6])", "spectrum.filter_taps=0", "spectrum.guard_bins=0"],
      "short of 30"),
     (["spectrum.filter_taps=64"], "odd"),
+    (["spectrum.mask=dsrc-d", "phy.wavelet_overlap=2"], "leaks too much"),
     (["spectrum.taper_samples=20"], "must fit in phy.prefix"),
     (["phy.edit_parts=[1,3]"], "widths of 1 or 2"),
 ])

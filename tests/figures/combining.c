@@ -40,7 +40,8 @@ static void print_gains(effort e, unsigned echo_samples, double snr_db, bool suf
 static double log_excess(effort e, const gl_trial_params *params, double snr_db)
 {
     const cell_errors got = measure_cell_errors(params, GL_COMBINE_AUTO, snr_db, 5 * e.n_frames);
-    return log(fmax((double)got.priority_bit_errors, 0.5) / (double)got.priority_bits / TARGET_BIT_ERRORS);
+    return log(fmax((double)got.priority_bit_errors, 0.5) / (double)got.priority_bits /
+               TARGET_BIT_ERRORS);
 }
 
 static double priority_threshold_db(effort e, gl_sc_placement placement, int start_db)
@@ -110,7 +111,7 @@ static void print_worst_of_auto(effort e, situation where)
             const double gain =
                 measure_cell_errors(&params, GL_COMBINE_OFF, snr_db, n_frames).block_db -
                 measure_cell_errors(&params, GL_COMBINE_AUTO, snr_db, n_frames).block_db;
-            
+
             worst = fmin(worst, gain);
             best = fmax(best, gain);
         }

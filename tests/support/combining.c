@@ -1,6 +1,5 @@
 #include "tests/support/combining.h"
 
-
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/random.h"
@@ -65,7 +64,8 @@ cell_errors measure_cell_errors(const gl_trial_params *params, gl_combining comb
     gl_bins bins;
     gl_signal_facts facts;
     check(gl_frame_plan_make(&c.plan, &bins, &params->format, &err) == 0 &&
-              gl_signal_measure(&facts, &params->format, &err) == 0, "%s", err.text);
+              gl_signal_measure(&facts, &params->format, &err) == 0,
+          "%s", err.text);
     c.n_tail = count_tail_cells(&c.plan);
 
     gl_receiver_params receiving = params->receiver;
@@ -83,10 +83,13 @@ cell_errors measure_cell_errors(const gl_trial_params *params, gl_combining comb
     for (unsigned i = 0; i < n_frames; i++) {
         uint8_t bytes[PAYLOAD_BYTES + GL_MAX_PRIORITY_BYTES];
         gl_random_bytes(&r, bytes, sizeof bytes);
-        gl_cells_encode(encoder, &params->format, c.plan.cells, bytes + PAYLOAD_BYTES, bytes, c.sent);
-        gl_transmit(transmitter, &params->format, bytes + PAYLOAD_BYTES, bytes, sent + SILENCE, NULL);
+        gl_cells_encode(encoder, &params->format, c.plan.cells, bytes + PAYLOAD_BYTES, bytes,
+                        c.sent);
+        gl_transmit(transmitter, &params->format, bytes + PAYLOAD_BYTES, bytes, sent + SILENCE,
+                    NULL);
         gl_channel_reset(channel, gl_random_next(&r));
-        gl_channel_set_noise_power(channel, gl_channel_noise_power(facts.power, facts.bandwidth, snr_db));
+        gl_channel_set_noise_power(channel,
+                                   gl_channel_noise_power(facts.power, facts.bandwidth, snr_db));
         gl_receive(receiver, heard, gl_channel_process(channel, heard, sent, n_samples));
         gl_receiver_gap(receiver, 0);
     }

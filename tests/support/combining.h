@@ -7,7 +7,7 @@ typedef struct {
     /* Errors of the equalised cells in dB, each a mean over frames: of those in the clean tail, and
      * of all. */
     double tail_db, block_db;
-    uint64_t frames; /* that were heard */
+    uint64_t frames;                             /* that were heard */
     uint64_t priority_bits, priority_bit_errors; /* before decoding */
 } cell_errors;
 

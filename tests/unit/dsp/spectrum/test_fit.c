@@ -102,7 +102,8 @@ TEST(no_limits_give_the_default_mode)
         gl_mode mode = {.waveform = waveform};
         assert_true(gl_fit_mode(&mode, &limits, GL_MAP_ALL));
         assert_true(mode.map == want.map && mode.guard_bins == want.guard_bins);
-        assert_true(mode.shaping.taper_samples == want.shaping.taper_samples && !mode.shaping.filter_taps);
+        assert_true(mode.shaping.taper_samples == want.shaping.taper_samples &&
+                    !mode.shaping.filter_taps);
     }
 }
 
@@ -128,8 +129,8 @@ TEST(what_is_resolved_is_kept_to_on_the_air)
         resolved++;
         for (gl_waveform waveform = 0; waveform < GL_UNDERLAY; waveform++) {
             const gl_compliance result = send_and_judge(waveform, &params, &limits, &r);
-            check(result.passes, "case %d, %s: margin %.1f dB at %.0f Hz, first band %.1f dB down", i,
-                  gl_waveform_names[waveform], result.margin_db, result.worst_offset_hz,
+            check(result.passes, "case %d, %s: margin %.1f dB at %.0f Hz, first band %.1f dB down",
+                  i, gl_waveform_names[waveform], result.margin_db, result.worst_offset_hz,
                   params.n_avoid ? result.avoided_db[0] : NAN);
         }
     }
@@ -173,7 +174,8 @@ TEST(fitted_modes_stay_in_the_free_sub_bands_and_can_be_sent)
     const gl_limits limits = gl_limits_none();
     unsigned fitted = 0;
     for (int i = 0; i < 2000; i++) {
-        const gl_map free = ~gl_map_widen(gl_random_next(&r) & gl_random_next(&r) & gl_random_next(&r), i % 4);
+        const gl_map free =
+            ~gl_map_widen(gl_random_next(&r) & gl_random_next(&r) & gl_random_next(&r), i % 4);
         gl_frame_format format = {.mode = gl_mode_default(), .payload_bytes = 100};
         format.mode.waveform = (gl_waveform)gl_random_below(&r, GL_UNDERLAY);
         format.mode.sc.edit = (gl_edit)gl_random_below(&r, GL_EDITS);
