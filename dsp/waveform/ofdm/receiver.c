@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "dsp/frame/demodulator.h"
 #include "dsp/frame/quality.h"
+#include "dsp/waveform/ofdm/fading.h"
 #include "dsp/waveform/ofdm/tracking.h"
 
 enum {
@@ -23,6 +24,8 @@ typedef struct {
     float frequency[GL_BINS], snr[GL_BINS], errors[GL_BINS];
     float symbol_error[GL_OFDM_MAX_SYMBOLS];
     gl_ofdm_tracking tracking;
+    gl_ofdm_fading fading;
+    bool fades;
     gl_ofdm_layout layout;
     size_t n_symbols, width;
     const gl_frame_kernels *kernels;
@@ -140,12 +143,47 @@ static float measure_errors(ofdm_receiver *q, const gl_frame_plan *plan, size_t 
     return q->kernels->add_errors(q->errors, q->bins, q->nearest, q->snr, q->width) / (float)count;
 }
 
+/* A row's values in the order of its cells. */
+#define DROP_PILOTS(out, row, layout, pilots)                                                      \
+    do {                                                                                           \
+        memcpy(out, row, (layout)->n_cells * sizeof *(row));                                       \
+        for (unsigned pilot = 0; pilot < (layout)->n_pilots; pilot++)                              \
+            (out)[(pilots)->place[pilot]] = (row)[(layout)->n_cells + pilot];                      \
+    } while (0)
+
+/* Pilots that stray further from the head's channel as the body goes on show that it is fading. */
+static bool is_fading(const ofdm_receiver *q)
+{
+    const float n_pilots = (float)(q->n_symbols * (q->layout.n_pilots - 1));
+    const float by_chance = GL_MAX(1 + 5 / sqrtf(n_pilots), 1.2f);
+    return q->n_symbols >= 6 && q->tracking.noise_ratio > 1.1f &&
+           q->tracking.noise_growth > by_chance;
+}
+
+/* Leaves the bins' strengths where the symbol's precisions will go. Returns its pilots' scatter. */
+static float follow_fading(ofdm_receiver *q, const gl_body *body, size_t symbol,
+                           const gl_ofdm_pilots *pilots)
+{
+    const float *strength = q->fading.strength, gain = tracked_gain(q, symbol);
+    float scatter = 0;
+    for (unsigned i = 0; i < q->layout.n_pilots; i++) {
+        const unsigned place = pilots->place[i];
+        scatter += q->snr[place] * strength[place] * gl_power(q->bins[place] - pilots->sign[i]);
+    }
+    gl_ofdm_fading_learn(&q->fading, q->bins, q->nearest);
+    DROP_PILOTS(body->precision + symbol * q->layout.n_cells, strength, &q->layout, pilots);
+    return scatter * gain * gain;
+}
+
 /* Turns the rows into cells, in place: a row is longer than its cells, so nothing unread is lost.
  */
 static void equalise(ofdm_receiver *q, const gl_body *body)
 {
     const gl_ofdm_layout *layout = &q->layout;
+    float scatter = 0;
     memset(q->errors, 0, sizeof q->errors);
+    if ((q->fades = is_fading(q)))
+        gl_ofdm_fading_begin(&q->fading, &layout->bins, body->acquisition);
     q->kernels->phasors(q->step, q->frequency, 0,
                         (float)(q->tracking.delay.rate * layout->symbol_samples), q->width);
     for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
@@ -154,15 +192,18 @@ static void equalise(ofdm_receiver *q, const gl_body *body)
         aim_equaliser(q, symbol);
         q->kernels->multiply(q->bins, body->cells + symbol * layout->bins.count, q->equaliser,
                              common, q->width);
+        if (q->fades)
+            gl_ofdm_fading_correct(&q->fading, q->bins);
 
         gl_ofdm_pilots pilots;
         gl_ofdm_pilots_of(&pilots, layout, symbol);
         q->symbol_error[symbol] = measure_errors(q, body->plan, symbol, &pilots);
-        float complex *cells = body->cells + symbol * layout->n_cells;
-        memcpy(cells, q->bins, layout->n_cells * sizeof *cells);
-        for (unsigned i = 0; i < layout->n_pilots; i++)
-            cells[pilots.place[i]] = q->bins[layout->n_cells + i];
+        if (q->fades)
+            scatter += follow_fading(q, body, symbol, &pilots);
+        DROP_PILOTS(body->cells + symbol * layout->n_cells, q->bins, layout, &pilots);
     }
+    if (q->fades)
+        q->tracking.noise_ratio = scatter / (float)(q->n_symbols * layout->n_pilots) + 1e-9f;
 }
 
 /* Distances to the nearest point understate noise, badly so in a dense constellation, but they show
@@ -200,11 +241,13 @@ static void weigh(ofdm_receiver *q, const gl_body *body, float usual_error)
         const float gain = tracked_gain(q, symbol), burst = q->symbol_error[symbol] / usual_error;
         const float scale = GL_MIN(gain * gain, burst > 1.5f ? 1 / burst : INFINITY);
         float *precision = body->precision + symbol * layout->n_cells;
-        q->kernels->scale(precision, q->snr, scale, q->width);
+        _Alignas(64) float row[GL_BINS], steady[GL_BINS];
         gl_ofdm_pilots pilots;
         gl_ofdm_pilots_of(&pilots, layout, symbol);
-        for (unsigned i = 0; i < layout->n_pilots; i++)
-            precision[pilots.place[i]] = scale * q->snr[layout->n_cells + i];
+        q->kernels->scale(row, q->snr, scale, q->width);
+        DROP_PILOTS(q->fades ? steady : precision, row, layout, &pilots);
+        for (unsigned i = 0; q->fades && i < layout->n_cells; i++)
+            precision[i] *= steady[i];
     }
 }
 

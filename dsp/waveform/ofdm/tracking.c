@@ -96,7 +96,8 @@ float gl_ofdm_tracked_delay(const gl_ofdm_tracking *q, size_t symbol)
 
 void gl_ofdm_tracking_finish(gl_ofdm_tracking *q)
 {
-    float all_snr = 0, scatter = 0;
+    const size_t half = q->n_symbols / 2;
+    float all_snr = 0, scatter = 0, early_scatter = 0;
     for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
         const gl_ofdm_sounding *sounding = &q->soundings[symbol];
         _Alignas(64) float complex turned[GL_OFDM_MAX_PILOTS];
@@ -113,7 +114,10 @@ void gl_ofdm_tracking_finish(gl_ofdm_tracking *q)
         q->phases[symbol] += GL_CLAMP(cimagf(mean) / q->gains[symbol], -3.f, 3.f);
         q->gains[symbol] = GL_CLAMP(crealf(mean), -10.f, 10.f);
         all_snr += snr;
+        early_scatter = symbol < half ? scatter : early_scatter;
     }
+    q->noise_growth = (scatter - early_scatter) * (float)half /
+                      ((early_scatter + tiny) * (float)(q->n_symbols - half));
     q->noise_ratio = scatter / (float)(q->n_symbols * (q->n_pilots - 1)) + tiny;
     const float variance = q->noise_ratio * (float)q->n_symbols / (2 * all_snr);
     q->phase_rate = gl_smooth(q->phases, q->n_symbols, variance, q->scratch) / q->symbol_samples;

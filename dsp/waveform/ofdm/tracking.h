@@ -27,8 +27,9 @@ typedef struct {
 
     /* After gl_ofdm_tracking_finish. */
     float phases[GL_OFDM_MAX_SYMBOLS], gains[GL_OFDM_MAX_SYMBOLS];
-    float phase_rate;  /* radians a sample */
-    float noise_ratio; /* the noise that the pilots show, over what was expected */
+    float phase_rate;   /* radians a sample */
+    float noise_ratio;  /* the noise that the pilots show, over what was expected */
+    float noise_growth; /* theirs in the body's second half, over that in its first */
 } gl_ofdm_tracking;
 
 void gl_ofdm_tracking_begin(gl_ofdm_tracking *q, const gl_ofdm_layout *layout,

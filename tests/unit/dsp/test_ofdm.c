@@ -86,6 +86,15 @@ TEST(echoes_as_long_as_the_prefix_allows_cost_only_their_fades)
     check_range(loss(params, 31, 50), 0, 0.04);
 }
 
+TEST(a_channel_that_fades_within_a_frame_is_followed)
+{
+    gl_trial_params params = offset_link(GL_QAM64, GL_RATE_3_4);
+    params.format.payload_bytes = 8000;
+    params.channel.multipath =
+        (gl_multipath_params){.n_random = 4, .max_delay = 8, .decay_db = 6, .doppler = 2e-6};
+    check_range(loss(params, 30, 30), 0, 0.1);
+}
+
 TEST(phase_noise_and_a_dc_line_on_a_bin_cost_little)
 {
     gl_trial_params params = offset_link(GL_QAM64, GL_RATE_3_4);
@@ -137,6 +146,7 @@ int main(void)
         cmocka_unit_test(any_carrier_offset_in_range_is_found),
         cmocka_unit_test(a_long_frame_is_followed_through_many_samples_of_drift),
         cmocka_unit_test(echoes_as_long_as_the_prefix_allows_cost_only_their_fades),
+        cmocka_unit_test(a_channel_that_fades_within_a_frame_is_followed),
         cmocka_unit_test(phase_noise_and_a_dc_line_on_a_bin_cost_little),
         cmocka_unit_test(bins_under_an_interferer_are_weighed_down),
         cmocka_unit_test(narrow_and_scattered_maps_are_found_unaided),
