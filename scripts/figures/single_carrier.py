@@ -203,7 +203,7 @@ def switching(_: int) -> None:
             for end in a, b:
                 end.cli("set", "phy.waveform", "sc" if n_switches % 2 else "ofdm")
             time.sleep(0.25)
-        show(f"pings lost of 500, over {n_switches} switches", 500 - len(pings.result()), "", most=0)
+        show(f"pings lost of 500 in {n_switches} switches", 500 - len(pings.result()), "", most=0)
 
 
 def traffic(_: int) -> None:

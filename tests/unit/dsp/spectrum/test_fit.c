@@ -174,8 +174,10 @@ TEST(fitted_modes_stay_in_the_free_sub_bands_and_can_be_sent)
     const gl_limits limits = gl_limits_none();
     unsigned fitted = 0;
     for (int i = 0; i < 2000; i++) {
-        const gl_map free =
-            ~gl_map_widen(gl_random_next(&r) & gl_random_next(&r) & gl_random_next(&r), i % 4);
+        gl_map busy = GL_MAP_ALL;
+        for (int halving = 0; halving < 3; halving++)
+            busy &= gl_random_next(&r);
+        const gl_map free = ~gl_map_widen(busy, i % 4);
         gl_frame_format format = {.mode = gl_mode_default(), .payload_bytes = 100};
         format.mode.waveform = (gl_waveform)gl_random_below(&r, GL_UNDERLAY);
         format.mode.sc.edit = (gl_edit)gl_random_below(&r, GL_EDITS);
