@@ -17,7 +17,7 @@ enum {
 
 /* Evidence is a cumulative sum of log-likelihood ratios (Page's test). A look at level x, in units
  * of the floor, adds GAIN (x - BREAK_EVEN): the ratio for four bins and a user that lifts them to
- * 1.7. Noise alone reaches CERTAIN in some sub-band about once an hour at 10 MS/s. */
+ * 1.7. Noise alone reaches CERTAIN in fewer than one look in e^24. */
 static const float GAIN = 1.6f, BREAK_EVEN = 1.3f, CERTAIN = 24;
 /* The bursts of a user this far above the floor are timed look by look. */
 static const float STRONG = 8, STRONG_USER_OFF = 2.5f;

@@ -115,8 +115,9 @@ gl_phase_error gl_combiner_learn(gl_combiner *q, const gl_underlay_part *part, s
 {
     /* Moments over x, the place of a subcarrier from the middle of the band. */
     float pull = 0, pull_x = 0, weight = 1e-12f, weight_x = 0, weight_xx = 0;
-    float x = -((float)q->subcarriers - 1) / 2;
-    for (size_t k = 0; k < q->subcarriers; k++, x++) {
+    const float middle = ((float)q->subcarriers - 1) / 2;
+    for (size_t k = 0; k < q->subcarriers; k++) {
+        const float x = (float)(int)k - middle;
         const size_t lane = k >> q->lane_shift;
         const size_t stream = gl_underlay_stream(part, slot, k);
         const float complex symbol = expected[stream];

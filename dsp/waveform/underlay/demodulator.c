@@ -140,7 +140,7 @@ static bool resolve(gl_underlay_demodulator *q, const gl_history *input,
     int best_shift = 0, best_lanes = 0;
     for (int shift = -1; shift <= 1; shift++) {
         q->loops = before_marker;
-        gl_loops_move_to(&q->loops, (size_t)((int)q->loops.at + shift * GL_UNDERLAY_HALF));
+        gl_loops_move_to(&q->loops, (size_t)((ptrdiff_t)q->loops.at + shift * GL_UNDERLAY_HALF));
         take_known(q, input, GL_PART_MARKER);
         for (int lanes = -MOST_LANES_OFF; lanes <= MOST_LANES_OFF; lanes++) {
             /* Half a period turns every subcarrier over. */

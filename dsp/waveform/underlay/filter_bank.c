@@ -8,20 +8,21 @@
 #include "dsp/waveform/underlay/kernels.h"
 
 enum {
-    SIZES = 6,
-    LONGEST_HALF = GL_UNDERLAY_HALF << (SIZES - 1),
+
+    LONGEST_HALF = GL_UNDERLAY_HALF << (GL_UNDERLAY_SIZES - 1),
     /* The prototype is tabulated for the largest bank's first half; others take every few taps. */
     MIDDLE = GL_UNDERLAY_LONGEST_PULSE / 2,
 };
 
-_Static_assert(GL_UNDERLAY_LANES << (SIZES - 1) == GL_UNDERLAY_MAX_SUBCARRIERS, "a plan a size");
+_Static_assert(GL_UNDERLAY_LANES << (GL_UNDERLAY_SIZES - 1) == GL_UNDERLAY_MAX_SUBCARRIERS,
+               "a plan a size");
 
 struct gl_filter_bank {
     float complex folded[LONGEST_HALF], bins[LONGEST_HALF];
     float complex window[GL_UNDERLAY_LONGEST_PULSE]; /* the pulse of the lowest output */
     float prototype[MIDDLE + 1];                     /* from the middle outward */
     float index[LONGEST_HALF];
-    fftwf_plan plans[SIZES], plan;
+    fftwf_plan plans[GL_UNDERLAY_SIZES], plan;
     gl_fft_direction direction;
     const gl_frame_kernels *kernels;
     const gl_underlay_kernels *own_kernels;
@@ -43,7 +44,7 @@ gl_filter_bank *gl_filter_bank_create(gl_fft_direction direction)
     gl_filter_bank *q = GL_NEW(gl_filter_bank, 1);
     if (!q)
         return NULL;
-    for (size_t size = 0; size < SIZES; size++) {
+    for (size_t size = 0; size < GL_UNDERLAY_SIZES; size++) {
         q->plans[size] = gl_fft_plan((size_t)GL_UNDERLAY_HALF << size, direction);
         if (!q->plans[size]) {
             gl_filter_bank_destroy(q);
@@ -64,7 +65,7 @@ void gl_filter_bank_destroy(gl_filter_bank *q)
 {
     if (!q)
         return;
-    for (size_t size = 0; size < SIZES; size++)
+    for (size_t size = 0; size < GL_UNDERLAY_SIZES; size++)
         gl_fft_destroy(q->plans[size]);
     gl_free(q);
 }

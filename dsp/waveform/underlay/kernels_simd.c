@@ -126,7 +126,7 @@ static void fold(float complex *out, const float complex *samples, const float c
     enum { VECTORS = 4 };
     for (size_t i = 0; i < half; i += VECTORS * GL_PAIRS) {
         gl_vf by_re[VECTORS] = {0}, by_im[VECTORS] = {0};
-        for (size_t at = i; at < 2 * GL_UNDERLAY_PULSE_PERIODS * half; at += half)
+        for (size_t at = i; at < 2 * GL_UNDERLAY_PULSE_PERIODS * half; at += half) {
 #pragma GCC unroll 4
             for (size_t v = 0; v < VECTORS; v++) {
                 const gl_vf x = gl_vf_load(samples + at + v * GL_PAIRS);
@@ -134,6 +134,7 @@ static void fold(float complex *out, const float complex *samples, const float c
                 by_re[v] += x * GL_SHUFFLE(w, w, GL_FIRSTS);
                 by_im[v] += x * GL_SHUFFLE(w, w, GL_SECONDS);
             }
+        }
 #pragma GCC unroll 4
         for (size_t v = 0; v < VECTORS; v++)
             gl_vf_store(out + i + v * GL_PAIRS, by_re[v] + gl_vc_times_j(by_im[v]));

@@ -9,8 +9,7 @@ enum {
     PILOT_SPACING = 13,
     /* The silence before the first pulse shows the search what is not ours. */
     LEAD_PERIODS = GL_UNDERLAY_PULSE_PERIODS / 2 + 2,
-    SIZES = 6, /* of the filter bank, and of the two below: counts of powers of two */
-    PARALLELS = 8,
+    PARALLELS = 8, /* how many powers of two each may be */
     REPEATS = 4,
 };
 
@@ -234,7 +233,7 @@ static const uint32_t bases[DIGITS] = {GL_UNDERLAY_MAX_PAYLOAD_BYTES + 1,
                                        GL_MAX_PRIORITY_BYTES + 1,
                                        GL_COUNT(modulations),
                                        GL_CODE_RATES,
-                                       SIZES,
+                                       GL_UNDERLAY_SIZES,
                                        PARALLELS,
                                        REPEATS,
                                        GL_PHASE_KINDS};

@@ -12,6 +12,7 @@ enum {
     GL_UNDERLAY_HALF = 160, /* samples in half a period; lanes are 1 / this apart */
     GL_UNDERLAY_PERIOD = 2 * GL_UNDERLAY_HALF, /* T, at 128 subcarriers */
     GL_UNDERLAY_PULSE_PERIODS = 6,
+    GL_UNDERLAY_SIZES = 6, /* powers of two from the fewest subcarriers to the most */
     GL_UNDERLAY_HEADER_BYTES = 4,
     GL_UNDERLAY_MAX_PAYLOAD_BYTES = 4095,
     GL_UNDERLAY_MAX_SAMPLES = 1 << 25,

@@ -4,7 +4,7 @@
 
 enum { FLOOR_STEPS = 16 };
 
-/* Noise alone passes each of these in about one step of 3000. */
+/* Noise alone seldom passes either: in well under one step of 1000. */
 static const float BURST = 3, ENDED = 0.1f;
 static const float CLIP = 4; /* so the average takes over half its memory to rise by 10 dB */
 static const float DYNAMIC_RANGE = 1e5f;

@@ -6,8 +6,9 @@ static const struct {
     unsigned parallel;
     float snr_db;
 } rungs[GL_UNDERLAY_RUNGS] = {
-    {GL_QPSK, GL_RATE_1_2, 32, -5.5f}, {GL_QPSK, GL_RATE_1_2, 8, -11}, {GL_QPSK, GL_RATE_1_2, 4, -14},
-    {GL_QPSK, GL_RATE_1_2, 2, -17}, {GL_QPSK, GL_RATE_1_2, 1, -20}, {GL_BPSK, GL_RATE_1_2, 1, -23},
+    {GL_QPSK, GL_RATE_1_2, 32, -5.5f}, {GL_QPSK, GL_RATE_1_2, 8, -11},
+    {GL_QPSK, GL_RATE_1_2, 4, -14},    {GL_QPSK, GL_RATE_1_2, 2, -17},
+    {GL_QPSK, GL_RATE_1_2, 1, -20},    {GL_BPSK, GL_RATE_1_2, 1, -23},
     {GL_BPSK, GL_RATE_1_5, 1, -28},
 };
 
