@@ -5,8 +5,6 @@
 
 enum { LEAST_BLOCK_BYTES = 96 }; /* a ping fits, however slow the mode */
 
-/* When the air is not full, a sturdier rate costs nothing. */
-static const float SPARE_DB = 3;
 /* Version 2 adds the most to a first try, but only 0 and 3 can do with little of it. */
 static const unsigned REDUNDANCY[2][GL_COMBINED_TRIES] = {{0, 2, 3, 1}, {0, 3, 2, 1}};
 
@@ -64,6 +62,8 @@ static bool load_repeat(gl_engine *q, gl_outgoing *out)
             format.mode.waveform != GL_UNDERLAY &&
             (q->config.auto_code_rate || block->code_rate == q->config.mode.code_rate) &&
             gl_rate_choose_repeat(&q->config, &out->format.mode, &format.mode);
+        if (block->tries < block->plan.tries && q->config.auto_modulation)
+            format.mode.modulation = GL_MIN(format.mode.modulation, block->modulation);
         const size_t n_samples = suits ? gl_frame_samples(&format, NULL) : 0;
         if (n_samples && n_samples <= 3 * gl_engine_frame_samples(q) / 2) {
             out->format = format;
@@ -75,13 +75,13 @@ static bool load_repeat(gl_engine *q, gl_outgoing *out)
     return false;
 }
 
-static void load_new(gl_engine *q, size_t room, int margin_step, gl_outgoing *out)
+static void load_new(gl_engine *q, size_t room, gl_rate_plan plan, gl_outgoing *out)
 {
     admit_packets(q, room);
     gl_block *block = gl_outbox_cut(&q->outbox, room);
     if (!block)
         return;
-    block->margin_step = margin_step;
+    block->plan = plan;
     load(q, block, out);
 }
 
@@ -101,17 +101,23 @@ size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out)
     gl_mode *mode = &out->format.mode;
     const uint64_t full = gl_engine_frame_samples(q);
     const uint64_t left = q->turns.open ? gl_since(q->turns.end, out->start) : full;
-    int step = gl_rate_choose(&q->rate, &q->config, 0, mode);
+    gl_rate_plan plan = gl_rate_choose(&q->rate, &q->config, true, mode);
     const size_t full_room = block_room(&out->format, full);
     note_capacity(q, &out->format, full_room);
-    if (!flowing || left < 2 * q->control_samples || (left >= full && load_repeat(q, out)))
+    q->status.capacity_bps /= (float)plan.tries;
+    flowing &= left >= 2 * q->control_samples;
+    if (flowing && left >= full && load_repeat(q, out))
         return full_room;
     size_t room = left < full ? block_room(&out->format, left) : full_room;
+    if (!flowing) { /* the priority field's code follows the rate too */
+        gl_rate_choose(&q->rate, &q->config, false, mode);
+        return full_room;
+    }
     if (gl_engine_backlog(q) < room / 4) {
-        step = gl_rate_choose(&q->rate, &q->config, SPARE_DB, mode);
+        plan = gl_rate_choose(&q->rate, &q->config, false, mode);
         room = block_room(&out->format, GL_MIN(left, full));
     }
-    load_new(q, room, step, out);
+    load_new(q, room, plan, out);
     return full_room;
 }
 
@@ -135,5 +141,5 @@ void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out)
         q->floor_pending = true;
     }
     if (!load_repeat(q, out))
-        load_new(q, room, GL_NO_MARGIN, out);
+        load_new(q, room, GL_NO_PLAN, out);
 }

@@ -100,8 +100,7 @@ gl_block *gl_outbox_cut(gl_outbox *q, size_t most_bytes)
         gl_outbound_take(stream, range.end);
         q->last_cut = kind;
         gl_block *block = block_at(q, q->next);
-        *block =
-            (gl_block){GL_BLOCK_IN_FLIGHT, q->next++, kind, range, .margin_step = GL_NO_MARGIN};
+        *block = (gl_block){GL_BLOCK_IN_FLIGHT, q->next++, kind, range, .plan = GL_NO_PLAN};
         return block;
     }
     return NULL;
@@ -174,11 +173,13 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         const bool lost = block->state == GL_BLOCK_IN_FLIGHT && block->frame <= heard;
         if (block->state == GL_BLOCK_SETTLED || !(arrived || lost))
             continue;
-        q->loss += ((arrived ? 1e-9f : 1) - q->loss) / 64;
         /* A frame that vanished whole would have done so at any rate. */
         const bool held = listed && gl_bit(ack->held, number - first);
-        if (block->tries == 1 && (arrived || held || !config->soft_combining))
-            gl_rate_learn(rate, block->margin_step, arrived);
+        if (arrived ? block->tries <= block->plan.tries
+                    : block->tries == block->plan.tries && (held || !config->soft_combining))
+            gl_rate_learn(rate, block->plan, arrived);
+        if (!held || block->tries >= block->plan.tries)
+            q->loss += ((arrived ? 1e-9f : 1) - q->loss) / 64;
         if (block->tries == 1 && block->frame == heard)
             block->barely_heard =
                 gl_rate_barely_heard(control->data_db, block->modulation, block->code_rate);

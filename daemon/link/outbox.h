@@ -24,7 +24,7 @@ typedef struct {
     gl_modulation modulation;
     gl_code_rate code_rate;
     bool barely_heard; /* its first try gave the peer little to combine with */
-    int margin_step;   /* of its first try */
+    gl_rate_plan plan;
 } gl_block;
 
 typedef struct {

@@ -10,12 +10,24 @@
 
 enum { GL_MARGIN_STEPS = 64, GL_NO_MARGIN = -1 };
 
+/* How many tries a block is meant to take, and its margin then. */
+typedef struct {
+    unsigned tries;
+    int step;
+} gl_rate_plan;
+
+#define GL_NO_PLAN ((gl_rate_plan){1, GL_NO_MARGIN})
+
+typedef struct {
+    float tried, arrived;
+} gl_rate_trials;
+
 typedef struct {
     bool known;
     float usual_db;             /* leans towards the better reports */
     float deviation_db;         /* of the latest report from that */
     float covariance, variance; /* of a frame's deviation with the one known when it was sent */
-    float tried[GL_MARGIN_STEPS], arrived[GL_MARGIN_STEPS];
+    gl_rate_trials trials[2][GL_MARGIN_STEPS]; /* of plans with one try, and with two */
 } gl_rate;
 
 /* For a new session, waveform or map: keeps the forecast only until the next report. */
@@ -26,11 +38,13 @@ void gl_rate_report(gl_rate *q, float effective_db, float deviation_then);
 
 float gl_rate_forecast_db(const gl_rate *q);
 
-/* Sets what the settings leave automatic, with spare_db kept in hand. Returns the margin's step. */
-int gl_rate_choose(const gl_rate *q, const gl_link_config *config, float spare_db, gl_mode *mode);
+/* Sets what the settings leave automatic: for goodput if the air is `full`, and otherwise for the
+ * least delay. */
+gl_rate_plan gl_rate_choose(const gl_rate *q, const gl_link_config *config, bool full,
+                            gl_mode *mode);
 
-/* The outcome of a first try at that step. */
-void gl_rate_learn(gl_rate *q, int step, bool arrived);
+/* Whether a block arrived within its plan. */
+void gl_rate_learn(gl_rate *q, gl_rate_plan plan, bool arrived);
 
 /* True if a frame at this SNR brought less than about half of what it takes to decode. */
 bool gl_rate_barely_heard(float effective_db, gl_modulation modulation, gl_code_rate code_rate);

@@ -3,6 +3,7 @@
 
 It fails if a figure misses its limit. The program comes from $GAPLINK_BUILD, or from ./build.
 """
+import math
 from fractions import Fraction
 from statistics import mean
 
@@ -11,6 +12,7 @@ from simulation import Bench, longest_outage_ms, main, megabits
 BITS = {"bpsk": 1, "qpsk": 2, "psk8": 3, "qam16": 4, "qam64": 6, "qam256": 8}
 CODE_RATES = ["1/5", "1/3", "1/2", "2/3", "3/4", "5/6"]
 CELLS_A_SECOND = 10e6 * 199 / 272  # no mode can carry more than this times its bits
+MOST_TRIES = 4  # that are combined, so a setting beyond that many times capacity carries nothing
 STEADY = "duration_s = 0.7; warmup_s = 0.1; traffic = ({ bytes = 500; });"
 
 
@@ -21,6 +23,8 @@ def best_fixed(bench: Bench, snr_db: int) -> tuple[float, str]:
             ((BITS[m] * Fraction(r), m, r) for m in BITS for r in CODE_RATES), reverse=True):
         if bits * CELLS_A_SECOND < best[0]:
             break
+        if bits > MOST_TRIES * math.log2(1 + 10 ** (snr_db / 10)):
+            continue
         settings = {"phy.modulation": modulation, "phy.code_rate": code_rate}
         options = ("--snr-db", snr_db, "--seed", bench.seeds[0])
         if bench.run(STEADY, *options, "--duration-s", 0.16, settings=settings)["goodput_bps"] > \

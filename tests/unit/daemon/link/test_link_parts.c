@@ -183,12 +183,12 @@ static double settled_yield(float snr_db, double gap_db, double loss)
     for (int i = 0; i < 2000; i++) {
         gl_mode mode;
         gl_rate_report(&rate, snr_db, rate.deviation_db);
-        const int step = gl_rate_choose(&rate, &config, 0, &mode);
-        const double bits =
-            gl_modulation_bits(mode.modulation) * gl_code_rate_value(mode.code_rate);
+        const gl_rate_plan plan = gl_rate_choose(&rate, &config, true, &mode);
+        const double bits = gl_modulation_bits(mode.modulation) *
+                            gl_code_rate_value(mode.code_rate) / (float)plan.tries;
         const bool arrived =
             bits <= log2(1 + gl_from_db(snr_db - gap_db)) && gl_random_uniform(&random) >= loss;
-        gl_rate_learn(&rate, step, arrived);
+        gl_rate_learn(&rate, plan, arrived);
         carried += arrived ? bits / 2000 : 0;
     }
     return carried;
@@ -196,13 +196,14 @@ static double settled_yield(float snr_db, double gap_db, double loss)
 
 TEST(the_rate_follows_the_snr_and_learns_from_losses)
 {
-    check_near(settled_yield(2, 1, 0), 1, 0.01);    /* QPSK 1/2 */
-    check_near(settled_yield(17, 2, 0), 4.5, 0.01); /* 64-QAM 3/4 */
+    check_near(settled_yield(-0.5f, 1, 0), 0.75, 0.01); /* QPSK 3/4 in two tries */
+    check_near(settled_yield(1.5f, 1, 0), 1, 0.01);     /* QPSK 1/2 */
+    check_near(settled_yield(17, 2, 0), 4.5, 0.01);     /* 64-QAM 3/4 */
     check_near(settled_yield(30, 2, 0), 20.0 / 3, 0.01);
     /* A receiver 5 dB worse than its reports, which allows 16-QAM 5/6 at best. */
     check_range(settled_yield(17, 7, 0), 0.88 * 10 / 3, 10.0 / 3);
     /* Losses that no rate prevents. */
-    check_range(settled_yield(17, 2, 0.3), 0.8 * 0.7 * 4.5, 0.75 * 4.5);
+    check_range(settled_yield(17, 2, 0.3), 0.8 * 0.7 * 4.5, 0.75 * 5);
 }
 
 enum { BEAT = 25, RETURN = 100 };
