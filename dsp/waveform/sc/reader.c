@@ -215,7 +215,8 @@ static void equalise_multicarrier(gl_sc_reader *q, const float complex *slots)
 void gl_sc_read(gl_sc_reader *q, size_t block, gl_sc_pose pose, const gl_sc_belief *belief,
                 const float complex *known)
 {
-    _Alignas(64) float complex slots[GL_MAX_DFT_SIZE], rival[GL_MAX_DFT_SIZE];
+    _Alignas(64) float complex rival[GL_MAX_DFT_SIZE];
+    float complex *slots = q->slots;
     read_slots(q, slots, block, pose);
     if (known) {
         gl_spans_gather(&q->blocks.converter.bins, rival, known);

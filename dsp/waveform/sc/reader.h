@@ -16,6 +16,7 @@ typedef struct {
     _Alignas(
         64) float complex slope[GL_SC_MAX_PILOTS][GL_MAX_DFT_SIZE]; /* slots to d/dt at a pilot */
     _Alignas(64) float complex symbols[GL_MAX_DFT_SIZE];            /* of the last block */
+    _Alignas(64) float complex slots[GL_MAX_DFT_SIZE];              /* likewise, as received */
     _Alignas(64) float frequency[GL_MAX_DFT_SIZE];                  /* of each slot */
     float precision[GL_MAX_DFT_SIZE]; /* of the last block's cells, by rank */
     float relief[GL_MAX_DFT_SIZE];    /* what combining adds to each rank's noise, as a share */

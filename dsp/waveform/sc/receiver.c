@@ -13,6 +13,11 @@
  * this much more error than the equaliser knows of. */
 #define WORTHWHILE_RATIO 1.04f
 #define UNEXPLAINED_RATIO 1.3f
+/* A channel is followed by decisions if the pilots show this much more error than is known of, and
+ * the known error, times the constellation's points, is below the second figure. */
+#define FADING_RATIO 1.6f
+#define SURE_DECISIONS 3.0f
+#define FEWEST_FADING_BLOCKS 12
 /* Passes go on while each leaves the decoder with this share of its doubt, at most. */
 #define PROGRESS_RATIO 0.99f
 /* The equaliser's own figure for the error counts for as much as this many pilots. */
@@ -36,6 +41,7 @@ typedef struct {
     float *variance;
     const gl_body *body;
     size_t first_block; /* of the payload, in the tracker's count */
+    bool fading;        /* the channel is followed through the payload, by decisions */
     bool cancelling;    /* signalling by code has been decoded, and is taken out of the payload */
     float error, least_error, pilot_error; /* means over the payload, with no replica */
 } sc_receiver;
@@ -187,10 +193,56 @@ static void settle(sc_receiver *q)
     }
 }
 
+/* True if the pilots say that the channel has changed shape, and decisions are good enough to
+ * follow it by. */
+static bool is_fading(const sc_receiver *q)
+{
+    const gl_sc_stream *stream = &q->layout.payload;
+    const unsigned n_points = 1u << gl_modulation_bits(gl_cells_modulation(&q->body->plan->format));
+    return !stream->options.multicarrier && stream->n_blocks >= FEWEST_FADING_BLOCKS &&
+           q->pilot_error > FADING_RATIO * q->error && q->error * n_points < SURE_DECISIONS;
+}
+
+/* Learns from the nearest points to the block just read. */
+static void adapt(sc_receiver *q, size_t block)
+{
+    gl_sc_reader *reader = &q->payload;
+    const gl_sc_ranking *ranking = &reader->blocks.ranking;
+    const gl_sc_stream *stream = &q->layout.payload;
+    const gl_frame_plan *plan = q->body->plan;
+    _Alignas(64) float complex decided[GL_MAX_DFT_SIZE];
+    gl_constellation_slice(gl_cells_modulation(&plan->format), decided, reader->symbols,
+                           stream->size);
+    for (size_t rank = 0, cell = stream->first_cell + block; cell < plan->cells.priority;
+         cell += stream->n_blocks) {
+        const unsigned position = ranking->position[rank++];
+        gl_constellation_slice(GL_QPSK, &decided[position], &reader->symbols[position], 1);
+    }
+    for (unsigned p = 0; p < ranking->n_pilots; p++)
+        decided[ranking->pilot[p]] = gl_sc_pilot(block, p);
+    gl_sc_equaliser_adapt(&reader->equaliser, reader->slots, decided);
+}
+
+/* Reads the payload again, from the head's channel on. */
+static void follow_fading(sc_receiver *q)
+{
+    const size_t n_blocks = q->layout.payload.n_blocks;
+    q->pilot_error = 0;
+    for (size_t block = 0; block < n_blocks; block++) {
+        read_payload(q, block, smoothed_pose(q, &q->payload, q->first_block + block), NULL);
+        const gl_sc_pilots pilots = gl_sc_read_pilots(&q->payload, block);
+        q->pilot_error += (pilots.power - 2 * crealf(pilots.match) + 1) / n_blocks;
+        adapt(q, block);
+    }
+}
+
 static void receive_payload(sc_receiver *q)
 {
     follow(q);
     settle(q);
+    q->fading = is_fading(q);
+    if (q->fading)
+        follow_fading(q);
 }
 
 /* Adds up the chips of each cell, by their precision. */
@@ -249,6 +301,8 @@ static void equalise_with_replica(sc_receiver *q)
     const gl_sc_blocks *blocks = &q->payload.blocks;
     _Alignas(64) float complex last[GL_MAX_DFT_SIZE];
     gl_sc_belief belief;
+    if (q->fading)
+        begin_reader(q, &q->payload, &q->layout.payload, &q->layout.signalling);
     for (size_t block = 0; block < blocks->stream.n_blocks; block++) {
         gl_sc_payload_symbols(blocks, block, belief.mean, q->mean);
         belief.variance = block_variance(q, block);
@@ -257,6 +311,8 @@ static void equalise_with_replica(sc_receiver *q)
             gl_sc_propagate(&belief, last, q->record[block].error, blocks->stream.size);
         }
         read_payload(q, block, smoothed_pose(q, &q->payload, q->first_block + block), &belief);
+        if (q->fading)
+            adapt(q, block);
     }
 }
 

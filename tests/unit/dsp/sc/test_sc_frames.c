@@ -158,6 +158,17 @@ TEST(quality_counts_on_the_replica_only_if_there_is_time_for_it)
     check_near(run(&params, 30, 5).effective_db_sum / 5, 8.3, 0.4);
 }
 
+TEST(long_frames_follow_fading_echoes)
+{
+    gl_trial_params params = sc_trial((gl_sc_options){0}, GL_RATE_3_4);
+    params.format.mode.modulation = GL_QAM64;
+    params.format.payload_bytes = 8000;
+    params.format.priority_bytes = 8;
+    params.channel.multipath =
+        (gl_multipath_params){.n_random = 5, .max_delay = 8, .doppler = 2e-6};
+    assert_in_range(run(&params, 30, 20).lost, 0, 11); /* with the head's channel, nearly all */
+}
+
 TEST(the_replica_rebuilds_what_an_interferer_ruined)
 {
     gl_trial_params params = sc_trial((gl_sc_options){0}, GL_RATE_3_4);
@@ -227,6 +238,7 @@ int main(void)
         cmocka_unit_test(signalling_shares_the_air_with_dense_ofdm_and_sc),
         cmocka_unit_test(each_replica_saves_what_zeros_lose),
         cmocka_unit_test(quality_counts_on_the_replica_only_if_there_is_time_for_it),
+        cmocka_unit_test(long_frames_follow_fading_echoes),
         cmocka_unit_test(the_replica_rebuilds_what_an_interferer_ruined),
         cmocka_unit_test(a_hurried_receiver_does_one_pass_and_counts_the_rest),
         cmocka_unit_test(combining_halves_the_noise_of_the_tail),
