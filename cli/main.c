@@ -1,8 +1,6 @@
 #include "base/maths.h"
 #include "cli/commands.h"
 
-#pragma weak gl_web_command
-
 static const gl_command *const commands[] = {
     &gl_status_command,      &gl_get_command,    &gl_set_command,     &gl_send_command,
     &gl_recv_command,        &gl_record_command, &gl_capture_command, &gl_tx_command,
@@ -17,7 +15,7 @@ int main(int argc, char **argv)
         .name = "gaplink",
         .summary = "Control, test and measure an IP link between two software-defined radios",
         .commands = commands,
-        .n_commands = GL_COUNT(commands) - !&gl_web_command,
+        .n_commands = GL_COUNT(commands),
     };
 
     return gl_program_run(&program, argc, argv);

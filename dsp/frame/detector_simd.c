@@ -16,12 +16,14 @@ GL_INLINE gl_vf subband_totals(gl_vf v)
 
 static void dechirp(gl_detector_state *state, float complex spectrum[GL_BINS])
 {
-    gl_vf energy = {0};
-    for (int k = 0; k < GL_BINS; k += GL_LANES) {
-        const gl_vf low = gl_vf_load(spectrum + k), high = gl_vf_load(spectrum + k + GL_PAIRS);
-        const gl_vf raw = gl_vc_powers(low, high);
-        const gl_vf level = (float)WIDTH / (subband_totals(raw) + GL_SILENT_POWER);
-        const gl_vf power = raw * level + GL_SILENT_POWER;
+    /* Three short loops: in one, the chain through the division and the root stalls the rest. */
+    gl_vf raw[GL_BINS / GL_LANES], level[GL_BINS / GL_LANES], energy = {0};
+    for (int k = 0, v = 0; k < GL_BINS; k += GL_LANES, v++) {
+        raw[v] = gl_vc_powers(gl_vf_load(spectrum + k), gl_vf_load(spectrum + k + GL_PAIRS));
+        level[v] = (float)WIDTH / (subband_totals(raw[v]) + GL_SILENT_POWER);
+    }
+    for (int k = 0, v = 0; k < GL_BINS; k += GL_LANES, v++) {
+        const gl_vf power = raw[v] * level[v] + GL_SILENT_POWER;
         const gl_vf recent = gl_vf_load(state->recent_power + k);
         const gl_vf usual = gl_vf_load(state->usual.power + k);
         const gl_vf weight = (GL_BASE_WEIGHT + gl_vf_max(recent - usual, gl_vf_splat(0))) *
@@ -30,7 +32,11 @@ static void dechirp(gl_detector_state *state, float complex spectrum[GL_BINS])
         gl_vf_store(state->usual.power + k, usual + GL_USUAL_SHARE * (power - usual));
         energy += weight * weight;
 
-        const gl_vf gain = weight * gl_vf_square_root(level);
+        level[v] = weight * gl_vf_square_root(level[v]);
+    }
+    for (int k = 0, v = 0; k < GL_BINS; k += GL_LANES, v++) {
+        const gl_vf low = gl_vf_load(spectrum + k), high = gl_vf_load(spectrum + k + GL_PAIRS);
+        const gl_vf gain = level[v];
         gl_vf_store(spectrum + k,
                     gl_vc_multiply(low, gl_vf_load(state->chirp + k)) * gl_vc_zip_low(gain, gain));
         gl_vf_store(spectrum + k + GL_PAIRS,

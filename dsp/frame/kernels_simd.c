@@ -9,9 +9,11 @@ static const gl_frame_kernels *const plain = &gl_frame_kernels_c;
 
 static float complex admit(float complex *out, const float complex *in, size_t n, float *energy)
 {
+    enum { AHEAD_BYTES = 4096 }; /* the stream comes from memory, in short bursts of reading */
     gl_vf sum[2] = {0}, squares[2] = {0};
     size_t i = 0;
     for (; i + GL_LANES <= n; i += GL_LANES) {
+        __builtin_prefetch((const char *)(in + i) + AHEAD_BYTES);
 #pragma GCC unroll 2
         for (size_t half = 0; half < 2; half++) {
             gl_vf x = gl_vf_load(in + i + half * GL_PAIRS);

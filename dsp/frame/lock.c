@@ -215,16 +215,16 @@ static bool find_marker(gl_locker *q, survey *v, marker_match *match)
         mean[s] *= share / (share + by_chance);
     }
     q->kernels->weigh(weighted, mean, v->weight, TONES);
-    const float complex *row_turn = turn + (v->rows - v->chirp_rows);
+    const ptrdiff_t row_0 = v->rows - v->chirp_rows;
 
     *match = (marker_match){0};
     for (int i = EARLIEST_MARKER; i < EARLIEST_MARKER + GL_MARKER_PERIODS - 1; i++)
-        q->kernels->add_scaled(sum, v->rows[i], row_turn[i], TONES);
+        q->kernels->add_scaled(sum, v->rows[i], turn[row_0 + i], TONES);
     for (int first = EARLIEST_MARKER; first <= LATEST_MARKER; first++) {
         const int last = first + GL_MARKER_PERIODS - 1;
-        q->kernels->add_scaled(sum, v->rows[last], row_turn[last], TONES);
+        q->kernels->add_scaled(sum, v->rows[last], turn[row_0 + last], TONES);
         q->kernels->multiply_conj(products[first], sum, weighted, 1, TONES);
-        q->kernels->add_scaled(sum, v->rows[first], -row_turn[first], TONES);
+        q->kernels->add_scaled(sum, v->rows[first], -turn[row_0 + first], TONES);
         gl_fft(q->forward, spectrum, products[first]);
         q->kernels->multiply_conj(spectrum, spectrum, q->ratio_spectrum, 1.f / TONES, TONES);
         gl_fft(q->inverse, shifts, spectrum);

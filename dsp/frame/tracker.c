@@ -1,6 +1,9 @@
 #include "dsp/frame/tracker.h"
 
+#include <string.h>
+
 #include "base/maths.h"
+#include "dsp/frame/kernels.h"
 
 typedef struct {
     float mean, slope, middle;
@@ -72,28 +75,32 @@ float gl_smooth(float *x, size_t n, float variance, gl_smoothing_step *scratch)
     return fit.slope;
 }
 
-static float spin_power(const float complex *x, size_t n, float turns)
-{
-    const float complex step = gl_phasor(turns);
-    float complex sum = 0;
-    for (size_t i = 0; i < n; i++)
-        sum = sum * step + x[i];
-    return gl_power(sum);
-}
-
+/* Horner's rule for all the trial rates side by side, a quarter of the peak's width apart. */
 float gl_find_spin(const float complex *x, size_t n, float reach)
 {
+    enum { MOST_STEPS = 64, ROOM = 2 * MOST_STEPS + 16 };
     const float step = 0.25f / (float)n;
-    const int n_steps = (int)(reach / step);
-    float best = 0, peak = -1;
-    for (int i = -n_steps; i <= n_steps; i++) {
-        const float power = spin_power(x, n, (float)i * step);
-        if (power > peak) {
-            peak = power;
-            best = (float)i * step;
-        }
+    const int n_steps = GL_MIN((int)(reach / step) + 1, MOST_STEPS), n_rates = 2 * n_steps + 1;
+    const size_t width = gl_round_up((size_t)n_rates, 16);
+    const gl_frame_kernels *kernels = gl_frame_kernels_best();
+    _Alignas(64) float complex turn[ROOM], sum[ROOM];
+    _Alignas(64) float power[ROOM] = {0};
+    for (size_t i = 0; i < width; i++)
+        power[i] = (float)((int)i - n_steps);
+    kernels->phasors(turn, power, 0, step, width);
+    memset(sum, 0, width * sizeof *sum);
+    for (size_t i = 0; i < n; i++) {
+        kernels->multiply(sum, sum, turn, 1, width);
+        kernels->shift(sum, x[i], width);
     }
-    const float below = spin_power(x, n, best - step), above = spin_power(x, n, best + step);
-    const float bend = 2 * peak - below - above;
-    return bend > 0 ? best + step * GL_CLAMP((above - below) / (2 * bend), -1.f, 1.f) : best;
+    memset(power, 0, width * sizeof *power);
+    kernels->add_power(power, sum, width);
+
+    int best = 1;
+    for (int i = 2; i < n_rates - 1; i++)
+        best = power[i] > power[best] ? i : best;
+    const float below = power[best - 1], above = power[best + 1];
+    const float bend = 2 * power[best] - below - above;
+    const float between = bend > 0 ? GL_CLAMP((above - below) / (2 * bend), -1.f, 1.f) : 0;
+    return step * ((float)(best - n_steps) + between);
 }

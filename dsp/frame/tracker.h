@@ -40,5 +40,5 @@ typedef struct {
  * plus as much of their wandering as is real. Returns the line's slope. scratch holds n steps. */
 float gl_smooth(float *x, size_t n, float variance, gl_smoothing_step *scratch);
 
-/* The turns a step at which x spins, within +-reach: the peak of its periodogram. */
+/* The turns a step at which x spins, within +-reach (at most 15 / n): its periodogram's peak. */
 float gl_find_spin(const float complex *x, size_t n, float reach);

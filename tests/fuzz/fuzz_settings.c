@@ -1,4 +1,6 @@
-/* Settings files and key files. */
+/* The text files that users give us: settings, keys, lists of clients, and sweeps to merge. */
+#include "cli/sweep/table.h"
+#include "daemon/control/curve.h"
 #include "daemon/link/key.h"
 #include "daemon/settings/config.h"
 #include "dsp/transmitter.h"
@@ -19,15 +21,35 @@ static int try_config(const gl_conf *file, gl_error *err)
     return status >= 0 && !gl_frame_samples(&format, err) ? err->code : status;
 }
 
+static void try_keys(const uint8_t *bytes, size_t n_bytes)
+{
+    static gl_curve_clients clients;
+    gl_curve_pair pair;
+    uint8_t key[GL_KEY_BYTES];
+    gl_error err[3] = {0};
+    char *text = strndup((const char *)bytes, n_bytes);
+    require_reason(gl_key_parse(key, (const char *)bytes, n_bytes, &err[0]), &err[0]);
+    require_reason(gl_curve_pair_parse(&pair, text, &err[1]), &err[1]);
+    require_reason(gl_curve_clients_parse(&clients, text, &err[2]), &err[2]);
+    free(text);
+}
+
+static void try_sweep(const uint8_t *bytes, size_t n_bytes)
+{
+    gl_sweep_table table = {0};
+    gl_error err = {0};
+    const int status = gl_sweep_table_parse(&table, (const char *)bytes, n_bytes, &err);
+    require_reason(status < 0 ? status : gl_sweep_table_merge(&table, &err), &err);
+    gl_sweep_table_release(&table);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t n_bytes)
 {
     gl_error err = {0};
     gl_conf *file = gl_conf_parse(bytes, n_bytes, "fuzz.conf", &err);
     require_reason(file ? try_config(file, &err) : -1, &err);
     gl_conf_destroy(file);
-
-    uint8_t key[GL_KEY_BYTES];
-    err = (gl_error){0};
-    require_reason(gl_key_parse(key, (const char *)bytes, n_bytes, &err), &err);
+    try_keys(bytes, n_bytes);
+    try_sweep(bytes, n_bytes);
     return 0;
 }

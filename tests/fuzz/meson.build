@@ -1,5 +1,6 @@
 fuzz_targets = {
-  'frame': {}, 'link': {}, 'settings': {}, 'iq': {},
+  'frame': {}, 'link': {}, 'iq': {},
+  'settings': {'sources': files('../../cli/sweep/table.c')},
   'request': {'sources': files('../../cli/transfer/note.c')},
   'scenario': {'link': ['-Wl,--wrap=gl_iq_load', '-Wl,--wrap=gl_key_load']},
 }

@@ -54,7 +54,9 @@ def main():
     scenarios = [path.read_bytes() for path in ROOT.glob("conf/scenarios/*.conf")]
     settings = [path.read_bytes() for path in ROOT.glob("conf/*.conf")] + [
         b'phy = {waveform = sc; edit = delete;}; spectrum.avoid_hz = ([1e6, 2e6]);',
-        "a = 5800000000L;".encode("utf-16"), b"gaplink-key-1 " + b"0" * 64]
+        "a = 5800000000L;".encode("utf-16"), b"gaplink-key-1 " + b"0" * 64,
+        b'curve\n public-key = "%s"\n secret-key = "%s"\n' % (b"0" * 40, b"1" * 40), b"0" * 40,
+        subprocess.check_output([gaplink, "sweep", "--snr-db", "9", "--frames", "1"])]
     seeds = {"frame": frames(), "link": link_steps(), "request": requests(json.loads(description)),
              "settings": settings, "scenario": scenarios, "iq": recordings(folder, gaplink)}
     for target, inputs in seeds.items():
