@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "dsp/frame/demodulator.h"
 #include "dsp/frame/quality.h"
+#include "dsp/waveform/ofdm/bursts.h"
 #include "dsp/waveform/ofdm/fading.h"
 #include "dsp/waveform/ofdm/tracking.h"
 
@@ -21,7 +22,7 @@ static const float best_snr = 1e5f;
 typedef struct {
     _Alignas(64) float complex inverse[GL_BINS]; /* of the channel, as the FFT window sees it */
     float complex equaliser[GL_BINS], step[GL_BINS], bins[GL_BINS], nearest[GL_BINS];
-    float frequency[GL_BINS], snr[GL_BINS], errors[GL_BINS];
+    float frequency[GL_BINS], snr[GL_BINS], head_snr[GL_BINS], errors[GL_BINS];
     float symbol_error[GL_OFDM_MAX_SYMBOLS];
     gl_ofdm_tracking tracking;
     gl_ofdm_fading fading;
@@ -269,6 +270,19 @@ static void report_quality(const ofdm_receiver *q, const gl_acquisition *acquisi
     quality->clock_ppm = (float)(-1e6 * q->tracking.delay.rate);
 }
 
+/* The noise was far above the head's. It was taken to be spread evenly, and perhaps it was not. */
+static void try_as_bursts(ofdm_receiver *q, const gl_body *body)
+{
+    const gl_cell_counts cells = body->plan->cells;
+    memcpy(q->snr, q->head_snr, sizeof q->snr);
+    q->fades = false;
+    weigh(q, body, INFINITY);
+    gl_ofdm_weigh_bursts(body->precision, body->cells, cells.priority, GL_QPSK);
+    gl_ofdm_weigh_bursts(body->precision + cells.priority, body->cells + cells.priority,
+                         cells.total - cells.priority, gl_cells_modulation(&body->plan->format));
+    gl_cells_decode(body->decoder, body->cells, body->precision, false);
+}
+
 void gl_ofdm_demodulate(void *receiver, const gl_body *body, gl_body_report *report)
 {
     ofdm_receiver *q = receiver;
@@ -279,7 +293,14 @@ void gl_ofdm_demodulate(void *receiver, const gl_body *body, gl_body_report *rep
     prepare(q, body, lead);
     transform(q, body, lead, body->cells);
     equalise(q, body);
-    weigh(q, body, settle_noise(q));
+    memcpy(q->head_snr, q->snr, sizeof q->snr);
+    const float usual_error = settle_noise(q);
+    weigh(q, body, usual_error);
     report_quality(q, body->acquisition, &report->quality);
-    gl_cells_decode(body->decoder, body->cells, body->precision, false);
+    if (gl_cells_decode(body->decoder, body->cells, body->precision, false) || usual_error < 2.5f)
+        return;
+    if (body->options->hurry)
+        report->passes_skipped++;
+    else
+        try_as_bursts(q, body);
 }

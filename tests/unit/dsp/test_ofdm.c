@@ -116,6 +116,15 @@ TEST(bins_under_an_interferer_are_weighed_down)
     check_range(loss(params, 4.5, 30), 0, 0.1);
 }
 
+TEST(cells_that_a_sweep_hits_are_weighed_down)
+{
+    gl_trial_params params = offset_link(GL_QPSK, GL_RATE_1_2);
+    params.channel.n_interferers = 1;
+    params.channel.interferers[0] = (gl_interferer){
+        .kind = GL_INTERFERER_SWEEP, .power = 1, .dwell = 10000, .low = -0.39, .high = 0.39};
+    check_range(loss(params, 20, 20), 0, 0.1);
+}
+
 TEST(narrow_and_scattered_maps_are_found_unaided)
 {
     const gl_map maps[] = {0x3ff00000, 0x000c3018060c0000, 0x00fe0ff03fc07800, GL_MAP_ALL};
@@ -149,6 +158,7 @@ int main(void)
         cmocka_unit_test(a_channel_that_fades_within_a_frame_is_followed),
         cmocka_unit_test(phase_noise_and_a_dc_line_on_a_bin_cost_little),
         cmocka_unit_test(bins_under_an_interferer_are_weighed_down),
+        cmocka_unit_test(cells_that_a_sweep_hits_are_weighed_down),
         cmocka_unit_test(narrow_and_scattered_maps_are_found_unaided),
         cmocka_unit_test(a_run_split_in_two_gives_the_same_counts),
     };
