@@ -159,8 +159,9 @@ void gl_engine_configure(gl_engine *q, const gl_link_config *config)
     q->config.shared_frequency = former.shared_frequency;
     gl_engine_reshape(q);
     if (config->auto_waveform != former.auto_waveform ||
-        config->mode.waveform != former.mode.waveform)
-        q->shape_reason = "phy.waveform was changed";
+        config->mode.waveform != former.mode.waveform ||
+        config->mode.sc.edit != former.mode.sc.edit)
+        q->shape_reason = "the settings were changed";
 }
 
 static void begin_search(gl_engine *q, uint64_t underlay_from)

@@ -33,6 +33,8 @@ static gl_waveform waveform_for(const gl_link_config *config, const gl_wish *wis
 {
     if (!config->auto_waveform)
         return gl_only_underlay(config) ? GL_OFDM : config->mode.waveform;
+    if (config->mode.sc.edit != GL_EDIT_NONE)
+        return GL_SC;
     if (!config->sensing || !wish->neighbours)
         return GL_OFDM;
     /* Wavelet pays for every edge of a gap, and fmt for every sub-band. */
