@@ -33,7 +33,7 @@ def main() -> int:
         print(f"{len(times)} of {arguments.count} pings came back"
               + (f", in {statistics.median(times):.0f} ms (median)" if times else ""))
         print("overruns:", *(end.status()["overruns"] for end in (a, b)))
-    return len(times) < arguments.count
+    return int(len(times) < arguments.count)
 
 
 if __name__ == "__main__":
