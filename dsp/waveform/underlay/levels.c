@@ -71,8 +71,9 @@ bool gl_levels_update(gl_levels *q, const float *restrict power)
         return false;
     if (!q->steps || mean < 1e-30f)
         prime(q, power);
-    if (q->steps < FLOOR_STEPS || q->steps % FLOOR_STEPS == 0 || mean < q->quantile)
+    if (q->steps < FLOOR_STEPS || q->steps % FLOOR_STEPS == 0)
         q->quantile = low_quantile(q);
+    q->quantile = GL_MIN(q->quantile, 2 * mean); /* or it would hold the averages up as they fall */
     const float rate = 1 / (float)GL_MIN(q->steps + 4, q->memory_steps);
     q->steps++;
     if (mean < 1e-30f)
@@ -98,7 +99,7 @@ bool gl_levels_update(gl_levels *q, const float *restrict power)
         const float around = q->burst[k], drift = 1 + rate * (q->pair[k] - 1);
         const int ended = around < ENDED;
         q->burst[k] = around > BURST ? around : 1;
-        q->steady[k] *= drift + (float)ended * (2 * around - drift);
+        q->steady[k] *= (float)ended * 2 * around + (float)(1 - ended) * drift;
         q->ratio[k] += (float)ended;
     }
     for (size_t k = 0; k < n; k++)

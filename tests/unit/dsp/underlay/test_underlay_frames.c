@@ -215,6 +215,19 @@ TEST(it_recovers_from_samples_of_any_value)
     }
 }
 
+TEST(a_frame_is_heard_straight_after_samples_of_any_size)
+{
+    for (unsigned seed = 0; seed < 6; seed++) {
+        gl_random random = gl_random_seeded(seed);
+        start_stream();
+        s.n_samples = 19923;
+        gl_random_bytes(&random, (uint8_t *)s.samples, s.n_samples * sizeof *s.samples);
+        append_frame(gl_underlay_rung(4), 4);
+        hear_stream(0, 5000);
+        check(s.n_heard == 1 && s.first_bytes[0] == 1, "lost with seed %u", seed);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -227,6 +240,7 @@ int main(void)
         cmocka_unit_test(a_frame_that_stops_is_given_up_in_time_for_the_next),
         cmocka_unit_test(frames_of_another_seed_are_not_heard),
         cmocka_unit_test(it_recovers_from_samples_of_any_value),
+        cmocka_unit_test(a_frame_is_heard_straight_after_samples_of_any_size),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
