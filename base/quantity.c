@@ -82,14 +82,14 @@ static long double factor_of(const char *symbol, dimension kind)
     for (const unit *u = of_values; u < of_values + GL_COUNT(of_values); u++) {
         if (u->kind == kind && strcasecmp(symbol, u->symbol) == 0)
             return u->factor;
-        if (u->kind == kind && u->takes_prefix && prefix && strcasecmp(symbol + 1, u->symbol) == 0)
+        if (u->kind == kind && u->takes_prefix && prefix > 0 &&
+            strcasecmp(symbol + 1, u->symbol) == 0)
             return prefix * u->factor;
     }
     return 0;
 }
 
-/* Makes the spaces and the minus sign that come with text pasted from a document plain, and trims.
- */
+/* Trims, and makes plain the spaces and the minus sign of text pasted from a document. */
 static bool plain_copy(char *out, size_t size, const char *text)
 {
     static const char *const typeset[][2] = {
@@ -113,6 +113,8 @@ int gl_quantity_parse(const char *text, const char *name, double *value, gl_erro
     char plain[64], *symbol;
     const bool fits = plain_copy(plain, sizeof plain, text);
     long double number = strtold(plain, &symbol);
+    if (symbol > plain && *symbol == '/' && isdigit((unsigned char)symbol[1]))
+        number /= strtold(symbol + 1, &symbol);
     if (!fits || symbol == plain || !isfinite(number))
         return gl_fail(err, -EINVAL, "\"%.64s\" is not a number", text);
     symbol += strspn(symbol, " ");
@@ -123,7 +125,7 @@ int gl_quantity_parse(const char *text, const char *name, double *value, gl_erro
     if (*symbol) {
         const unit wanted = unit_of_name(name);
         const long double factor = factor_of(symbol, wanted.kind);
-        if (!factor)
+        if (factor == 0)
             return gl_fail(err, -EINVAL, "\"%s\" has a unit, \"%s\", that does not fit here", text,
                            symbol);
         number = number * factor / wanted.factor;

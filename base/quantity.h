@@ -1,4 +1,5 @@
-/* Numbers with units, as people write them: "2.45 GHz", "433.92M", "10 MS/s", "1.5 s", "12.5%". */
+/* Numbers with units, as people write them: "2.45 GHz", "433.92M", "10 MS/s", "1.5 s", "12.5%",
+ * "1/8". */
 #pragma once
 
 #include "base/error.h"

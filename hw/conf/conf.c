@@ -115,11 +115,8 @@ json_t *gl_conf_json(const config_setting_t *node)
     return all;
 }
 
-json_t *gl_conf_value(const char *text, gl_error *err)
+static json_t *parse_value(const char *text, gl_error *err)
 {
-    const char first = text[strspn(text, " \t")];
-    if (!first || !strchr("([{\"", first))
-        return json_string_nocheck(text);
     char *assignment;
     if (asprintf(&assignment, "value = %s", text) < 0)
         return gl_no_memory(err, "a value");
@@ -133,6 +130,14 @@ json_t *gl_conf_value(const char *text, gl_error *err)
         gl_fail(err, -EINVAL, "there is more after the value");
     gl_conf_destroy(q);
     return value;
+}
+
+json_t *gl_conf_value(const char *text, gl_error *err)
+{
+    const char first = text[strspn(text, " \t")];
+    const bool is_bare = !first || !strchr("([{\"", first);
+    json_t *value = parse_value(text, is_bare ? NULL : err);
+    return value || !is_bare ? value : json_string_nocheck(text);
 }
 
 /* A path in a file means the same wherever the program was started. */

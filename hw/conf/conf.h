@@ -28,7 +28,7 @@ int gl_conf_blame(const config_setting_t *node, gl_error *err);
 /* A node's value as a new reference. */
 json_t *gl_conf_json(const config_setting_t *node);
 
-/* One typed value: libconfig if it begins with a bracket or a quote, and otherwise a string. */
+/* One typed value: as it would be read in a file. Bare words that would not be are a string. */
 json_t *gl_conf_value(const char *text, gl_error *err);
 
 /* Stores one node by its row. */

@@ -64,15 +64,13 @@ int gl_value_number(const json_t *value, const char *name, double *number, gl_er
 /* 0.75 names "3/4", and 0.33 names "1/3". */
 static int find_fraction(const char *const names[], const char *text)
 {
-    char *end;
-    const double number = strtod(text, &end);
-    if (*end)
+    double number, named;
+    if (gl_quantity_parse(text, "", &number, NULL) < 0)
         return -1;
-    for (int i = 0; names[i]; i++) {
-        const double above = strtod(names[i], &end);
-        if (*end == '/' && fabs(above / strtod(end + 1, NULL) - number) < 0.005)
+    for (int i = 0; names[i]; i++)
+        if (strchr(names[i], '/') && gl_quantity_parse(names[i], "", &named, NULL) == 0 &&
+            fabs(named - number) < 0.005)
             return i;
-    }
     return -1;
 }
 

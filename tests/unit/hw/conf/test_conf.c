@@ -52,6 +52,31 @@ TEST(values_are_read_as_they_were_meant)
     }
 }
 
+TEST(a_typed_value_means_what_it_would_in_a_file)
+{
+    static const char *const cases[][2] = {
+        {"5800000000L", "5800000000"},
+        {"5800000000", "5800000000"},
+        {"0x10L", "16"},
+        {"sc;", "\"sc\""},
+        {"'sc'", "\"sc\""},
+        {"TRUE", "true"},
+        {"2.45 GHz", "\"2.45 GHz\""},
+        {"2,45", "\"2,45\""},
+        {"a b = 1", "\"a b = 1\""},
+        {"", "\"\""},
+        {"([1L, 2])", "[[1,2]]"},
+    };
+    for (size_t i = 0; i < GL_COUNT(cases); i++) {
+        json_t *value = gl_conf_value(cases[i][0], NULL);
+        char *got = json_dumps(value, JSON_COMPACT | JSON_ENCODE_ANY);
+        check(got && strcmp(got, cases[i][1]) == 0, "%s: %s", cases[i][0], got);
+        free(got);
+        json_decref(value);
+    }
+    assert_null(gl_conf_value("([1, 2]", NULL));
+}
+
 TEST(faults_are_named_with_their_line)
 {
     static const char *const cases[][2] = {
@@ -169,6 +194,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(values_are_read_as_they_were_meant),
+        cmocka_unit_test(a_typed_value_means_what_it_would_in_a_file),
         cmocka_unit_test(faults_are_named_with_their_line),
         cmocka_unit_test(libconfig_accepts_whatever_the_rewriter_passes),
         cmocka_unit_test(rows_take_any_form_of_a_right_value),
