@@ -7,7 +7,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 struct gl_output {
@@ -126,4 +125,12 @@ void gl_output_close(gl_output *q)
     if (q && q->stage == PART)
         unlink(q->part);
     free(q);
+}
+
+bool gl_output_destroys(const char *path, const struct stat *file)
+{
+    struct stat output;
+    const int result = strcmp(path, "-") == 0 ? fstat(STDOUT_FILENO, &output) : stat(path, &output);
+    return result == 0 && S_ISREG(output.st_mode) && output.st_dev == file->st_dev &&
+           output.st_ino == file->st_ino;
 }

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/stat.h>
 
 #include "base/error.h"
 
@@ -25,3 +26,6 @@ int gl_output_finish(gl_output *q, gl_error *err);
 
 /* Frees q, and discards a file that was not finished. Accepts NULL. */
 void gl_output_close(gl_output *q);
+
+/* True if writing to `path` would change that regular file. */
+bool gl_output_destroys(const char *path, const struct stat *file);

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "hw/iq/format.h"
+#include "hw/iq/reader.h"
 
 #define FORMS "cf32, cs16, cs8, cu8, or a SigMF type such as ci16_be"
 
@@ -26,9 +26,19 @@ static json_t *show(const gl_setting *row, const void *member)
 
 const gl_setting_codec gl_iq_format_codec = {FORMS, store, show};
 
-const char *gl_claim_output(gl_call *call)
-{
-    const char *path = call->operands[call->n_operands - 1];
-    call->stdout_taken = strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
-    return call->stdout_taken ? "-" : path;
-}
+const gl_setting gl_iq_read_option_rows[] = {
+    {.key = "format",
+     .type = GL_SETTING_CUSTOM,
+     GL_MEMBER(gl_iq_read_options, format),
+     .codec = &gl_iq_format_codec,
+     .value_name = "TYPE",
+     .help = "How the samples are stored, whatever the file says. A pipe is cf32 unless given."},
+    {.key = "file-rate-hz",
+     .type = GL_SETTING_NUMBER,
+     GL_MEMBER(gl_iq_read_options, file_rate_hz),
+     .min = 1,
+     .max = 1e11,
+     .value_name = "RATE",
+     .help = "The rate at which IQ was recorded, whatever the file says. If neither gives it, it "
+             "is radio.sample_rate_hz."},
+};

@@ -6,6 +6,5 @@
 /* For a GL_SETTING_CUSTOM row whose member is a gl_iq_format. */
 extern const gl_setting_codec gl_iq_format_codec;
 
-/* The last operand, as the path to write to. If that is standard output, by any name, the report is
- * moved out of its way. */
-const char *gl_claim_output(gl_call *call);
+/* For a command whose options are a gl_iq_read_options. */
+extern const gl_setting gl_iq_read_option_rows[2];

@@ -97,8 +97,10 @@ static int receive_file(receiver *q)
 
 static int run(gl_call *call)
 {
-    call->stdout_taken = strcmp(call->operands[0], "-") == 0;
-    receiver q = {.file = gl_output_open(call->operands[0], false, &call->err)};
+    const char *path = gl_claim_output(call);
+    if (!path)
+        return GL_EXIT_USAGE;
+    receiver q = {.file = gl_output_open(path, false, &call->err)};
     if (!q.file)
         return GL_EXIT_FAILED;
     int status = gl_transfer_open(&q.transfer, call, false);

@@ -15,25 +15,9 @@
 
 enum {
     BLOCK_SAMPLES = 16384,
-    /* This long after a data frame, the costly search for the underlay begins again. */
-    DATA_HOLD_SAMPLES = 1 << 18,
-};
-
-static const gl_setting options[] = {
-    {.key = "format",
-     .type = GL_SETTING_CUSTOM,
-     GL_MEMBER(gl_iq_read_options, format),
-     .codec = &gl_iq_format_codec,
-     .value_name = "TYPE",
-     .help = "How the samples are stored, whatever the file says. A pipe is cf32 unless given."},
-    {.key = "file-rate-hz",
-     .type = GL_SETTING_NUMBER,
-     GL_MEMBER(gl_iq_read_options, file_rate_hz),
-     .min = 1,
-     .max = 1e11,
-     .value_name = "RATE",
-     .help = "The rate at which IQ was recorded, whatever the file says. It is resampled to "
-             "radio.sample_rate_hz."},
+    /* This long after a data frame, the costly search for the underlay begins again: soon enough
+     * to catch most of a preamble that follows directly. */
+    DATA_HOLD_SAMPLES = 4096,
 };
 
 typedef struct {
@@ -172,6 +156,10 @@ static void explain(const rx_job *job)
     if (job->counts.other_versions > 0)
         gl_log(GL_LOG_WARNING, "%" PRIu64 " frames are of another version of the air format",
                job->counts.other_versions);
+    if (!found_frames(job) && info->misnamed)
+        gl_log(GL_LOG_WARNING, "no frames: the name says that the samples are %s; give --format",
+               info->format.kind == GL_IQ_FLOAT ? "floats, but they look like integers"
+                                                : "integers, but they look like floats");
     if (!found_frames(job) && info->file_rate_hz > 0 &&
         info->file_rate_hz != call->config.radio.sample_rate_hz)
         gl_log(GL_LOG_WARNING,
@@ -221,6 +209,8 @@ static void report(const rx_job *job)
 static int run(gl_call *call)
 {
     rx_job job = {.call = call, .output_path = gl_claim_output(call)};
+    if (!job.output_path)
+        return GL_EXIT_USAGE;
     if (!(job.workers = gl_workers_create(gl_workers_affordable(1), &call->err)))
         return GL_EXIT_FAILED;
     gl_catch_interrupts();
@@ -243,9 +233,10 @@ const gl_command gl_rx_command = {
     .description =
         "Finds the frames in IQ, of any waveform, mode and map, and writes the payloads "
         "of the good ones to DATA in order. Lost frames are no failure. Either may be - "
-        "for a pipe. No radio is used.\n"
+        "for a pipe. No radio is used. A recording at another rate is resampled to "
+        "radio.sample_rate_hz.\n"
         "The underlay takes long to search for. With phy.waveform auto it is sought only "
         "while no other frames are being found, and with another waveform not at all.",
-    GL_OPTIONS(options, gl_iq_read_options),
+    GL_OPTIONS(gl_iq_read_option_rows, gl_iq_read_options),
     .run = run,
 };

@@ -188,6 +188,8 @@ static int transmit(tx_job *job)
 static int run(gl_call *call)
 {
     tx_job job = {.call = call, .output_path = gl_claim_output(call)};
+    if (!job.output_path)
+        return GL_EXIT_USAGE;
     const int status = transmit(&job);
     if (status == GL_EXIT_DONE)
         report(&job);

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "base/maths.h"
+#include "base/output.h"
 #include "base/text.h"
 #include "daemon/command/help.h"
 
@@ -54,6 +55,19 @@ bool gl_call_given(const gl_call *call, const char *option)
         if (strcmp(call->command->options[i].key, option) == 0)
             return call->given >> i & 1;
     return false;
+}
+
+const char *gl_claim_output(gl_call *call)
+{
+    const char *path = call->operands[call->n_operands - 1];
+    struct stat settings;
+    call->stdout_taken = strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
+    if (call->source.path && stat(call->source.path, &settings) == 0 &&
+        gl_output_destroys(path, &settings)) {
+        gl_fail(&call->err, -EINVAL, "writing %s would destroy the settings", path);
+        return NULL;
+    }
+    return call->stdout_taken ? "-" : path;
 }
 
 static atomic_bool interrupted;
@@ -103,6 +117,20 @@ static const char *attached_value(const char *word)
     return equals ? equals + 1 : NULL;
 }
 
+/* Whether the next word is this option's value, in whichever command has the option. */
+static bool takes_next_word(const gl_program *program, const char *word)
+{
+    if (attached_value(word))
+        return false;
+    for (size_t i = 0; i < program->n_commands; i++) {
+        const gl_command *command = program->commands[i];
+        for (size_t j = 0; j < command->n_options; j++)
+            if (is_named(word, 0, command->options[j].key))
+                return command->options[j].type != GL_SETTING_BOOL;
+    }
+    return is_named(word, 'c', "config") || is_named(word, 's', "set");
+}
+
 /* The subcommand decides what the other options mean, so it is found and taken out first. */
 static int find_command(parser *p)
 {
@@ -116,8 +144,7 @@ static int find_command(parser *p)
         static char help_option[] = "--help";
         if (!is_option(*word))
             *word = help_option;
-        if ((is_named(*word, 'c', "config") || is_named(*word, 's', "set")) &&
-            !attached_value(*word) && word[1])
+        if (takes_next_word(program, *word) && word[1])
             word++;
     }
     if (!*word)
@@ -149,6 +176,7 @@ static int take_own_option(parser *p, const char *word)
     char name[80];
     snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
     gl_suggestion suggestion = {.word = name + strspn(name, "-")};
+    gl_suggest_common_options(&suggestion);
     for (size_t i = 0; call->command && i < call->command->n_options; i++) {
         const gl_setting *row = &call->command->options[i];
         gl_suggestion_offer(&suggestion, row->key);

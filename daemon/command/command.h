@@ -57,6 +57,10 @@ GL_PRINTF(3, 4) int gl_call_fail(gl_call *call, int status, const char *format, 
 
 bool gl_call_given(const gl_call *call, const char *option);
 
+/* The last operand, as the path to write to, or NULL if that is the settings file. If it is
+ * standard output, by any name, the report is moved out of its way. */
+const char *gl_claim_output(gl_call *call);
+
 /* From now on SIGINT, SIGTERM and SIGHUP only make gl_interrupted true and break waits, so that a
  * command can tidy up. */
 void gl_catch_interrupts(void);

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/maths.h"
-#include "base/text.h"
 
 enum { WIDTH = 80, HELP_COLUMN = 24 };
 
@@ -17,6 +16,12 @@ static const struct {
     {NULL, "version", NULL, "Print the version."},
     {NULL, "describe", NULL, "Print every command, option and setting as JSON."},
 };
+
+void gl_suggest_common_options(gl_suggestion *suggestion)
+{
+    for (size_t i = 0; i < GL_COUNT(common_options); i++)
+        gl_suggestion_offer(suggestion, common_options[i].key);
+}
 
 gl_usage gl_command_usage(const gl_program *program, const gl_command *command)
 {

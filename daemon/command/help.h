@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "base/text.h"
 #include "daemon/command/command.h"
 
 typedef struct {
@@ -16,3 +17,6 @@ void gl_program_help(const gl_program *program, const gl_command *command, FILE 
 
 /* Adds the commands, their options and the settings to a JSON object: what --describe prints. */
 void gl_program_describe(const gl_program *program, json_t *out);
+
+/* Offers the options that every command takes. */
+void gl_suggest_common_options(gl_suggestion *suggestion);

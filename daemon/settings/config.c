@@ -20,7 +20,6 @@ static size_t n_rows;
 static void join_sections(void)
 {
     for (size_t i = 0; i < GL_COUNT(sections); i++) {
-
         assert(n_rows + sections[i]->n_rows <= GL_MAX_SETTINGS);
         memcpy(rows + n_rows, sections[i]->rows, sections[i]->n_rows * sizeof *rows);
         n_rows += sections[i]->n_rows;

@@ -11,7 +11,7 @@ static const gl_setting rows[] = {
      .initial = "auto",
      .live = true,
      .help = "The waveform that this end sends. A receiver follows by itself. With auto the link "
-             "chooses, and commands that work on files use ofdm."},
+             "chooses, and commands that work on files use ofdm; but phy.edit calls for sc."},
     {.key = "phy.modulation",
      .type = GL_SETTING_CHOICE,
      GL_CONFIG_AT(link.mode.modulation),
@@ -55,6 +55,9 @@ static void prepare(gl_config *config)
 
 static int check(gl_config *config, gl_error *err)
 {
+    gl_mode *mode = &config->link.mode;
+    if (config->link.auto_waveform)
+        mode->waveform = mode->sc.edit == GL_EDIT_NONE ? GL_OFDM : GL_SC;
     config->link.shared_frequency = config->radio.rx_frequency_hz == config->radio.tx_frequency_hz;
     return gl_limits_resolve(&config->link.limits, &config->spectrum, err);
 }

@@ -33,6 +33,7 @@ static int describe(gl_iq_reader *q, const gl_iq_read_options *options, gl_error
     gl_iq_info *info = &q->info;
     info->format = layout->format;
     info->is_file = q->source.is_file;
+    info->misnamed = q->source.misnamed;
     info->frequency_hz = layout->frequency_hz;
     info->file_rate_hz = options->file_rate_hz > 0 ? options->file_rate_hz : layout->rate_hz;
     info->sample_rate_hz = info->file_rate_hz;

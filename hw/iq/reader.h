@@ -21,6 +21,7 @@ typedef struct {
     uint64_t n_samples;    /* that gl_iq_read will give, to within one; 0 for a pipe */
     size_t cut_bytes;      /* of a cut-off last sample, left out; known at the end */
     bool is_file;          /* and so can be read again */
+    bool misnamed; /* the name says floats and the bytes look like integers, or the reverse */
 } gl_iq_info;
 
 typedef struct gl_iq_reader gl_iq_reader;

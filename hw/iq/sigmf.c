@@ -7,6 +7,7 @@
 
 #include "base/maths.h"
 #include "base/text.h"
+#include "hw/conf/setting.h"
 #include "hw/iq/naming.h"
 #include "hw/iq/tar.h"
 
@@ -17,9 +18,10 @@ static int get_number(const json_t *object, const char *key, double least, doubl
     const json_t *item = json_object_get(object, key);
     if (!item || json_is_null(item))
         return 0;
-    if (!json_is_number(item) || json_number_value(item) < least || json_number_value(item) > 1e15)
+    double number = NAN;
+    if (gl_value_number(item, "", &number, NULL) < 0 || number < least || number > 1e15)
         return gl_fail(err, -EINVAL, "its %s is not a number from %g to 1e15", key, least);
-    *value = json_number_value(item);
+    *value = number;
     return 0;
 }
 
@@ -93,8 +95,12 @@ int gl_sigmf_parse(const uint8_t *bytes, size_t n_bytes, gl_iq_format stated, gl
     char *text = gl_text_decode(bytes, n_bytes, err);
     if (!text)
         return gl_error_wrap(err, "its metadata");
+    /* A description saved in a legacy code page is no reason to refuse the samples. */
+    for (char *at = text; *at; at += gl_utf8_length(at))
+        if (!gl_utf8_length(at))
+            *at = '?';
     json_error_t fault;
-    json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL, &fault);
+    json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_ALLOW_NUL, &fault);
     free(text);
     if (!root)
         return gl_fail(err, -EINVAL, "its metadata is not JSON: line %d: %s", fault.line,

@@ -8,11 +8,14 @@
 #include <unistd.h>
 
 #include "base/maths.h"
+#include "base/output.h"
 #include "hw/iq/naming.h"
 #include "hw/iq/sigmf.h"
 #include "hw/iq/wav.h"
 
-enum { FLOATS_EXAMINED = 16384 };
+enum { FLOATS_EXAMINED = 16384, FEWEST_FLOATS = 16 };
+
+#define MOST_ABSURD 0.1
 
 /* A whole file, of which only the pages that are looked at cost anything. */
 typedef struct {
@@ -90,8 +93,9 @@ static int open_pair(gl_iq_source *q, const char *path, bool is_meta, gl_iq_form
     return open_file(q, data, err) < 0 ? gl_error_wrap(err, "its samples, %s", data) : 0;
 }
 
-/* Integers, read as floats, are mostly absurdly large or small. */
-static bool looks_like_floats(mapping file)
+/* Integers, read as floats, are mostly absurdly large or small. Negative if there is too little to
+ * tell by. */
+static double absurd_share(mapping file)
 {
     const size_t n = GL_MIN(file.n_bytes / sizeof(float), FLOATS_EXAMINED);
     const size_t stride = n ? file.n_bytes / sizeof(float) / n : 0;
@@ -104,7 +108,15 @@ static bool looks_like_floats(mapping file)
         n_nonzero += value != 0;
         n_absurd += value != 0 && !(fabsf(value) > 1e-15f && fabsf(value) < 1e10f);
     }
-    return n_absurd <= n_nonzero / 10;
+    return n_nonzero < FEWEST_FLOATS ? -1 : (double)n_absurd / (double)n_nonzero;
+}
+
+static bool belies_format(mapping file, gl_iq_format format)
+{
+    const double share = absurd_share(file);
+    if (format.kind != GL_IQ_FLOAT)
+        return share == 0;
+    return gl_iq_format_is_native(format) && share > MOST_ABSURD;
 }
 
 static bool is_compressed(mapping file)
@@ -123,7 +135,8 @@ static int find_layout(gl_iq_source *q, gl_iq_container container, mapping start
 {
     if (container == GL_IQ_WAV || gl_wav_recognise(start.bytes, start.n_bytes))
         return gl_wav_parse(start.bytes, start.n_bytes, &q->layout, err);
-    if (container == GL_IQ_COMPRESSED || (container == GL_IQ_SIGMF_ARCHIVE && is_compressed(start)))
+    const bool told_bare = stated.bits && container != GL_IQ_SIGMF_ARCHIVE;
+    if (container == GL_IQ_COMPRESSED || (!told_bare && is_compressed(start)))
         return gl_fail(err, -EINVAL, "it is compressed; unpack it first");
     if (container == GL_IQ_SIGMF_ARCHIVE)
         return gl_sigmf_parse_archive(start.bytes, start.n_bytes, stated, &q->layout, err);
@@ -131,10 +144,12 @@ static int find_layout(gl_iq_source *q, gl_iq_container container, mapping start
         return gl_fail(err, -EINVAL,
                        "its name does not tell the format of its samples; give the format, or "
                        "rename it to end in " GL_IQ_EXTENSIONS);
-    if (container == GL_IQ_RAW && !stated.bits && !looks_like_floats(start))
+    if (container == GL_IQ_RAW && !stated.bits && absurd_share(start) > MOST_ABSURD)
         return gl_fail(err, -EINVAL,
                        "a .raw file is taken to hold 32-bit floats, and this one does not; give "
                        "its format, such as cs16, cs8 or cu8");
+    if (container == GL_IQ_BARE && !stated.bits)
+        q->misnamed = belies_format(start, q->layout.format);
     return 0;
 }
 
@@ -236,16 +251,7 @@ ssize_t gl_iq_source_read(gl_iq_source *q, uint8_t *bytes, size_t max_bytes, gl_
 bool gl_iq_source_uses(const gl_iq_source *q, const char *path)
 {
     for (size_t i = 0; i < q->n_files; i++)
-        if (gl_path_is_file(path, &q->files[i]))
+        if (gl_output_destroys(path, &q->files[i]))
             return true;
     return false;
-}
-
-bool gl_path_is_file(const char *output_path, const struct stat *file)
-{
-    struct stat output;
-    const int result =
-        strcmp(output_path, "-") == 0 ? fstat(STDOUT_FILENO, &output) : stat(output_path, &output);
-    return result == 0 && S_ISREG(output.st_mode) && output.st_dev == file->st_dev &&
-           output.st_ino == file->st_ino;
 }

@@ -10,7 +10,7 @@ enum { GL_IQ_HEAD_BYTES = 4096 };
 
 typedef struct {
     int descriptor;
-    bool is_file;
+    bool is_file, misnamed;
     gl_iq_layout layout; /* n_bytes counts down, and is GL_TO_THE_END only for a pipe */
     struct stat files[2];
     size_t n_files;
@@ -27,6 +27,3 @@ ssize_t gl_iq_source_read(gl_iq_source *q, uint8_t *bytes, size_t max_bytes, gl_
 
 /* True if `path` is one of the files that make up the recording. */
 bool gl_iq_source_uses(const gl_iq_source *q, const char *path);
-
-/* True if writing to output_path, where "-" is standard output, would change that regular file. */
-bool gl_path_is_file(const char *output_path, const struct stat *file);

@@ -11,7 +11,6 @@
 #include "base/output.h"
 #include "hw/iq/naming.h"
 #include "hw/iq/sigmf.h"
-#include "hw/iq/source.h"
 #include "hw/iq/tar.h"
 #include "hw/iq/wav.h"
 
@@ -182,10 +181,10 @@ void gl_iq_writer_close(gl_iq_writer *q)
 bool gl_iq_writing_destroys(const char *path, const struct stat *file)
 {
     char partner[PATH_MAX];
-    if (gl_path_is_file(path, file))
+    if (gl_output_destroys(path, file))
         return true;
     if (strlen(path) >= sizeof partner || !is_pair(gl_iq_name_parse(path, &(gl_iq_layout){0})))
         return false;
     gl_iq_name_partner(path, partner);
-    return gl_path_is_file(partner, file);
+    return gl_output_destroys(partner, file);
 }

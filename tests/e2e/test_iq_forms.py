@@ -107,6 +107,10 @@ READABLE = {
     "sigmf in capitals": ("A.SIGMF-DATA", lambda x: {k.upper(): v for k, v in pair(x).items()}),
     "sigmf saved by Notepad": ("a.sigmf-meta", lambda x: {
         **pair(x), "a.sigmf-meta": meta().decode().replace(", ", ",\r\n").encode("utf-16")}),
+    "sigmf in a legacy code page": ("a.sigmf-meta", lambda x: {
+        **pair(x), "a.sigmf-meta": meta(author="Zo@\0").replace(b"@", "ë".encode("cp1252"))}),
+    "sigmf with its rate as text": ("a.sigmf-meta", lambda x: pair(resampled(x, 2e7),
+                                                                   rate_hz="20000000")),
     "sigmf with no rate": ("a.sigmf-meta", lambda x: pair(x, rate_hz=None)),
     "sigmf describing another file": ("a.sigmf-meta", lambda x: {
         "a.sigmf-meta": meta(dataset="b.bin", trailing_bytes=5, capture={"core:header_bytes": 3}),
@@ -154,6 +158,7 @@ REFUSED = {
        for dtype in ("<i2", "i1", "u1")},
     "compressed": ("a.sigmf.gz", lambda x: gzip.compress(tar(pair(x))), "compressed"),
     "compressed in secret": ("a.sigmf", lambda x: gzip.compress(tar(pair(x))), "compressed"),
+    "compressed bare samples": ("a.cf32", lambda x: gzip.compress(stored(x, "<f4")), "compressed"),
     "URH's compressed": ("a.coco", lambda x: b"BZh9", "compressed"),
     "mono wav": ("a.wav", lambda x: wav(stored(x, "<i2"), channels=1), "1 channel"),
     "wav of mp3": ("a.wav", lambda x: riff(b"", 0x55, 0), "compressed audio"),
@@ -197,6 +202,19 @@ def test_refused(form, signal, tmp_path):
     done = gaplink("rx", *save(tmp_path, words, make(signal)), cwd=tmp_path, status=1)
     assert cause in done.stderr and len(done.stderr.splitlines()) == 1
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name, dtype, cause", [
+    ("a.cf32", "<i2", "look like integers"), ("a.cfile", "u1", "look like integers"),
+    ("a.cs16", "<f4", "look like floats"), ("a.cs8", "<f4", "look like floats")])
+def test_a_name_that_belies_the_samples_is_pointed_out(name, dtype, cause, signal, tmp_path):
+    assert cause in gaplink("rx", *save(tmp_path, name, stored(signal, dtype)), cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("name", ["cf32", "cs16", "cs8", "cu8"])
+def test_a_true_name_is_not_doubted(name, signal, tmp_path):
+    words = save(tmp_path, f"a.{name}", stored(signal[::-1], BARE[name]))
+    assert gaplink("rx", *words, cwd=tmp_path).stderr == ""
 
 
 @pytest.mark.parametrize("options, make", [

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from harness import GAPLINK, SHARED, gaplink, gaplink_json, wait_until
+from outside import frames_of, noise, settings
 
 DATA = random.Random(2).randbytes(4000)
 CAPTURES = {"wifi_20M.cs16": "<i2", "enocean.complex": "<f4", "fsk.complex": "<f4",
@@ -20,20 +21,8 @@ CAPTURES = {"wifi_20M.cs16": "<i2", "enocean.complex": "<f4", "fsk.complex": "<f
             "sigmf_logo.sigmf-data": "<i2"}
 
 
-def settings(**phy):
-    return [word for key, value in phy.items() for word in ("-s", f"phy.{key}={value}")]
-
-
-def frames_of(data, *options):
-    return np.frombuffer(gaplink("tx", "-", "-", *options, input=data).stdout, "<c8")
-
-
 def received(samples, *options):
     return gaplink("rx", "-", "-", *options, input=samples.astype("<c8").tobytes()).stdout
-
-
-def noise(n, seed=3):
-    return np.random.default_rng(seed).standard_normal(2 * n).view(complex) / np.sqrt(2)
 
 
 def test_counts_gaps_and_level(tmp_path):
@@ -61,6 +50,20 @@ def test_nothing_in_nothing_out(tmp_path):
     assert (tmp_path / "out").read_bytes() == b""
 
 
+def test_options_and_settings_may_stand_anywhere(tmp_path):
+    report = gaplink_json("--frame-bytes", 3, "-s", "radio.sample_rate_hz=2000000L", "tx", "-",
+                          "-sphy.code_rate=3/4", tmp_path / "a.cs8", input="12345")
+    assert (report["frames"], report["sample_rate_hz"], report["code_rate"]) == (2, 2e6, "3/4")
+    assert "did you mean --json?" in gaplink("tx", "--jsn", status=2).stderr
+
+
+@pytest.mark.parametrize("phy, waveform", [
+    ({"edit": "delete"}, "sc"), ({"edit": "none"}, "ofdm"),
+    ({"edit": "delete", "waveform": "ofdm"}, "ofdm")])
+def test_an_edit_calls_for_sc_unless_a_waveform_is_set(phy, waveform):
+    assert gaplink_json("tx", "-", os.devnull, *settings(**phy), input="x")["waveform"] == waveform
+
+
 def test_any_waveform_mode_and_map_is_found_with_no_settings():
     choices, parts, sent = random.Random(4), [], b""
     for waveform in ("ofdm", "sc", "wavelet", "fmt") * 3:
@@ -79,8 +82,8 @@ def test_the_underlay_is_sought_unless_another_waveform_is_set():
     assert received(hidden, *settings(waveform="underlay")) == b"below"
     assert received(hidden, *settings(waveform="ofdm")) == b""
     plain = frames_of(b"above")
-    mixed = np.concatenate([hidden, plain, np.zeros(300000), hidden])
-    assert received(mixed) == b"belowabovebelow"
+    mixed = np.concatenate([hidden, plain, hidden, plain])
+    assert received(mixed) == b"belowabove" * 2
 
 
 @pytest.mark.parametrize("frame_bytes", [1, 61, 1500])
@@ -142,6 +145,14 @@ def test_an_input_is_never_overwritten(command, source, target, tmp_path):
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     assert "destroy the input" in gaplink(command, source, target, cwd=tmp_path, status=2).stderr
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("words", ["tx - --format cs8", "rx -", "recv"])
+def test_the_settings_are_never_overwritten(words, tmp_path):
+    conf = tmp_path / "a.conf"
+    conf.write_text(text := f'control.endpoint = "ipc://{tmp_path}/none";')
+    done = gaplink("-c", conf, *words.split(), conf, input="", status=2)
+    assert "destroy the settings" in done.stderr and conf.read_text() == text
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
