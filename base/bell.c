@@ -10,12 +10,12 @@
 #include "base/clock.h"
 #include "base/memory.h"
 
-enum { AWAKE, ASLEEP, RUNG };
-
+/* No thread ever depends on another's finishing a ring, for that one may have a lower priority and
+ * have lost the CPU. So each ringer wakes a sleeper itself, and a late write may wake it in vain.
+ */
 struct gl_bell {
-    atomic_int state;
+    atomic_bool rung, asleep;
     int descriptor;
-    bool armed; /* the waiter's own */
 };
 
 gl_bell *gl_bell_create(gl_error *err)
@@ -23,7 +23,7 @@ gl_bell *gl_bell_create(gl_error *err)
     gl_bell *q = GL_NEW(gl_bell, 1);
     if (!q)
         return gl_no_memory(err, "a bell");
-    q->descriptor = eventfd(0, EFD_CLOEXEC);
+    q->descriptor = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (q->descriptor < 0) {
         gl_fail(err, -errno, "cannot make an eventfd: %s", strerror(errno));
         gl_free(q);
@@ -41,7 +41,10 @@ void gl_bell_destroy(gl_bell *q)
 
 void gl_bell_ring(gl_bell *q)
 {
-    if (q && atomic_exchange(&q->state, RUNG) == ASLEEP)
+    if (!q)
+        return;
+    q->rung = true;
+    if (q->asleep)
         eventfd_write(q->descriptor, 1);
 }
 
@@ -52,29 +55,31 @@ int gl_bell_descriptor(const gl_bell *q)
 
 bool gl_bell_arm(gl_bell *q)
 {
-    int expected = AWAKE;
-    q->armed = atomic_compare_exchange_strong(&q->state, &expected, ASLEEP);
-    return q->armed;
+    q->asleep = true;
+    if (q->rung)
+        q->asleep = false;
+    return q->asleep;
 }
 
 bool gl_bell_disarm(gl_bell *q)
 {
-    const bool rung = atomic_exchange(&q->state, AWAKE) == RUNG;
-    /* Whoever rang an armed bell writes exactly once, though perhaps not yet: wait for it, or the
-     * descriptor would stay readable. */
     eventfd_t count;
-    while (rung && q->armed && eventfd_read(q->descriptor, &count) < 0 && errno == EINTR)
-        continue;
-    q->armed = false;
-    return rung;
+    if (atomic_exchange(&q->asleep, false))
+        eventfd_read(q->descriptor, &count);
+    return atomic_exchange(&q->rung, false);
 }
 
 bool gl_bell_wait(gl_bell *q, double timeout_s)
 {
-    if (timeout_s > 0 && gl_bell_arm(q)) {
+    const double end_s = gl_now_s() + timeout_s;
+    while (timeout_s > 0 && gl_bell_arm(q)) {
         struct pollfd watch = {.fd = q->descriptor, .events = POLLIN};
         const struct timespec timeout = gl_timespec(timeout_s);
-        ppoll(&watch, 1, &timeout, NULL);
+        if (ppoll(&watch, 1, &timeout, NULL) <= 0)
+            break;
+        if (gl_bell_disarm(q))
+            return true;
+        timeout_s = end_s - gl_now_s();
     }
     return gl_bell_disarm(q);
 }

@@ -20,7 +20,8 @@ void gl_bell_ring(gl_bell *q);
 bool gl_bell_wait(gl_bell *q, double timeout_s);
 
 /* To wait in a poll of one's own: arm, poll the descriptor unless arm says that the bell has
- * already been rung (false), and always disarm, which tells whether it was rung. */
+ * already been rung (false), and always disarm, which tells whether it was rung. Now and then the
+ * descriptor is readable although it was not. */
 int gl_bell_descriptor(const gl_bell *q);
 bool gl_bell_arm(gl_bell *q);
 bool gl_bell_disarm(gl_bell *q);

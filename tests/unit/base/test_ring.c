@@ -1,6 +1,7 @@
 #include "tests/support/check.h"
 
 #include <string.h>
+#include <sys/eventfd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
@@ -104,6 +105,7 @@ TEST(a_bell_remembers_one_ring_and_otherwise_sleeps)
     assert_true(gl_bell_arm(bell));
     gl_bell_ring(bell);
     assert_true(gl_bell_disarm(bell));
+    eventfd_write(gl_bell_descriptor(bell), 1); /* as by a ringer that was held up */
     const double start_s = gl_now_s();
     assert_false(gl_bell_wait(bell, 0.02));
     assert_true(gl_now_s() - start_s >= 0.02);
