@@ -38,7 +38,6 @@ static bool stderr_is_journal(void)
 void gl_log_open(const char *program)
 {
     output.program = program;
-
     output.journal = stderr_is_journal();
 }
 
@@ -82,30 +81,6 @@ void gl_log(gl_log_level level, const char *format, ...)
     else
         fprintf(stderr, "%s%s: %s%s\n", stamp, output.program,
                 level == GL_LOG_WARNING ? "warning: " : "", text);
-}
-
-void gl_log_defer(gl_ring *lines, gl_log_level level, const char *format, ...)
-{
-    gl_log_line *line = gl_ring_reserve(lines, sizeof *line);
-    if (!line)
-        return;
-    line->level = level;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(line->text, sizeof line->text, format, arguments);
-    va_end(arguments);
-    gl_ring_publish(lines, offsetof(gl_log_line, text) + strlen(line->text) + 1);
-}
-
-bool gl_log_take(gl_ring *lines, gl_log_line *line)
-{
-    size_t n_bytes;
-    const void *record = gl_ring_peek(lines, &n_bytes);
-    if (!record)
-        return false;
-    memcpy(line, record, n_bytes);
-    gl_ring_pop(lines);
-    return true;
 }
 
 unsigned long gl_throttle_pass(gl_throttle *q, double now_s)

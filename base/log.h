@@ -5,7 +5,6 @@
 #include <stdbool.h>
 
 #include "base/error.h"
-#include "base/ring.h"
 
 typedef enum { GL_LOG_ERROR, GL_LOG_WARNING, GL_LOG_INFO, GL_LOG_DEBUG } gl_log_level;
 
@@ -23,17 +22,6 @@ void gl_log_set_level(gl_log_level most);
 
 /* From any thread that may block. Control characters are replaced, so text stays one line. */
 GL_PRINTF(2, 3) void gl_log(gl_log_level level, const char *format, ...);
-
-/* For a real-time thread: leaves the line in a ring of records, or drops it if that is full. */
-GL_PRINTF(3, 4) void gl_log_defer(gl_ring *lines, gl_log_level level, const char *format, ...);
-
-typedef struct {
-    gl_log_level level;
-    char text[GL_MAX_LOG_BYTES];
-} gl_log_line;
-
-/* Takes the oldest deferred line. False if there is none. */
-bool gl_log_take(gl_ring *lines, gl_log_line *line);
 
 /* Keeps a repeating fault from flooding the log. All zeros is a fresh one. */
 typedef struct {
