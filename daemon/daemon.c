@@ -98,8 +98,8 @@ bool gl_daemon_stop(gl_daemon *q)
     bool clean = gl_dsp_thread_stop(q->dsp);
     if (!clean)
         gl_log(GL_LOG_ERROR, "the DSP thread hangs");
-    /* Even then, for the transmitter must go off. */
-    clean &= !q->radio || gl_radio_io_stop(q->radio);
+    /* Even then the transmitter must go off, but the thread may yet wake and use the queues. */
+    clean &= clean ? gl_radio_io_stop(q->radio) : gl_radio_io_halt(q->radio);
     clean &= gl_net_thread_stop(q->net);
     gl_channels_destroy(q->channels);
     gl_publisher_close(&q->publisher);
@@ -176,7 +176,7 @@ json_t *gl_daemon_reload(gl_daemon *q, gl_error *err)
         !(changes = gl_daemon_apply(q, &config, err)))
         gl_config_blame(&config, err);
     if (changes) {
-        q->sockets->access.clients = access.clients;
+        gl_sockets_set_clients(q->sockets, &access.clients);
         gl_announce(&q->publisher, GL_LOG_INFO, "reload", NULL, "reloaded the settings");
     } else {
         gl_announce(&q->publisher, GL_LOG_ERROR, "reload_failed", NULL,

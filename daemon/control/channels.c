@@ -25,6 +25,7 @@ typedef struct {
     char name[GL_MAX_NAME_BYTES + 1];
     uint8_t listener[MAX_ROUTE_BYTES];
     size_t listener_bytes;
+    gl_curve_key listener_key;
     STAILQ_HEAD(, held) messages;
 } channel;
 
@@ -73,6 +74,8 @@ static int tell(const gl_channels *q, gl_part client, const char *verb, gl_part 
 /* Failing to reach a listener is the only way to learn that it has gone. */
 static bool tell_listener(const gl_channels *q, channel *c, const char *verb, gl_part data)
 {
+    if (!gl_sockets_allow(q->sockets, GL_DATA_SOCKET, &c->listener_key))
+        c->listener_bytes = 0;
     if (!c->listener_bytes)
         return false;
     const gl_part listener = {c->listener, c->listener_bytes};
@@ -129,7 +132,7 @@ static channel *channel_named(gl_channels *q, gl_part name)
 }
 
 /* Each of these returns NULL, or why it refuses. */
-static const char *listen_for(gl_channels *q, gl_part client, gl_part name)
+static const char *listen_for(gl_channels *q, gl_part client, gl_curve_key key, gl_part name)
 {
     channel *c = channel_named(q, name);
     if (!c)
@@ -142,6 +145,7 @@ static const char *listen_for(gl_channels *q, gl_part client, gl_part name)
         c->listener_bytes = GL_MIN(client.n_bytes, sizeof c->listener);
         memcpy(c->listener, client.bytes, c->listener_bytes);
     }
+    c->listener_key = key;
     check_listener(q, c);
     return NULL;
 }
@@ -166,11 +170,11 @@ static void obey(gl_channels *q, const gl_parts *request)
         request->count > NAME && gl_is_plain_name(part[NAME].bytes, part[NAME].n_bytes);
     const bool sends = request->count == DATA + 1 && gl_part_is(part[VERB], "send");
     const bool listens = request->count == NAME + 1 && gl_part_is(part[VERB], "listen");
-    const char *refusal = !sends && !listens
-                              ? "expected [\"send\", CHANNEL, DATA] or [\"listen\", CHANNEL]"
-                          : !named ? "a channel's name is " GL_PLAIN_NAME_RULE
-                          : sends  ? send_on(q, part[NAME], part[DATA])
-                                   : listen_for(q, part[CLIENT], part[NAME]);
+    const char *refusal =
+        !sends && !listens ? "expected [\"send\", CHANNEL, DATA] or [\"listen\", CHANNEL]"
+        : !named           ? "a channel's name is " GL_PLAIN_NAME_RULE
+        : sends            ? send_on(q, part[NAME], part[DATA])
+                           : listen_for(q, part[CLIENT], gl_sockets_sender(request), part[NAME]);
     if (refusal)
         tell(q, part[CLIENT], "error", named ? part[NAME] : gl_part_of_text(""),
              gl_part_of_text(refusal));

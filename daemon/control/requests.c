@@ -21,7 +21,6 @@ struct gl_request_kind {
 
 static json_t *answer_describe(const gl_daemon *daemon)
 {
-
     const gl_endpoint *endpoint = daemon->sockets->endpoint;
     json_t *result = json_pack("{ss ss ss so}", "software", GL_VERSION, "events_endpoint",
                                endpoint[GL_EVENTS_SOCKET].text, "data_endpoint",

@@ -1,6 +1,7 @@
 #include "daemon/control/sockets.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -171,12 +172,54 @@ void gl_sockets_admit(gl_sockets *q)
     gl_parts_release(&request);
 }
 
+/* ZeroMQ cannot drop one connection, but drops them all with their listener, a moment later. */
+static void drop_connections(gl_sockets *q, gl_socket_role role)
+{
+    enum { TRIES = 500 };
+    void *socket = q->socket[role];
+    char bound[GL_ENDPOINT_BYTES];
+    size_t size = sizeof bound;
+    bool done = zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &size) == 0 &&
+                zmq_unbind(socket, bound) == 0;
+    for (int tries = 1; done && zmq_bind(socket, q->endpoint[role].text) < 0; tries++) {
+        done = tries < TRIES;
+        if (done)
+            gl_sleep_s(0.002);
+    }
+    if (!done)
+        gl_log(GL_LOG_ERROR, "cannot listen afresh on %s: %s", q->endpoint[role].text,
+               zmq_strerror(errno));
+}
+
+void gl_sockets_set_clients(gl_sockets *q, const gl_curve_clients *clients)
+{
+    bool all_stay = true;
+    for (size_t i = 0; i < q->access.clients.count; i++)
+        all_stay = all_stay && gl_curve_allows(clients, q->access.clients.keys[i].text);
+    q->access.clients = *clients;
+    if (!all_stay && is_guarded(q, GL_EVENTS_SOCKET))
+        drop_connections(q, GL_EVENTS_SOCKET);
+}
+
+gl_curve_key gl_sockets_sender(const gl_parts *parts)
+{
+    const char *text = zmq_msg_gets(&parts->storage[parts->count - 1], "User-Id");
+    gl_curve_key key;
+    snprintf(key.text, sizeof key.text, "%s", text ? text : "");
+    return key;
+}
+
+bool gl_sockets_allow(const gl_sockets *q, gl_socket_role role, const gl_curve_key *key)
+{
+    return !is_guarded(q, role) || gl_curve_allows(&q->access.clients, key->text);
+}
+
 bool gl_sockets_receive(gl_sockets *q, gl_socket_role role, gl_parts *parts)
 {
     if (!gl_parts_receive(parts, q->socket[role]))
         return false;
-    const char *key = zmq_msg_gets(&parts->storage[parts->count - 1], "User-Id");
-    if (!is_guarded(q, role) || (key && gl_curve_allows(&q->access.clients, key)))
+    const gl_curve_key key = gl_sockets_sender(parts);
+    if (gl_sockets_allow(q, role, &key))
         return true;
     gl_parts_release(parts);
     return false;

@@ -28,8 +28,6 @@ static void log_opening(const gl_radio_info *info, const gl_radio_state *state)
     if (facts->transmits)
         gl_log(GL_LOG_INFO, "radio: transmitting on %.6f MHz, gain %g dB",
                state->frequency_hz[GL_TX] / 1e6, state->gain_db[GL_TX]);
-    else
-        gl_log(GL_LOG_WARNING, "radio: only listening, because radio.transmit is not set");
 }
 
 gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err)
@@ -61,7 +59,7 @@ gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_sample
     return NULL;
 }
 
-bool gl_radio_io_stop(gl_radio_io *q)
+bool gl_radio_io_halt(gl_radio_io *q)
 {
     if (!q)
         return true;
@@ -73,8 +71,15 @@ bool gl_radio_io_stop(gl_radio_io *q)
         gl_log(GL_LOG_ERROR, "radio: the driver hangs; leaving without closing it");
         return false;
     }
-    destroy(q);
     return true;
+}
+
+bool gl_radio_io_stop(gl_radio_io *q)
+{
+    const bool halted = gl_radio_io_halt(q);
+    if (q && halted)
+        destroy(q);
+    return halted;
 }
 
 const gl_radio_facts *gl_radio_io_facts(const gl_radio_io *q)

@@ -15,14 +15,16 @@ typedef struct gl_radio_io gl_radio_io;
 
 /* ---- For the control thread ---- */
 
-/* Opens the radio and starts its threads. A radio that cannot be opened now is an error, with code
- * -EINVAL if the settings are at fault. The threads inherit the caller's
- * priority. on_samples is rung for each block; none comes while a radio is away or, if it is half
- * duplex, sending. */
+/* Opens the radio and starts its threads, which inherit the caller's priority. A radio that cannot
+ * be opened now is an error, with code -EINVAL if the settings are at fault. on_samples is rung for
+ * each block; none comes while a radio is away or, if it is half duplex, sending. */
 gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_bell *on_samples, gl_error *err);
 
-/* Turns the transmitter off, closes the radio and frees q. The DSP thread must have stopped. Takes
- * 2 s at most: false means that the driver hangs, and the process must leave by _exit. */
+/* Turns the transmitter off and closes the radio. Takes 2 s at most: false means that the driver
+ * hangs, and the process must leave by _exit. Accepts NULL. */
+bool gl_radio_io_halt(gl_radio_io *q);
+
+/* The same, and then frees q, so the DSP thread must have stopped. */
 bool gl_radio_io_stop(gl_radio_io *q);
 
 /* Constant; any thread may read it. */

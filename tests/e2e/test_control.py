@@ -221,6 +221,48 @@ def test_only_listed_keys_get_anything_over_tcp(lab):
                              status=1).stderr
 
 
+@pytest.mark.slow
+def test_a_client_that_is_taken_off_the_list_loses_what_it_holds(lab):
+    server_key = gaplink("control-key", lab.folder / "server").stdout.strip()
+    keys = {name: zmq.curve_keypair() for name in ("stays", "goes")}
+    clients = lab.folder / "clients"
+    clients.write_bytes(b"\n".join(public for public, _ in keys.values()))
+    ports = [lab.socket(zmq.PAIR).bind_to_random_port("tcp://127.0.0.1") for _ in range(2)]
+    for holder in lab.sockets:
+        holder.close()
+    daemon = lab.daemon(settings={
+        "control.events_endpoint": f"tcp://127.0.0.1:{ports[0]}",
+        "control.data_endpoint": f"tcp://127.0.0.1:{ports[1]}", "control.clients_file": clients,
+        "control.key_file": lab.folder / "server", "control.stats_interval_ms": 50}).start()
+
+    def connect(kind, port, name):
+        socket = lab.socket(kind)
+        socket.curve_publickey, socket.curve_secretkey = keys[name]
+        socket.curve_serverkey = server_key.encode()
+        socket.connect(f"tcp://127.0.0.1:{port}")
+        return socket
+
+    def listen(socket):
+        socket.send_multipart([b"listen", b"x"])
+        return socket.recv_multipart()[0]
+
+    subscribers = {name: connect(zmq.SUB, ports[0], name) for name in keys}
+    listeners = {name: connect(zmq.DEALER, ports[1], name) for name in keys}
+    for subscriber in subscribers.values():
+        subscriber.subscribe("stats")
+        subscriber.recv_multipart()
+    assert [listen(listeners["goes"]), listen(listeners["stays"])] == [b"listening", b"error"]
+
+    clients.write_bytes(keys["stays"][0])
+    daemon.request("reload")
+    daemon.set({"daemon.name": "secret"})
+    assert listen(listeners["stays"]) == b"listening"
+    for _ in range(3):
+        wait_until(lambda: b"secret" in subscribers["stays"].recv_multipart()[1])
+    while subscribers["goes"].poll(0):
+        assert b"secret" not in subscribers["goes"].recv_multipart()[1]
+
+
 def test_the_example_client_runs(pair):
     a, b = pair
     example = [sys.executable, ROOT / "scripts" / "client.py"]
