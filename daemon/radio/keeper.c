@@ -132,23 +132,33 @@ static void set_gain(gl_radio_io *q, gl_direction direction, double gain_db)
     publish_state(q);
 }
 
+/* False if the radio must be reopened instead. After a failure, nobody knows where it would send.
+ */
+static bool retune(gl_radio_io *q, const gl_radio_config *wanted)
+{
+    if (q->streams.info.traits->switched)
+        return false;
+    gl_error err;
+    if (gl_radio_tune(q->radio, wanted, &err) < 0) {
+        log_refusal(q, &err);
+        return false;
+    }
+    publish_state(q);
+    return true;
+}
+
 static void apply_settings(gl_radio_io *q)
 {
     const gl_radio_config wanted = wanted_config(q), old = q->applied;
     const double old_rx_gain_db = q->rx_gain_db;
-    const bool retune = wanted.rx_frequency_hz != old.rx_frequency_hz ||
-                        wanted.tx_frequency_hz != old.tx_frequency_hz ||
-                        wanted.correction_ppm != old.correction_ppm;
-    if (retune && q->streams.info.traits->switched) {
+    const bool moved = wanted.rx_frequency_hz != old.rx_frequency_hz ||
+                       wanted.tx_frequency_hz != old.tx_frequency_hz ||
+                       wanted.correction_ppm != old.correction_ppm;
+    if (moved && !retune(q, &wanted)) {
         reopen(q);
         return;
     }
     adopt(q, &wanted);
-    gl_error err;
-    if (retune && gl_radio_tune(q->radio, &wanted, &err) < 0)
-        log_refusal(q, &err);
-    if (retune)
-        publish_state(q);
     if (wanted.tx_gain_db != old.tx_gain_db)
         set_gain(q, GL_TX, wanted.tx_gain_db);
     if (q->rx_gain_db != old_rx_gain_db)

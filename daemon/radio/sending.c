@@ -203,9 +203,8 @@ static const gl_block *next_block(gl_streams *q, bool promised)
         gl_bell_wait(q->tx.wake, wait_s);
     }
     /* Zeros bridge a pause that is too short to stop and start again. */
-    const uint64_t bridged = info->facts.full_duplex
-                                 ? 2 * info->pad_samples + info->facts.granularity
-                                 : info->facts.lead;
+    const uint64_t restart = 2 * info->pad_samples + info->rest_samples + info->facts.granularity;
+    const uint64_t bridged = info->facts.full_duplex ? restart : info->facts.lead;
     if (!block || !q->running)
         return NULL;
     /* After a mishap the next frame starts afresh, in its own good time. */
@@ -225,6 +224,8 @@ static void end_burst(gl_streams *q)
     tx->burst.broken = was_broken && (tx->burst.n_written == 0 || info->traits->switched);
     put_zeros(q, gl_round_up(length + guard, info->facts.granularity) - length, true);
     tx->on_air_until = tx->cursor;
+    if (tx->burst.timed)
+        tx->cursor += info->rest_samples;
     collect_reports(q, !was_broken);
     if (q->running)
         put_zeros(q, info->traits->blocks_in_flight * info->block_samples, false);

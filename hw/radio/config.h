@@ -30,7 +30,7 @@ typedef struct {
 /* Times are in samples. They hold for as long as the daemon runs, across reopening too. */
 typedef struct {
     char driver[GL_RADIO_NAME_BYTES], hardware[GL_RADIO_NAME_BYTES];
-    double sample_rate_hz; /* read back */
+    double sample_rate_hz; /* as asked for; it reads back within 20 ppm */
     bool transmits;        /* radio.transmit is set */
     bool full_duplex;      /* if not, nothing is heard while it sends */
     bool timestamps;       /* if not, a timed burst starts within about `granularity` of its time */

@@ -151,22 +151,39 @@ static bool is_plain_word(const char *text)
     return *text && strlen(text) < 64 && text[strspn(text, letters)] == '\0';
 }
 
-static void set_default(SoapySDRKwargs *arguments, const char *key, const char *value)
+/* Through SoapyRemote, the far driver's arguments may have a prefix. Empty if there is none. */
+static const char *driver_argument(const SoapySDRKwargs *arguments, const char *prefix,
+                                   const char *key)
 {
-    if (!SoapySDRKwargs_get(arguments, key))
-        SoapySDRKwargs_set(arguments, key, value);
+    char name[GL_RADIO_NAME_BYTES];
+    snprintf(name, sizeof name, "%s%s", prefix, key);
+    const char *value = SoapySDRKwargs_get(arguments, name);
+    if (!value)
+        value = SoapySDRKwargs_get(arguments, key);
+    return value ? value : "";
+}
+
+static void set_default(SoapySDRKwargs *arguments, const char *prefix, const char *key,
+                        const char *value)
+{
+    char name[GL_RADIO_NAME_BYTES];
+    snprintf(name, sizeof name, "%s%s", prefix, key);
+    if (!*driver_argument(arguments, prefix, key))
+        SoapySDRKwargs_set(arguments, name, value);
 }
 
 /* UHD broadcasts in search of network radios unless it is told the type. Its 16 packets of buffer
  * last only 3 ms at 10 MS/s. */
-static void complete_uhd_arguments(SoapySDRKwargs *arguments)
+static void complete_uhd_arguments(SoapySDRKwargs *arguments, const char *prefix)
 {
-    if (!SoapySDRKwargs_get(arguments, "addr") && !SoapySDRKwargs_get(arguments, "resource"))
-        set_default(arguments, "type", "b200");
-    const char *type = SoapySDRKwargs_get(arguments, "type");
-    if (type && strcmp(type, "b200") == 0) {
-        set_default(arguments, "num_recv_frames", "256");
-        set_default(arguments, "num_send_frames", "128");
+    if (strcmp(driver_argument(arguments, prefix, "driver"), "uhd") != 0)
+        return;
+    if (!*driver_argument(arguments, prefix, "addr") &&
+        !*driver_argument(arguments, prefix, "resource"))
+        set_default(arguments, prefix, "type", "b200");
+    if (strcmp(driver_argument(arguments, prefix, "type"), "b200") == 0) {
+        set_default(arguments, prefix, "num_recv_frames", "256");
+        set_default(arguments, prefix, "num_send_frames", "128");
     }
 }
 
@@ -182,8 +199,7 @@ static int check_and_load(SoapySDRKwargs *arguments, gl_error *err)
                        "it must name the server and its driver, as in "
                        "\"driver=remote,remote=HOST,remote:driver=uhd\"");
     const int result = load_module(driver, err);
-    if (strcmp(driver, "uhd") == 0)
-        complete_uhd_arguments(arguments);
+    complete_uhd_arguments(arguments, strcmp(driver, "remote") == 0 ? "remote:" : "");
     return result;
 }
 

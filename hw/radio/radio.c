@@ -129,6 +129,7 @@ static void work_out_timing(gl_radio_info *info, size_t mtu, double lead_ms)
     else
         info->block_samples = mtu > wanted ? wanted : (wanted + mtu / 2) / mtu * mtu;
     info->pad_samples = GL_MAX(samples_in(info, traits->settling_s), MIN_PAD);
+    info->rest_samples = samples_in(info, traits->rest_s);
     facts->rx_delay = GL_MAX(info->block_samples, mtu) + samples_in(info, network_s + HANDOVER_S);
 
     const double lead_s = lead_ms > 0 ? lead_ms / 1e3 : traits->lead_s + network_s;

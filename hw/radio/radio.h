@@ -25,6 +25,7 @@ typedef struct {
     size_t block_samples;                 /* the best size for a read */
     uint64_t write_lead;                  /* samples from a write until the air */
     size_t pad_samples;                   /* zeros around a burst, while the transmitter settles */
+    size_t rest_samples;                  /* between one timed burst and the next, at least */
 } gl_radio_info;
 
 /* As read back, by direction. */

@@ -10,7 +10,9 @@ typedef struct {
     double lead_s;     /* from a write until the air, besides any blocks in flight */
     double settling_s; /* of zeros at each end of a burst, while the transmitter keys */
     size_t packet;     /* the driver pads a burst to a multiple of this; 0: it does not */
+    double rest_s;     /* after a timed burst, before the next can begin */
     double least_tx_bandwidth_hz;
+    double most_rate_hz; /* if the driver lists only what its present master clock allows */
     unsigned converter_bits;
     bool timed;           /* every burst is given a time, so that it waits whole in the radio */
     bool idle_underflows; /* it reports underflows between bursts too */

@@ -91,7 +91,8 @@ static int set_rate(gl_radio *q, gl_direction direction, double rate_hz, gl_erro
 {
     size_t n = 0;
     SoapySDRRange *ranges = SoapySDRDevice_getSampleRateRange(q->device, direction, q->channel, &n);
-    const gl_range span = take_span(ranges, n);
+    gl_range span = take_span(ranges, n);
+    span.max = fmax(span.max, q->info.traits->most_rate_hz);
     if (is_known(span) && (rate_hz < span.min || rate_hz > span.max * (1 + RATE_TOLERANCE)))
         return gl_fail(err, -EINVAL,
                        "radio.sample_rate_hz: %.9g is outside this radio's range, %.9g to %.9g",
@@ -111,7 +112,8 @@ static int read_rate_back(gl_radio *q, gl_direction direction, double rate_hz, g
                        "radio.sample_rate_hz: asked for %.9g, the radio gives %.9g; choose a rate "
                        "that the radios at both ends give exactly",
                        rate_hz, got_hz);
-    q->info.facts.sample_rate_hz = got_hz;
+    /* Not got_hz: the two ends must agree, and a LimeSDR's stamps count at the rate asked for. */
+    q->info.facts.sample_rate_hz = rate_hz;
     return 0;
 }
 

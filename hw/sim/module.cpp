@@ -2,6 +2,7 @@
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.h>
 #include <SoapySDR/Registry.hpp>
+#include <algorithm>
 #include <array>
 #include <stdexcept>
 
@@ -73,9 +74,11 @@ class Radio : public SoapySDR::Device
         return profile.switched ? 0 : gl_sim_time_ns(sim);
     }
 
-    RangeList getSampleRateRange(int, size_t) const override
+    RangeList getSampleRateRange(int direction, size_t) const override
     {
-        return {Range(profile.min_rate_hz, profile.max_rate_hz)};
+        const double clock_hz = std::max(profile.first_clock_hz, settings(direction).rate_hz);
+        return {Range(profile.min_rate_hz,
+                      profile.first_clock_hz > 0 ? clock_hz : profile.max_rate_hz)};
     }
     double getSampleRate(int direction, size_t) const override
     {

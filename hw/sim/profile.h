@@ -24,6 +24,7 @@ typedef struct {
     const char *antennas[2][4]; /* ended by NULL; the first is the default */
     gl_gain_stage stages[2][GL_MAX_GAIN_STAGES + 1];
     double min_rate_hz, max_rate_hz, min_frequency_hz, max_frequency_hz;
+    double first_clock_hz; /* no faster rate is listed until one has been set; 0: all are */
     double min_bandwidth_hz[2], max_bandwidth_hz;
 
     /* The hardware. Levels are relative to the far end's signal; a scenario's own come first. */
@@ -33,6 +34,7 @@ typedef struct {
     double edge_loss_db, phase_noise_rad;
     double tx_delay_s; /* from a sample's time stamp until it is on the air */
     double latency_s;  /* from a write until the earliest time stamp that it can meet */
+    int rest_samples;  /* after a burst's end, before it looks at the next one's time stamp */
 
     /* The driver. */
     const char *native_format;

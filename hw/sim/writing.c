@@ -67,13 +67,14 @@ static bool place(gl_sim *q, size_t n, const piece *p)
     const int64_t now = gl_transceiver_now(q->radio);
     notice_underflow(q, now);
     const int64_t soonest = now + gl_sim_ticks(q, profile->latency_s + profile->tx_delay_s);
-    const int64_t earliest = q->tx.in_burst ? q->tx.next : GL_MAX(soonest, gl_track_end(q->track));
+    const int64_t rested = gl_track_end(q->track) + profile->rest_samples;
+    const int64_t earliest = q->tx.in_burst ? q->tx.next : GL_MAX(soonest, rested);
     int64_t tick = earliest;
     if (p->timed && q->tx.in_burst && !profile->times_each_write) {
         gl_sim_require(&q->record, GL_RULE_TIMES_IN_ORDER, llabs(p->tick - tick) <= 1);
     } else if (p->timed) {
         gl_sim_require(&q->record, GL_RULE_TIMES_IN_ORDER,
-                       p->tick + 1 >= gl_track_end(q->track) || p->tick < soonest);
+                       p->tick + 1 >= rested || p->tick < soonest);
         tick = p->tick + 1 == earliest ? earliest : p->tick; /* nanoseconds round either way */
     }
     const size_t late = gl_round_up((size_t)GL_MAX(earliest - tick, 0), profile->mtu);

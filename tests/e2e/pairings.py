@@ -52,7 +52,8 @@ def empty_bus(daemon):
 
 
 def behind_real_server(daemon):
-    """The server announces itself on every interface, so it runs only where there is none."""
+    """The server announces itself on every interface, so it runs only where there is none.
+    Returns its process."""
     need_module("remoteSupport", "soapysdr-module-remote")
     server = os.environ.get("SOAPY_SDR_SERVER") or shutil.which("SoapySDRServer")
     if not server:
@@ -62,11 +63,13 @@ def behind_real_server(daemon):
     env = {**os.environ, "SOAPY_SDR_PLUGIN_PATH": str(BUILD / "hw/sim/libgaplink_sim.so"),
            "DBUS_SYSTEM_BUS_ADDRESS": empty_bus(daemon)}
     with open(daemon.log_path, "ab") as log:
-        daemon.spawn(server, f"--bind=127.0.0.1:{SERVER_PORT}", env=env, stdout=log, stderr=log)
+        process = daemon.spawn(server, f"--bind=127.0.0.1:{SERVER_PORT}", env=env, stdout=log,
+                               stderr=log)
     wait_until(lambda: run(*daemon.prefix, "ss", "-Hltn", f"sport = {SERVER_PORT}").stdout,
                what="SoapySDRServer")
     daemon.settings["radio.device"] = (f"driver=remote,remote=127.0.0.1:{SERVER_PORT},"
                                        f"remote:{daemon.device}")
+    return process
 
 
 def start_pairing(lab, name, rate_hz, settings=None, device=""):

@@ -67,6 +67,21 @@ def test_frequency_and_gain_change_while_it_runs(profile, lab):
     assert refusal.returncode != 0 and "outside this radio's range" in refusal.stderr
 
 
+def test_a_b2xx_runs_faster_than_the_clock_that_it_starts_with(lab):
+    daemon = trials.start_one(lab, "b2xx", {"radio.sample_rate_hz": 20e6, "radio.transmit": None})
+    daemon.wait_for(lambda status: status["radio"]["rx_samples"] > 0)
+
+
+@slow
+def test_a_radio_that_fails_to_retune_does_not_go_on_sending(lab):
+    daemon = trials.start_one(lab, "lime", {"radio.shift_hz": 40e3})
+    daemon.set({"radio.tx_frequency_hz": 10e6})  # in range, but not once it is shifted
+    wait_until(lambda: "cannot reopen it yet: cannot tune" in daemon.log())
+    assert trials.transmitter_is_off(daemon)
+    daemon.set({"radio.tx_frequency_hz": 1.27e9})
+    daemon.wait_for(lambda status: status["radio"]["tx_frequency_hz"] == 1.27e9)
+
+
 @slow
 def test_gain_control_shift_and_correction_rescue_a_link(lab):
     """One end starts far into clipping, and the other is tuned off the centre and corrects it."""

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from harness import ROOT
-from pairings import PAIRINGS, start_pairing
+from pairings import B2XX, PAIRINGS, behind_real_server, start_pairing
 
 SLOW = pytest.mark.slow
 
@@ -32,6 +32,18 @@ def test_the_real_hackrf_module_survives_unplugging(lab):
     a.inject("clear")
     a.wait_for(lambda status: status["radio"]["present"] and status["state"] == "up")
     assert a.ping(b, count=3, interval_s=0.5, wait_s=15)
+
+
+@SLOW
+def test_a_remote_radio_comes_back_with_its_server(lab):
+    a, b = lab.daemon("a", device=B2XX, namespace=lab.namespace()), lab.daemon("b").start()
+    server = behind_real_server(a)
+    a.start().wait_up()
+    server.kill()
+    a.wait_for(lambda status: not status["radio"]["present"], what="the radio to be missed")
+    behind_real_server(a)
+    a.transfer(b, 10000)
+    assert a.status()["radio"]["events"]["reopenings"] >= 1
 
 
 def test_a_stalled_end_does_not_hold_up_the_other(lab):
