@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from harness import GAPLINKD, run
 
-REAL_TIME_THREADS = {"gl-dsp", "gl-worker",  "gl-net", "gl-radio-rx", "gl-radio-tx"}
+REAL_TIME_THREADS = {"gl-dsp", "gl-worker", "gl-net", "gl-radio-rx", "gl-radio-tx"}
 MODES = [
     {"phy.waveform": "ofdm", "phy.modulation": "qam64"},
     {"phy.waveform": "sc", "phy.modulation": "qpsk"},
@@ -20,14 +20,30 @@ MODES = [
 ]
 
 
-@pytest.mark.slow
-def test_nothing_is_allocated_across_changes_of_waveform_and_map(lab):
+def preload_counter(lab):
+    """Returns the environment that makes a daemon log its allocations, and the log."""
     if "san.so" in run("ldd", GAPLINKD).stdout:
         pytest.skip("a sanitizer has its own allocator")
     counter, log = lab.folder / "counter.so", lab.folder / "allocations"
     run("cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_allocations.c"))
-    a, b = lab.pair({"radio.sample_rate_hz": 2e6, "daemon.decode_threads": 1}, tun=True,
-                    env={"LD_PRELOAD": str(counter), "ALLOCATION_LOG": str(log)})
+    return {"LD_PRELOAD": str(counter), "ALLOCATION_LOG": str(log)}, log
+
+
+@pytest.mark.slow
+def test_nothing_is_allocated_while_a_half_duplex_radio_turns_round(lab):
+    env, log = preload_counter(lab)
+    a, b = lab.pair({"radio.sample_rate_hz": 8e6}, device="profile=hackrf", env=env)
+    assert "gl-radio-rxtx" in a.threads()
+    log.write_text("")
+    a.transfer(b, 10000)
+    threads = set(log.read_text().split())
+    assert "gaplinkd" in threads and not threads & {"gl-radio-rxtx", "gl-dsp"}
+
+
+@pytest.mark.slow
+def test_nothing_is_allocated_across_changes_of_waveform_and_map(lab):
+    env, log = preload_counter(lab)
+    a, b = lab.pair({"radio.sample_rate_hz": 2e6, "daemon.decode_threads": 1}, tun=True, env=env)
     assert REAL_TIME_THREADS <= set(a.threads())
     log.write_text("")
 
