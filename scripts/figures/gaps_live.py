@@ -27,7 +27,7 @@ def shipped(name: str) -> str:
 def start(lab: Any, bench: Bench, scenario: str, settings: dict[str, str] | None = None) -> Any:
     path = lab.folder / "scenario.conf"
     path.write_text(scenario)
-    return lab.pair({"radio.sample_rate_hz": RATE_HZ, **(settings or {})}, tun=True, wait=False,
+    return lab.pair({"radio.sample_rate_hz": str(RATE_HZ), **(settings or {})}, tun=True, wait=False,
                     device=f"scenario={path},seed={bench.seeds[0]}")
 
 

@@ -45,8 +45,9 @@ def rates(bench: Bench) -> None:
 
 def combining(bench: Bench) -> None:
     """20 Hz Rayleigh fading at 15 dB, with and without soft combining"""
-    for name, rate in (("auto", {}),
-                       ("qam16 3/4", {"phy.modulation": "qam16", "phy.code_rate": "3/4"})):
+    choices = {"auto": {"phy.modulation": "auto", "phy.code_rate": "auto"},
+               "qam16 3/4": {"phy.modulation": "qam16", "phy.code_rate": "3/4"}}
+    for name, rate in choices.items():
         soft, plain = (mean(megabits(bench.over_seeds(
             "fading", settings={**rate, "link.soft_combining": on}))) for on in ("true", "false"))
         bench.show(f"{name}, plain retransmission", plain, "Mb/s")
@@ -56,7 +57,7 @@ def combining(bench: Bench) -> None:
 def loss(bench: Bench) -> None:
     """100000 messages, with about a fifth of the frames lost both ways"""
     results = bench.over_seeds("lossy")
-    for sender, receiver in ("ab", "ba"):
+    for sender, receiver in (("a", "b"), ("b", "a")):
         whole = sum(r[receiver]["frames_received"] - r[receiver]["frames_damaged"] for r in results)
         sent = sum(result[sender]["frames_sent"] for result in results)
         bench.show(f"frames from {sender} lost", 100 * (1 - whole / sent), "%", least=20)
