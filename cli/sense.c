@@ -11,23 +11,6 @@
 
 enum { BLOCK_SAMPLES = 16384 };
 
-static const gl_setting options[] = {
-    {.key = "format",
-     .type = GL_SETTING_CUSTOM,
-     GL_MEMBER(gl_iq_read_options, format),
-     .codec = &gl_iq_format_codec,
-     .value_name = "TYPE",
-     .help = "How the samples are stored, whatever the file says. A pipe is cf32 unless given."},
-    {.key = "file-rate-hz",
-     .type = GL_SETTING_NUMBER,
-     GL_MEMBER(gl_iq_read_options, file_rate_hz),
-     .min = 1,
-     .max = 1e11,
-     .value_name = "RATE",
-     .help = "The rate at which IQ was recorded, whatever the file says. If neither gives it, it "
-             "is radio.sample_rate_hz."},
-};
-
 static int survey_all(gl_call *call, gl_iq_reader *reader, gl_survey *survey, float complex *block)
 {
     gl_progress progress =
@@ -154,6 +137,6 @@ const gl_command gl_sense_command = {
         "band that held a signal at some time, as offsets from the centre. The radio's DC line and "
         "its roll-off are not signals.\n"
         "In the strip, # is busy, and - is the skirt of a burst at least 30 dB stronger.",
-    GL_OPTIONS(options, gl_iq_read_options),
+    GL_OPTIONS(gl_iq_read_option_rows, gl_iq_read_options),
     .run = run,
 };
