@@ -44,6 +44,15 @@ static void note_level(gl_streams *q, gl_block_level level, size_t n_samples)
     rx->overloaded = overloaded;
 }
 
+/* On one frequency our own bursts may be far stronger than the peer's. The link does not listen to
+ * them, so they must not steer the gain or the corrections. */
+static bool holds_own_burst(const gl_streams *q, const gl_block *block)
+{
+    const uint64_t doubt = gl_streams_burst_doubt(q);
+    return q->rx.hears_itself && block->time + block->n_samples + doubt > q->tx.on_air_from &&
+           block->time < q->tx.on_air_until + doubt;
+}
+
 static void hand_over(gl_streams *q)
 {
     gl_receiving *rx = &q->rx;
@@ -53,8 +62,11 @@ static void hand_over(gl_streams *q)
         rx->n_lost += block->n_samples;
         return;
     }
-    note_level(q, gl_rx_front_end_run(&rx->front_end, block->samples, block->n_samples, rx->scale),
-               block->n_samples);
+    rx->front_end.frozen = holds_own_burst(q, block);
+    const gl_block_level level =
+        gl_rx_front_end_run(&rx->front_end, block->samples, block->n_samples, rx->scale);
+    if (!rx->front_end.frozen)
+        note_level(q, level, block->n_samples);
     gl_block_queue_publish(rx->queue);
     gl_bell_ring(rx->on_samples);
 }

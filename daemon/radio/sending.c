@@ -184,6 +184,8 @@ static void begin_burst(gl_streams *q, uint64_t wanted)
     else if (tx->cursor < soonest)
         tx->cursor = now + info->write_lead;
 
+    if (now > tx->on_air_until + gl_streams_burst_doubt(q) + info->facts.rx_delay)
+        tx->on_air_from = tx->cursor;
     memset(&tx->burst, 0, sizeof tx->burst);
     tx->burst.timed = on_time || (stamped && info->traits->timed);
     if (wanted != GL_AT_ONCE && now + info->write_lead > start + info->facts.lead)

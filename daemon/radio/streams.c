@@ -11,6 +11,7 @@
 #define RX_QUEUE_S 0.25
 #define IDLE_S 0.1
 #define PATIENCE_S 0.2
+#define STAMP_DOUBT_S 0.5e-3
 
 enum {
     MAX_RX_QUEUE_SAMPLES = 1 << 21,
@@ -46,6 +47,8 @@ int gl_streams_init(gl_streams *q, const gl_radio_info *info, const gl_radio_con
     gl_timeline_init(&q->timeline, rate_hz, gl_now_s());
     gl_rx_front_end_init(&q->rx.front_end, config->iq_correction, config->shift_hz / rate_hz);
     q->rx.on_samples = on_samples;
+    q->rx.hears_itself = info->facts.transmits && info->facts.full_duplex &&
+                         config->tx_frequency_hz == config->rx_frequency_hz;
     if (init_receiving(&q->rx, info, err) < 0 || init_sending(&q->tx, info, err) < 0)
         return gl_fail(err, -ENOMEM, "out of memory for the radio's queues");
     q->tx.wake = gl_bell_create(err);
@@ -135,6 +138,12 @@ bool gl_streams_join(gl_streams *q, double timeout_s)
 double gl_streams_patience_s(const gl_streams *q)
 {
     return PATIENCE_S + 2 * (double)q->info.facts.rx_delay / q->info.facts.sample_rate_hz;
+}
+
+uint64_t gl_streams_burst_doubt(const gl_streams *q)
+{
+    return q->info.traits->timed ? (uint64_t)(STAMP_DOUBT_S * q->info.facts.sample_rate_hz)
+                                 : q->info.write_lead;
 }
 
 bool gl_streams_take_levels(gl_streams *q, gl_agc_levels *levels)

@@ -25,6 +25,7 @@ typedef struct {
 
     /* The receiving thread's. */
     gl_rx_front_end front_end;
+    bool hears_itself;
     gl_block *block; /* being filled */
     gl_block spill;  /* takes what the queue has no room for */
     bool spilling, gap_explained, overloaded;
@@ -35,6 +36,7 @@ typedef struct {
 typedef struct {
     gl_block_queue *queue;
     gl_bell *wake;
+    _Atomic uint64_t on_air_from;  /* the start of the bursts that may be yet to be heard */
     _Atomic uint64_t on_air_until; /* the end of all that has left the queue */
     _Atomic uint64_t n_samples;
     _Atomic double stuck_since_s; /* 0 while writes succeed */
@@ -77,6 +79,9 @@ bool gl_streams_join(gl_streams *q, double timeout_s);
 
 /* How long a healthy radio may go without moving samples. */
 double gl_streams_patience_s(const gl_streams *q);
+
+/* How many samples before or after its time a burst may be on the air. */
+uint64_t gl_streams_burst_doubt(const gl_streams *q);
 
 /* The levels since the last call. False if no samples have come. */
 bool gl_streams_take_levels(gl_streams *q, gl_agc_levels *levels);

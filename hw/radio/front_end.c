@@ -64,7 +64,7 @@ gl_block_level gl_rx_front_end_run(gl_rx_front_end *q, float complex *x, size_t 
     const gl_moments m = q->kernels->measure(x, n);
     const float complex mean = m.sum / (float)n;
     const double energy = m.energy - gl_power(mean) * (double)n;
-    if (isfinite(energy)) {
+    if (isfinite(energy) && !q->frozen) {
         q->dc += (mean - q->dc) * fminf((float)n / DC_MEMORY_SAMPLES, 1);
         learn_imbalance(q, m.sum_of_squares - m.sum * mean, energy);
     }

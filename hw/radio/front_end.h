@@ -15,6 +15,7 @@ typedef struct {
 typedef struct {
     const gl_sample_kernels *kernels;
     bool corrects_iq;
+    bool frozen; /* while the caller sets it, samples are corrected but not learnt from */
     gl_shifter shifter;
     double complex skew;     /* fading sums, less the DC: of x x, */
     double energy, variance; /* of |x|^2, and of the blocks' squared departures from the mean */

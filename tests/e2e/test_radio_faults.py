@@ -83,6 +83,17 @@ def test_a_radio_that_fails_to_retune_does_not_go_on_sending(lab):
 
 
 @slow
+@pytest.mark.parametrize("profile", ["b2xx", "lime"])
+def test_on_one_frequency_the_gain_follows_the_peer_and_not_our_own_bursts(profile, lab):
+    a, b = lab.pair({"radio.tx_frequency_hz": 2.45e9, "radio.rx_frequency_hz": 2.45e9},
+                    device=trials.PROFILES[profile][0])
+    a.set({"radio.tx_gain_db": 24})
+    wait_until(lambda: a.transfer(b, 5000) and b.status()["radio"]["rx_gain_db"] < 30)
+    a.transfer(b, 50000)
+    assert a.status()["radio"]["rx_gain_db"] >= 22  # a stalled host may cost one cut, of the three
+
+
+@slow
 def test_gain_control_shift_and_correction_rescue_a_link(lab):
     """One end starts far into clipping, and the other is tuned off the centre and corrects it."""
     a, b = lab.pair(a={"radio.rx_gain_db": 70}, b={"radio.shift_hz": 50e3},
