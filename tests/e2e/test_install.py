@@ -50,7 +50,8 @@ def test_links_in_the_docs_lead_somewhere():
     ("gaplinkd -s phy.modulation = qam2", "qam256"),
 ])
 def test_completion(prefix, line, offered):
-    script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _gaplink "$1"; echo "${COMPREPLY[*]}"'
+    script = ('source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _gaplink "$1";'
+              ' echo "${COMPREPLY[*]}"')
     file = prefix / "share/bash-completion/completions/gaplinkd.bash"
     assert run("bash", "-c", script, file, *line.split()).stdout.split() == [offered]
 
@@ -61,7 +62,8 @@ def test_completion(prefix, line, offered):
                                         ("gaplink.conf.5", "spectrum.avoid_hz"),
                                         ("gaplink-control.7", "record_start")])
 def test_man_pages_format_cleanly(prefix, page, word):
-    shown = run("man", "--warnings", "-E", "ascii", "-l", prefix / f"share/man/man{page[-1]}" / page)
+    file = prefix / f"share/man/man{page[-1]}" / page
+    shown = run("man", "--warnings", "-E", "ascii", "-l", file)
     assert word in shown.stdout and not shown.stderr
 
 
