@@ -9,6 +9,7 @@
 #include "cli/commands.h"
 #include "cli/iq_options.h"
 #include "cli/progress.h"
+#include "dsp/measure/trial.h"
 #include "dsp/transmitter.h"
 #include "hw/iq/writer.h"
 
@@ -77,6 +78,22 @@ static int choose_format(gl_call *call, gl_frame_format *format)
                        most);
     format->payload_bytes = most;
     return 0;
+}
+
+/* An edit that saves band interferes with itself, and dense modes cannot bear that. Where the limit
+ * lies depends on the edit, its parts and the code, so it is found by trying. */
+static void warn_if_undecodable(const gl_frame_format *format)
+{
+    enum { CLEAN_SNR_DB = 60, TRIES = 2 };
+    if (format->mode.waveform != GL_SC || gl_sc_saved_fraction(&format->mode.sc) == 0)
+        return;
+    gl_trial_params params = gl_trial_defaults();
+    params.format = *format;
+    gl_trial *trial = gl_trial_create(&params, NULL);
+    if (trial && gl_trial_run(trial, CLEAN_SNR_DB, 0, TRIES).lost > 0)
+        gl_log(GL_LOG_WARNING, "frames of this mode are lost even without noise: lower "
+                               "phy.edit_fraction, phy.modulation or phy.code_rate");
+    gl_trial_destroy(trial);
 }
 
 static int fail_to_read(const tx_job *job)
@@ -181,6 +198,7 @@ static int transmit(tx_job *job)
         return gl_call_fail(call, GL_EXIT_FAILED, "out of memory for a frame");
     if (!(job->transmitter = gl_transmitter_create(&call->err)))
         return GL_EXIT_FAILED;
+    warn_if_undecodable(&job->format);
     gl_catch_interrupts();
     return write_frames(job);
 }

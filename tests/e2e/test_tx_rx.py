@@ -64,6 +64,14 @@ def test_an_edit_calls_for_sc_unless_a_waveform_is_set(phy, waveform):
     assert gaplink_json("tx", "-", os.devnull, *settings(**phy), input="x")["waveform"] == waveform
 
 
+@pytest.mark.parametrize("modulation, decodable", [("qam16", True), ("qam256", False)])
+def test_an_edit_that_cannot_be_decoded_gets_a_warning(modulation, decodable):
+    options = settings(edit="delete", modulation=modulation, code_rate="3/4")
+    done = gaplink("tx", "-", "-", *options, input=DATA)
+    assert (received(np.frombuffer(done.stdout, "<c8")) == DATA) == decodable
+    assert (b"lost even without noise" in done.stderr) != decodable
+
+
 def test_any_waveform_mode_and_map_is_found_with_no_settings():
     choices, parts, sent = random.Random(4), [], b""
     for waveform in ("ofdm", "sc", "wavelet", "fmt") * 3:
@@ -128,7 +136,7 @@ JUNK = {
 def test_junk_gives_no_frame_and_the_next_frame_is_received(kind, tmp_path):
     iq, out = tmp_path / "a.cf32", tmp_path / "out"
     junk = JUNK[kind]().astype("<c8").tobytes()
-    iq.write_bytes(junk + np.pad(frames_of(DATA[:500]), 1000).tobytes() + junk)
+    iq.write_bytes(junk + frames_of(DATA[:500], *settings(modulation="qam64")).tobytes() + junk)
     report = gaplink_json("rx", iq, out)
     assert (report["frames_ok"], report["frames_bad"]) == (1, 0)
     assert out.read_bytes() == DATA[:500]
