@@ -79,7 +79,8 @@ def markdown(title: str, sections: Iterator[Section]) -> str:
     def plain(text: str) -> str:
         return text.replace("|", "\\|").replace("<", "&lt;").replace("*", "\\*")
 
-    lines = [f"# {title}", "", "Made from the programs' own tables by `scripts/manual.py build docs`."]
+    lines = [f"# {title}", "",
+             "Made from the programs' own tables by `scripts/manual.py build docs`."]
     for section in sections:
         lines += ["", f"## {section.title}"]
         for paragraph in filter(None, section.text.splitlines()):

@@ -106,7 +106,7 @@ def transfer(folder: Path, sent: Path, more: list[str]) -> list[Moment]:
 
 
 def tell(folder: Path, options: argparse.Namespace) -> None:
-    sent = options.file or make_archive(folder / "programs.tar")
+    sent: Path = options.file or make_archive(folder / "programs.tar")
     sent_hash = sha256(sent)
     moments = transfer(folder, sent, options.set)
     copy_hash = sha256(folder / "copy")
@@ -115,8 +115,9 @@ def tell(folder: Path, options: argparse.Namespace) -> None:
     print(f"\nSent      sha256 {sent_hash}\nReceived  sha256 {copy_hash}")
     if copy_hash != sent_hash:
         sys.exit("The hashes differ.")
-    print(f"The hashes match. Goodput {8 * sent.stat().st_size / seconds / 1e6:.1f} Mb/s over "
-          f"{seconds:.1f} s" + (f", at a median SNR of {snrs[len(snrs) // 2]} dB." if snrs else "."))
+    snr = f", at a median SNR of {snrs[len(snrs) // 2]} dB" if snrs else ""
+    goodput_bps = 8 * sent.stat().st_size / seconds
+    print(f"The hashes match. Goodput {goodput_bps / 1e6:.1f} Mb/s over {seconds:.1f} s{snr}.")
     waterfall.draw(moments, options.picture)
     print(f"The waterfall is in {options.picture}")
 

@@ -28,6 +28,17 @@ static size_t samples_with_line(const float complex *samples, size_t n_samples, 
     return n_samples - n >= SURELY_STOPPED ? n : n_samples;
 }
 
+static void learn(gl_dc_remover *q, float complex mean, float noise)
+{
+    q->variance += drift_per_block * drift_per_block * gl_power(q->level);
+    const float gain = GL_MAX(q->variance / (q->variance + noise), least_gain);
+    q->level += gain * (mean - q->level);
+    q->variance = (1 - gain) * (1 - gain) * q->variance + gain * gain * noise;
+    if (gl_power(q->level) < negligible)
+        q->level = 0;
+}
+
+/* A block gets the level from before it, so whatever starts within it spoils nothing earlier. */
 void gl_dc_remove(gl_dc_remover *q, float complex *out, const float complex *in, size_t n_samples)
 {
     float energy;
@@ -35,19 +46,16 @@ void gl_dc_remove(gl_dc_remover *q, float complex *out, const float complex *in,
     const float complex mean = q->kernels->admit(out, in, n_samples, &energy) / count;
     const float power = energy / count;
     const float other_power = GL_MAX(power - gl_power(mean), 1e-6f * power) + negligible;
-    const float noise = other_power / count;
+    const bool known = q->variance > 0;
+    if (!known)
+        q->level = mean;
 
-    float gain = 1;
-    if (q->variance > 0 && gl_power(mean - q->level) < step_power * other_power) {
-        q->variance += drift_per_block * drift_per_block * gl_power(q->level);
-        gain = GL_MAX(q->variance / (q->variance + noise), least_gain);
-    }
-    q->level = (1 - gain) * q->level + gain * mean;
-    q->variance = (1 - gain) * (1 - gain) * q->variance + gain * gain * noise;
-    if (gl_power(q->level) < negligible)
-        q->level = 0;
     const size_t with_line = samples_with_line(out, n_samples, q->level);
     q->kernels->shift(out, -q->level, with_line);
-    if (with_line < n_samples)
+    if (with_line < n_samples || gl_power(mean - q->level) > step_power * other_power)
         q->variance = 0;
+    else if (known)
+        learn(q, mean, other_power / count);
+    else
+        q->variance = other_power / count;
 }

@@ -196,6 +196,8 @@ TEST(junk_yields_no_frame_and_the_frame_that_touches_it_arrives)
             for (n_air = 0; n_air < length; n_air++)
                 air[n_air] = junk(kind, n_air);
             send(plain(GL_QAM64, 200));
+            for (size_t n = 0; n < 3000; n++)
+                air[n_air++] = junk(kind, n);
             check(listen(4000) == 1 && n_arrivals == 1, "kind %d, length %zu", kind, length);
         }
     }
