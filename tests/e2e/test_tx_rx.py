@@ -136,7 +136,8 @@ JUNK = {
 def test_junk_gives_no_frame_and_the_next_frame_is_received(kind, tmp_path):
     iq, out = tmp_path / "a.cf32", tmp_path / "out"
     junk = JUNK[kind]().astype("<c8").tobytes()
-    iq.write_bytes(junk + frames_of(DATA[:500], *settings(modulation="qam64")).tobytes() + junk)
+    frail = frames_of(DATA[:500], *settings(modulation="qam256", code_rate="5/6"))
+    iq.write_bytes(junk + frail.tobytes() + junk)
     report = gaplink_json("rx", iq, out)
     assert (report["frames_ok"], report["frames_bad"]) == (1, 0)
     assert out.read_bytes() == DATA[:500]
