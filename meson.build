@@ -2,8 +2,8 @@ project('gaplink', 'c', 'cpp',
   version: '0.1.0',
   license: 'GPL-3.0-or-later',
   meson_version: '>= 1.0',
-  default_options: ['c_std=c11', 'cpp_std=c++17', 'buildtype=debugoptimized', 'warning_level=2',
-                    'b_staticpic=true'])
+  default_options: ['c_std=c11', 'cpp_std=c++17', 'optimization=2', 'debug=false',
+                    'warning_level=2'])
 
 cc = meson.get_compiler('c')
 fs = import('fs')
@@ -13,8 +13,8 @@ add_project_arguments('-D_GNU_SOURCE', '-DGL_VERSION="@0@"'.format(meson.project
 add_project_arguments(cc.get_supported_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla', '-Wformat=2', '-Wundef',
   '-Wwrite-strings', '-Wpointer-arith', '-Wfloat-conversion', '-Wno-format-truncation',
-  '-fno-math-errno', '-fno-trapping-math', '-fopenmp-simd',
-  '-fcx-limited-range', '-fvisibility=hidden'), language: 'c')
+  '-fno-math-errno', '-fno-trapping-math', '-fopenmp-simd', '-fcx-limited-range',
+  '-fvisibility=hidden'), language: 'c')
 
 # Unrolled kernels take minutes to compile when every operation is instrumented or emulated.
 if get_option('b_sanitize') != 'none' or get_option('emulate_avx512')
@@ -39,59 +39,33 @@ elif host_machine.cpu_family() == 'aarch64'
   simd_levels = {'neon': ['-DGL_SIMD_NEON']}
 endif
 
-root = include_directories('.')
-soapysdr = dependency('SoapySDR')
-jansson = dependency('jansson')
-libconfig = dependency('libconfig')
-externals = {
-  'base': [cc.find_library('m'), dependency('threads')],
-  'dsp': [dependency('fftw3f'), dependency('volk'), cc.find_library('liquid')],
-  'hw': [soapysdr, jansson, libconfig, cc.find_library('dl')],
-  'daemon': [dependency('libzmq'), dependency('libsodium'), dependency('libsystemd')],
-}
-
-list = ['sh', '-c', 'find "$0" -name "$1" 2>/dev/null | sort']
-below = []
+# Each layer is a library that may use those before it. Its folder lists what goes in.
 layers = {}
+below = [declare_dependency(include_directories: '.')]
 foreach layer : ['base', 'dsp', 'hw', 'daemon']
-  plain = []
-  vector = []
-  foreach source : run_command(list, layer, '*.c', check: true).stdout().split()
-    if source.endswith('_simd.c')
-      vector += source
-    elif source != 'daemon/main.c'
-      plain += source
-    endif
-  endforeach
-  below += externals[layer]
+  subdir(layer)
+  below += libraries
+  headers = declare_dependency(dependencies: below).partial_dependency(compile_args: true,
+                                                                       includes: true)
   # Tracing comparisons helps a fuzzer through text, and only slows it down in arithmetic.
-  fuzz_args = get_option('fuzzers') and layer == 'dsp' ? ['-fno-sanitize-coverage=trace-cmp,stack-depth'] : []
-  parts = []
-  headers = declare_dependency(dependencies: below).partial_dependency(compile_args: true, includes: true)
-  if vector.length() > 0
-    foreach level, flags : simd_levels
-      parts += static_library(layer + '_' + level, vector, include_directories: root,
-                              c_args: flags + fuzz_args + '-ffp-contract=fast', dependencies: headers)
-    endforeach
-  endif
-  if plain.length() > 0
-    library = static_library(layer, plain, include_directories: root, link_whole: parts, c_args: fuzz_args,
-                             dependencies: headers)
-    below += declare_dependency(link_whole: library, include_directories: root)
-  endif
+  untraced = get_option('fuzzers') and layer == 'dsp'
+  flags = untraced ? ['-fno-sanitize-coverage=trace-cmp,stack-depth'] : []
+  kernels = []
+  foreach level, level_flags : vector_sources.length() > 0 ? simd_levels : {}
+    kernels += static_library(layer + '_' + level, vector_sources, dependencies: headers,
+                              c_args: flags + level_flags + '-ffp-contract=fast')
+  endforeach
+  library = static_library(layer, sources, link_whole: kernels, c_args: flags,
+                           dependencies: headers)
+  below = [declare_dependency(link_with: library)] + below
   layers += {layer: declare_dependency(dependencies: below)}
 endforeach
 
 subdir('hw/sim')
+subdir('cli')
 gaplinkd = executable('gaplinkd', 'daemon/main.c', dependencies: layers['daemon'], install: true)
-
-pages = []
-foreach page : ['page.html', 'page.css', 'page.js']
-  pages += custom_target(input: 'cli/web' / page, output: page + '.inc', capture: true,
-                         command: [find_program('scripts/embed'), '@INPUT@'])
-endforeach
-gaplink = executable('gaplink', run_command(list, 'cli', '*.c', check: true).stdout().split(), pages,
-                     dependencies: [layers['daemon'], dependency('libmicrohttpd')], install: true)
+gaplink = executable('gaplink', sources, include_directories: 'cli', install: true,
+                     dependencies: [layers['daemon'], dependency('libmicrohttpd')])
 
 subdir('conf')
 install_data('README.md', install_dir: doc_folder)
@@ -111,24 +85,19 @@ if meson.can_run_host_binaries() and get_option('b_sanitize') == 'none'
   install_symlink('gaplinkd.bash', pointing_to: 'gaplink.bash', install_dir: completions)
 endif
 
+# The programs are declared here so that they land beside gaplink, and find the simulated radio.
 if get_option('tests')
-  cmocka = dependency('cmocka')
-  support = static_library('support',
-    run_command(list, 'tests/support', '*.c', check: true).stdout().split(),
-    include_directories: root, dependencies: [cmocka] + externals['dsp'])
-  foreach source : run_command(list, 'tests/unit', 'test_*.c', check: true).stdout().split()
-    layer = source.split('/')[2]
-    test(fs.stem(source), executable(fs.stem(source), source, link_with: support,
-                                     dependencies: [layers[layer], cmocka]),
-         suite: layer, workdir: meson.project_source_root(), timeout: 120)
+  subdir('tests')
+  foreach path : unit_tests
+    layer = path.split('/')[0]
+    program = executable(fs.name(path), 'tests/unit' / path + '.c', link_with: support,
+                         dependencies: [layers[layer], cmocka])
+    test(fs.name(path), program, suite: layer, workdir: meson.project_source_root(), timeout: 120)
   endforeach
-  foreach source : run_command(list, 'tests/figures', '*.c', check: true).stdout().split()
-    executable('figure_' + fs.stem(source), source, link_with: support,
-               dependencies: [layers['daemon'], cmocka], build_by_default: false)
+  figure_programs = []
+  foreach name : figures
+    figure_programs += executable('figure_' + name, 'tests/figures' / name + '.c',
+      link_with: support, dependencies: [layers['daemon'], cmocka], build_by_default: false)
   endforeach
-  foreach folder : ['tests/radios', 'tests/fuzz']
-    if fs.exists(folder / 'meson.build')
-      subdir(folder)
-    endif
-  endforeach
+  alias_target('figures', figure_programs)
 endif

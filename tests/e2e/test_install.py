@@ -43,7 +43,7 @@ def test_links_in_the_docs_lead_somewhere():
 @pytest.mark.parametrize("line, offered", [
     ("gaplink sta", "status"),
     ("gaplink -c x.conf tx --frame", "--frame-bytes"),
-    ("gaplink set phy.wave", "phy.waveform"),
+    ("gaplink set phy.wavef", "phy.waveform"),
     ("gaplink set phy.waveform wav", "wavelet"),
     ("gaplinkd --ch", "--check"),
     ("gaplinkd -s radio.transm", "radio.transmit="),

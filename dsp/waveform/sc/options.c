@@ -28,7 +28,8 @@ double gl_sc_saved_fraction(const gl_sc_options *options)
 {
     if (options->edit < GL_EDIT_DELETE || options->multicarrier)
         return 0;
-    const double asked = options->edit_fraction ? options->edit_fraction : GL_DEFAULT_EDIT_FRACTION;
+    const double asked =
+        options->edit_fraction > 0 ? options->edit_fraction : GL_DEFAULT_EDIT_FRACTION;
     return rint(GL_CLAMP(asked, GL_MIN_EDIT_FRACTION, GL_MAX_EDIT_FRACTION) * FRACTION_STEPS) /
            FRACTION_STEPS;
 }

@@ -1,0 +1,17 @@
+sources = files(
+  'bench.c', 'client.c', 'control_key.c', 'doctor.c', 'get.c', 'iq_options.c', 'keygen.c', 'main.c',
+  'mask.c', 'progress.c', 'record.c', 'recv.c', 'rx.c', 'send.c', 'sense.c', 'set.c',
+  'settings_text.c', 'sim.c', 'status.c', 'sweep.c', 'tx.c', 'web.c',
+  'bench/benchmark.c', 'bench/chains.c', 'bench/codes.c', 'bench/kernels.c', 'bench/liquid_peer.c',
+  'bench/stream.c',
+  'doctor/findings.c', 'doctor/host.c', 'doctor/radio.c',
+  'sweep/air.c', 'sweep/parallel.c', 'sweep/table.c',
+  'transfer/note.c', 'transfer/transfer.c',
+  'web/metrics.c', 'web/server.c',
+)
+
+embed = find_program('../scripts/embed')
+foreach page : ['page.html', 'page.css', 'page.js']
+  sources += custom_target(input: 'web' / page, output: page + '.inc', capture: true,
+                           command: [embed, '@INPUT@'])
+endforeach
