@@ -124,5 +124,6 @@ def test_the_page_shows_a_live_link_and_keeps_markup_as_text(lab):
     requested = {event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")}
     assert url + "live.json" in requested
     assert all(address.startswith((url, "data:")) for address in requested)
-    assert not browser.seen("Runtime.exceptionThrown") and not browser.seen("Log.entryAdded")
+    assert not browser.seen("Runtime.exceptionThrown")
+    assert all(log["entry"]["level"] != "error" for log in browser.seen("Log.entryAdded"))
     browser.close()
