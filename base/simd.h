@@ -135,9 +135,12 @@ GL_INLINE void gl_vf_store_int8(int8_t *to, gl_vf v)
     const __m256i low = _mm256_shuffle_epi8((__m256i)whole, _mm256_set1_epi32(0x0c080400));
     const __m128i bytes =
         _mm_unpacklo_epi32(_mm256_castsi256_si128(low), _mm256_extracti128_si256(low, 1));
+#elif defined(GL_SIMD_AVX512) /* left to itself, the compiler narrows one lane at a time */
+    const __m128i bytes =
+        GL_AVX512(cvtsepi32_epi8)((gl_native_int)(whole - (gl_vi)gl_vf_splat(GL_ROUNDING_BIAS)));
 #else
-    typedef int8_t narrow __attribute__((vector_size(GL_LANES)));
-    const narrow bytes = __builtin_convertvector(whole, narrow);
+    const int16x4_t halves = vmovn_s32(whole);
+    const int8x8_t bytes = vmovn_s16(vcombine_s16(halves, halves));
 #endif
     memcpy(to, &bytes, GL_LANES);
 }

@@ -56,17 +56,6 @@ GL_INLINE gl_vf to_float(gl_vu v)
     return __builtin_convertvector((gl_vi)v, gl_vf);
 }
 
-GL_INLINE gl_vf square_root(gl_vf v)
-{
-#if defined(GL_SIMD_AVX512)
-    return GL_AVX512(sqrt_ps)(v);
-#elif defined(GL_SIMD_AVX2)
-    return _mm256_sqrt_ps(v);
-#else
-    return vsqrtq_f32(v);
-#endif
-}
-
 /* magnitude * exp(j 2 pi turns) for |turns| <= 1/2, by fitted polynomials good to -104 dB. */
 GL_INLINE samples polar(gl_vf magnitude, gl_vf turns)
 {
@@ -113,7 +102,7 @@ static void add_noise(float complex *x, size_t n, gl_noise_key key, uint32_t fir
             turns[i / GL_LANES] = to_float(angle) * 0x1p-32f;
         }
         for (size_t i = 0; i < count; i += GL_LANES)
-            uniform[i / GL_LANES] = amplitude * square_root(minus_log(uniform[i / GL_LANES]));
+            uniform[i / GL_LANES] = amplitude * gl_vf_square_root(minus_log(uniform[i / GL_LANES]));
         for (size_t i = 0; i < count; i += GL_LANES) {
             const samples noise = polar(uniform[i / GL_LANES], turns[i / GL_LANES]);
             if (i + GL_LANES <= count)
