@@ -104,7 +104,9 @@ uint64_t gl_engine_round(const gl_engine *q)
 
 uint64_t gl_engine_patience(const gl_engine *q)
 {
-    return GL_MAX(gl_engine_ms(q, PATIENCE_MS) + 2 * gl_engine_round(q), 3 * q->peer.beat / 2);
+    /* Under a duty-cycle limit at either end, a second chance comes only a beat later. */
+    const uint64_t beat = GL_MAX(q->peer.beat, gl_engine_beat(q));
+    return GL_MAX(gl_engine_ms(q, PATIENCE_MS) + 2 * gl_engine_round(q), 3 * beat / 2);
 }
 
 uint64_t gl_engine_hold(const gl_engine *q)
@@ -168,7 +170,7 @@ static void begin_search(gl_engine *q, uint64_t underlay_from)
 {
     q->search = (gl_search){.on = true,
                             .underlay_from = underlay_from,
-                            .traffic_from = underlay_from + 6 * plain_beat(q),
+                            .traffic_from = underlay_from + 6 * gl_engine_beat(q),
                             .rung = GL_FIRST_RUNG};
 }
 

@@ -127,8 +127,8 @@ void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out)
     const size_t possible = gl_frame_payload_fitting(&out->format, GL_MAX_FRAME_SAMPLES);
     if (possible <= GL_BLOCK_OVERHEAD)
         return;
-    const size_t wanted =
-        block_room(&out->format, bare + GL_UNDERLAY_PAYLOAD_BEATS * gl_engine_beat(q));
+    const double allowed = GL_UNDERLAY_PAYLOAD_BEATS * q->config.duty_cycle * gl_engine_beat(q);
+    const size_t wanted = block_room(&out->format, bare + (uint64_t)allowed);
     const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
     if (q->announced == GL_UNDERLAY)
         note_capacity(q, &out->format, room);

@@ -27,8 +27,8 @@ def shipped(name: str) -> str:
 def start(lab: Any, bench: Bench, scenario: str, settings: dict[str, str] | None = None) -> Any:
     path = lab.folder / "scenario.conf"
     path.write_text(scenario)
-    return lab.pair({"radio.sample_rate_hz": str(RATE_HZ), **(settings or {})}, tun=True, wait=False,
-                    device=f"scenario={path},seed={bench.seeds[0]}")
+    return lab.pair({"radio.sample_rate_hz": str(RATE_HZ), **(settings or {})}, tun=True,
+                    wait=False, device=f"scenario={path},seed={bench.seeds[0]}")
 
 
 def air_time_s(first: Any) -> float:

@@ -229,7 +229,8 @@ static void launch(bench *b, bench_end *e, const gl_outgoing *out)
 static void transmit(bench *b, bench_end *e)
 {
     static uint8_t message[GL_MAX_MESSAGE_BYTES];
-    for (; e->messages_sent < e->messages_wanted; e->messages_sent++) {
+    /* Making a message only to have it refused takes time, so they are offered in batches. */
+    for (; b->now / STEP % 8 == 0 && e->messages_sent < e->messages_wanted; e->messages_sent++) {
         const size_t n_bytes = message_bytes(e, e->messages_sent);
         write_record(message, n_bytes, e->messages_sent);
         if (!gl_engine_send_message(e->engine, message, n_bytes))

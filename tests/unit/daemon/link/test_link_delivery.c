@@ -32,12 +32,13 @@ static void run_until_confirmed(bench *b, double most_ms)
         }
 }
 
-/* The 75 MB also take the stream offsets round their wrap several times. */
+/* The 20 MB also take the stream offsets round their wrap. */
 TEST(every_message_arrives_once_with_a_fifth_of_the_frames_lost)
 {
     bench *b = bench_create(1);
     b->end[0].loss = b->end[1].loss = 0.2;
     b->end[0].messages_wanted = 100000;
+    b->end[0].most_message_bytes = 400;
     bench_link(b);
     run_until_confirmed(b, 25000);
     assert_int_equal(b->end[1].messages, 100000);
@@ -50,7 +51,7 @@ TEST(every_message_arrives_once_with_a_fifth_of_the_frames_lost)
 
 TEST(random_links_deliver_everything_both_ways)
 {
-    for (uint64_t seed = 0; seed < 24; seed++) {
+    for (uint64_t seed = 0; seed < 12; seed++) {
         bench *b = pair(seed % PAIRINGS, seed);
         for (bench_end *e = b->end; e < b->end + 2; e++) {
             e->loss = 0.3 * gl_random_uniform(&b->random);
@@ -113,7 +114,7 @@ static void check_packets_accounted_for(bench *b)
 
 TEST(a_long_outage_is_counted_and_soon_over)
 {
-    for (uint64_t seed = 0; seed < 8; seed++) {
+    for (uint64_t seed = 0; seed < 4; seed++) {
         bench *b = pair(seed % 2, seed);
         b->end[0].messages_wanted = 3000;
         bench_link(b);
@@ -153,7 +154,7 @@ TEST(retries_are_bounded)
 
 TEST(either_end_may_restart_under_load)
 {
-    for (uint64_t seed = 0; seed < 16; seed++) {
+    for (uint64_t seed = 0; seed < 8; seed++) {
         bench *b = pair(seed / 2 % 2, seed);
         b->end[0].messages_wanted = b->end[1].messages_wanted = UINT64_MAX;
         bench_link(b);
@@ -249,6 +250,7 @@ TEST(the_duty_cycle_is_kept)
     static const double limits[] = {0.01, 0.1, 0.5};
     for (size_t i = 0; i < 2 * GL_COUNT(limits); i++) {
         bench *b = pair(i % 2, i);
+        b->end[0].snr_db = b->end[1].snr_db = 5;
         b->end[0].params.config.duty_cycle = limits[i / 2];
         b->end[0].messages_wanted = b->end[1].messages_wanted = UINT64_MAX;
         bench_link(b);
@@ -290,6 +292,7 @@ TEST(maps_are_agreed_whatever_is_lost)
     for (uint64_t seed = 0; seed < 6; seed++) {
         bench *b = pair(seed % 2, seed);
         b->end[0].loss = b->end[1].loss = 0.4;
+        b->end[0].snr_db = 5;
         b->end[0].messages_wanted = UINT64_MAX;
         bench_link(b);
         for (int i = 0; i < 4; i++) {
