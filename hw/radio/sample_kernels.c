@@ -29,8 +29,10 @@ static float limit_part(float x, float most)
 static void limit(float complex *out, const float complex *in, size_t n, float complex scale,
                   float most)
 {
+    const float complex turned = gl_complex(-cimagf(scale), crealf(scale));
     for (size_t i = 0; i < n; i++) {
-        const float complex x = scale * in[i];
+        /* By parts, since C's complex product may turn a NaN into an infinity. */
+        const float complex x = crealf(in[i]) * scale + cimagf(in[i]) * turned;
         out[i] = gl_complex(limit_part(crealf(x), most), limit_part(cimagf(x), most));
     }
 }

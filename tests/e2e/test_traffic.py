@@ -83,7 +83,8 @@ def test_pipes_work_both_ways_at_once_with_a_bar_on_a_terminal(pair, tmp_path):
     receivers = [end.spawn_cli("recv", "-", text=False) for end in pair]
     cat = pair[0].spawn("cat", original)
     senders = [pair[0].spawn_cli("send", "-", stdin=cat.stdout),
-               pair[1].spawn_cli("send", original, stderr=terminal, env={"PATH": os.defpath})]
+               pair[1].spawn_cli("send", original, stderr=terminal,
+                                 env={**os.environ, "TERM": "xterm"})]
     assert [end.communicate(timeout=30)[0] for end in receivers] == [original.read_bytes()] * 2
     assert [end.wait(10) for end in senders + receivers] == [0] * 4
     assert b"original [" in os.read(screen, 4096)

@@ -113,11 +113,13 @@ static double find_threshold(experiment *q, double snr_db)
     memset(q->channel, 0, sizeof q->channel);
     while (excess_errors(q, snr_db + step_db, 10) > 1)
         snr_db += step_db;
-    for (double here = excess_errors(q, snr_db, q->n_errors);; snr_db += step_db) {
+    double here = excess_errors(q, snr_db, q->n_errors);
+    for (;;) {
         const double next = excess_errors(q, snr_db + step_db, q->n_errors);
         if (next < 0)
             return snr_db + step_db * here / (here - next);
         here = next;
+        snr_db += step_db;
     }
 }
 

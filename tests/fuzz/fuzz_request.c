@@ -6,7 +6,7 @@
 static void try_settings(json_t *settings)
 {
     static gl_config defaults;
-    if (!defaults.radio.sample_rate_hz)
+    if (defaults.radio.sample_rate_hz == 0)
         gl_config_defaults(&defaults);
     gl_config config = defaults;
     gl_error err = {0};

@@ -9,7 +9,7 @@
 static int try_config(const gl_conf *file, gl_error *err)
 {
     static gl_config defaults;
-    if (!defaults.radio.sample_rate_hz)
+    if (defaults.radio.sample_rate_hz == 0)
         gl_config_defaults(&defaults);
     gl_config config = defaults;
     gl_frame_format format = {.payload_bytes = 100};

@@ -92,8 +92,9 @@ bank_outcome bank_link_pass(bank_link *q, const gl_frame_format *format,
     memset(q->on_air + SILENCE + n_samples, 0, SILENCE * sizeof *q->on_air);
 
     gl_frame_plan *plan = &q->outcome.plan;
-    q->outcome = (bank_outcome){
-        .plan = {*format, gl_cells_needed(format)}, .sent = q->sent, .received = q->received};
+    q->outcome = (bank_outcome){.plan = {.format = *format, .cells = gl_cells_needed(format)},
+                                .sent = q->sent,
+                                .received = q->received};
     gl_waveform_ops_of(format->mode.waveform)->plan(plan, NULL);
     gl_cells_encode(q->encoder, format, plan->cells, q->priority, q->payload, q->sent);
 

@@ -93,7 +93,8 @@ TEST(plans_hold_their_cells_with_less_than_a_row_to_spare)
     gl_random random = gl_random_seeded(6);
     for (int trial = 0; trial < 2000; trial++) {
         const gl_fb_shape *shape = shapes[trial % 4];
-        gl_frame_plan plan = {.format = {gl_mode_default(), 1 + gl_random_below(&random, 3000)}};
+        gl_frame_plan plan = {.format = {.mode = gl_mode_default(),
+                                         .payload_bytes = 1 + gl_random_below(&random, 3000)}};
         plan.format.mode.map = gl_random_next(&random) >> gl_random_below(&random, 56) | 1;
         plan.format.mode.modulation = gl_random_below(&random, GL_MODULATIONS);
         plan.format.mode.code_rate = gl_random_below(&random, GL_CODE_RATES);
@@ -126,7 +127,8 @@ TEST(the_air_format_stays_as_it_is)
     assert_int_equal(bits, 0xfee6);
 
     /* 99 subcarriers, 4 rows of training, and 12000 cells with a pilot after each 22: 127 rows. */
-    gl_frame_plan plan = {.format = {gl_mode_default(), 1500}, .cells = {0, 12000}};
+    gl_frame_plan plan = {.format = {.mode = gl_mode_default(), .payload_bytes = 1500},
+                          .cells = {0, 12000}};
     assert_int_equal(gl_fb_plan(&plan, shapes[0], NULL), 0);
     assert_int_equal(plan.body_samples, 131 * 128 + 352);
     /* 50 subcarriers, and a pilot after each 18: 254 rows. */
@@ -137,7 +139,8 @@ TEST(the_air_format_stays_as_it_is)
 
 TEST(impossible_plans_and_options_are_refused)
 {
-    gl_frame_plan plan = {.format = {gl_mode_default(), 10}, .cells = {0, 100}};
+    gl_frame_plan plan = {.format = {.mode = gl_mode_default(), .payload_bytes = 10},
+                          .cells = {0, 100}};
     gl_mode *mode = &plan.format.mode;
     for (uint32_t bits = 0; bits < 16; bits++) {
         assert_int_equal(gl_wavelet_ops.unpack_options(mode, bits), bits < 6);

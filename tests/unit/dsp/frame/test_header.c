@@ -8,7 +8,12 @@
 TEST(the_fields_lie_as_the_air_format_says)
 {
     const gl_header header = {
-        .format = {.mode = {GL_WAVELET, GL_QAM64, GL_RATE_3_4, GL_MAP_USABLE, 3, GL_PREFIX_LONG},
+        .format = {.mode = {.waveform = GL_WAVELET,
+                            .modulation = GL_QAM64,
+                            .code_rate = GL_RATE_3_4,
+                            .map = GL_MAP_USABLE,
+                            .guard_bins = 3,
+                            .prefix = GL_PREFIX_LONG},
                    .payload_bytes = 1500,
                    .priority_bytes = 33,
                    .redundancy = 2,
