@@ -363,9 +363,10 @@ void gl_engine_retuned(gl_engine *q)
 gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
 {
     const bool silent = data_is_silent(q, time);
-    gl_listening listening = {.underlay = silent && gl_may_use_underlay(&q->config),
-                              .taken = q->gaps.taken & ~q->gaps.skirts};
+    gl_listening listening = {.underlay = silent && gl_may_use_underlay(&q->config)};
+    /* Out of contact, what the sensor takes for another user may be the peer. */
     if (time < q->contact_until) {
+        listening.taken = q->gaps.taken & ~q->gaps.skirts;
         const float offset = q->status.carrier_offset_hz / (float)q->turns.radio.sample_rate_hz;
         const gl_map sent = q->peer.map | (q->wishes.ours.map & GL_MAP_USABLE);
         listening.peer_map =

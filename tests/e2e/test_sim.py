@@ -47,6 +47,11 @@ def test_it_starts_over_the_underlay_in_a_crowded_band():
     assert result["goodput_bps"] > 2e6 and result["timeline"][-1]["subbands"] <= 10
 
 
+def test_a_restarted_end_is_not_deafened_by_taking_its_peer_for_another_user():
+    result = gaplink_json("sim", SCENARIOS / "restart.conf", "-s", "link.duplex=time", "--seed", 3)
+    assert result["longest_outage_ms"] < 300
+
+
 def test_an_avoided_band_stays_empty_through_calls_data_and_the_underlay(scenario):
     """The band is in use at first, which gives the watch its reference."""
     result = gaplink_json("sim", scenario("""
