@@ -121,6 +121,9 @@ static void note_quality(gl_engine *q, const gl_frame *frame, uint64_t number)
     q->peer.frame_samples = frame->end - frame->start;
     q->peer.snr_db = by_underlay(frame) ? quality->effective_db : quality->snr_db;
     if (!by_underlay(frame)) {
+        /* If data gets through again one way, a probe is likely to the other way. */
+        if (gl_since(frame->end, q->peer.data_heard_at) > gl_engine_patience(q))
+            q->search.probed_last = false;
         q->peer.data_frame = number;
         q->peer.data_heard_at = frame->end;
         q->peer.data_db = quality->effective_db;
@@ -156,7 +159,7 @@ static void note_echo(gl_engine *q, unsigned echo_samples)
 
 static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
 {
-    const gl_path_news news = gl_path_report(&q->path, control, now);
+    const gl_path_news news = gl_path_report(&q->path, control, now, gl_engine_patience(q));
     if (news.latest) {
         q->status.tx.snr_db = control->snr_db;
         note_echo(q, control->echo_samples);
@@ -319,6 +322,12 @@ static bool may_wish(const gl_engine *q, const gl_sensor_report *report, uint64_
            gl_since(time, q->wishes.quiet_at) > 2 * gl_engine_beat(q);
 }
 
+/* The other causes only say how a map came about. */
+static bool is_state(gl_wish_cause cause)
+{
+    return cause == GL_WISH_NOT_SENSING || cause == GL_WISH_NO_GAP;
+}
+
 void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time)
 {
     gl_wishes *wishes = &q->wishes;
@@ -338,9 +347,9 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
     const gl_wish wish = q->config.sensing ? gl_gaps_wish(&q->gaps, &wishes->ours, wishes->offset)
                                            : (gl_wish){GL_MAP_ALL, false, GL_WISH_NOT_SENSING};
     const bool gives_way = wishes->ours.map & ~wish.map;
-    const bool same =
-        wish.map == wishes->ours.map && wish.neighbours == wishes->ours.neighbours &&
-        (wish.cause == GL_WISH_NOT_SENSING) == (wishes->ours.cause == GL_WISH_NOT_SENSING);
+    const bool same = wish.map == wishes->ours.map && wish.neighbours == wishes->ours.neighbours &&
+                      (wish.cause == wishes->ours.cause ||
+                       !(is_state(wish.cause) || is_state(wishes->ours.cause)));
     if (wishes->our_epoch && (same || (!gives_way && time < wishes->made_at + moment.beat)))
         return;
     /* However long it goes unanswered, a new wish never takes the epoch of the one in force. */
@@ -366,7 +375,9 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
     gl_listening listening = {.underlay = silent && gl_may_use_underlay(&q->config)};
     /* Out of contact, what the sensor takes for another user may be the peer. */
     if (time < q->contact_until) {
-        listening.taken = q->gaps.taken & ~q->gaps.skirts;
+        /* With no gap at all, we ask the peer to share the users' band. */
+        const gl_map asked_for = q->wishes.free_here & GL_MAP_USABLE;
+        listening.taken = q->gaps.taken & ~q->gaps.skirts & ~asked_for;
         const float offset = q->status.carrier_offset_hz / (float)q->turns.radio.sample_rate_hz;
         const gl_map sent = q->peer.map | (q->wishes.ours.map & GL_MAP_USABLE);
         listening.peer_map =

@@ -53,6 +53,20 @@ static errand search_errand(const gl_engine *q)
     return probe ? PROBE : NOTHING;
 }
 
+/* In turns the ends' beats differ, so that the leader's sets the pace and they do not meet. */
+static uint64_t leaders_pace(uint64_t beat)
+{
+    return 3 * beat / 4;
+}
+
+/* A frame that starts too near the leader's next one would be lost, and that one with it. */
+static bool would_meet_leader(const gl_engine *q, uint64_t start)
+{
+    const uint64_t due = q->peer.heard_at - q->peer.frame_samples + leaders_pace(q->peer.beat);
+    return gl_turns_taken(&q->turns) && !q->session.leader &&
+           start + 5 * q->turns.peer.reply / 4 > due && start < due + 5 * q->turns.own.reply / 4;
+}
+
 static errand next_errand(const gl_engine *q, uint64_t start)
 {
     if (q->turns.open)
@@ -67,6 +81,8 @@ static errand next_errand(const gl_engine *q, uint64_t start)
         const bool long_down = gl_since(q->now, q->path.heard_at) > gl_engine_hold(q);
         return long_down && q->now >= q->greeting.due_at ? HELLO : search_errand(q);
     }
+    if (would_meet_leader(q, start))
+        return NOTHING;
     /* In turns, the wait for the answer has passed already. */
     const uint64_t pause = gl_turns_taken(&q->turns) ? 0 : gl_engine_round(q) / 2;
     const bool ask_again = wants_answer(q) && q->now >= q->turns.sent_until + pause;
@@ -201,10 +217,9 @@ static void plan_next(gl_engine *q, errand what, const gl_outgoing *out)
     const uint64_t beat = gl_engine_beat(q), end = out->start + out->n_samples;
     const bool down = q->status.state != GL_LINK_UP && q->path.heard >= GL_FIRST_COUNT;
     q->answer_at = GL_NEVER;
-    /* In turns the ends' beats differ, so that the leader's sets the pace and they do not meet. */
     if (out->n_quiet || q->now >= q->beat_at)
         q->beat_at =
-            q->now + (gl_turns_taken(&q->turns) && q->session.leader ? 3 * beat / 4 : beat);
+            q->now + (gl_turns_taken(&q->turns) && q->session.leader ? leaders_pace(beat) : beat);
     if (what == PROBE) {
         /* Each probe deafens us, so in turns they leave room for whole frames of the underlay. */
         const bool sparse =

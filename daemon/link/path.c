@@ -37,7 +37,7 @@ static uint64_t first_unanswered(const gl_path *q)
     return GL_NEVER;
 }
 
-gl_path_news gl_path_report(gl_path *q, const gl_control *control, uint64_t now)
+gl_path_news gl_path_report(gl_path *q, const gl_control *control, uint64_t now, uint64_t patience)
 {
     gl_path_news news = {0};
     const uint64_t heard = gl_unwrap(control->heard, GL_COUNT_BITS, q->next);
@@ -46,7 +46,8 @@ gl_path_news gl_path_report(gl_path *q, const gl_control *control, uint64_t now)
     q->heard = heard;
     q->heard_at = now;
     news.latest = remembered(q, heard);
-    if (news.latest && news.latest->poll && now > news.latest->end) {
+    /* A report that comes later than that has sat out an outage. */
+    if (news.latest && news.latest->poll && now - news.latest->end < patience) {
         const double sample = (double)(now - news.latest->end);
         q->round_trip += (sample - q->round_trip) / (q->round_trip > 0 ? 8 : 1);
     }

@@ -33,4 +33,4 @@ typedef struct {
     const gl_sent_frame *latest, *data;
 } gl_path_news;
 
-gl_path_news gl_path_report(gl_path *q, const gl_control *control, uint64_t now);
+gl_path_news gl_path_report(gl_path *q, const gl_control *control, uint64_t now, uint64_t patience);

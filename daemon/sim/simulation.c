@@ -184,21 +184,24 @@ static void befall(gl_simulation *q, const gl_incident *incident)
     }
 }
 
-/* A flow with no pace of its own keeps just enough waiting to fill the next frame, or turn. */
-static bool window_open(const gl_simulation *q, const station *s)
+/* A flow with no pace of its own keeps just enough waiting to fill the next frame, or turn,
+ * unless the queue overflows first. */
+static bool window_open(const gl_simulation *q, const station *s, uint64_t dropped_before)
 {
     const gl_link_status status = gl_simulation_status(q, s->end);
     const double turn_s = status.time_division ? 0.012 + 2e-3 * status.round_trip_ms : 0;
-    return status.state == GL_LINK_UP &&
-           (double)status.waiting_bytes <=
-               (double)status.frame_bytes + turn_s * status.capacity_bps / 8;
+    const double wanted = (double)status.frame_bytes + turn_s * status.capacity_bps / 8;
+    return status.state == GL_LINK_UP && (double)status.waiting_bytes <= wanted &&
+           status.counters[GL_PACKETS_DROPPED] == dropped_before;
 }
 
 static void offer(gl_simulation *q, station *s, gl_sim_flow *flow)
 {
     const gl_flow_params *params = &flow->params;
+    const uint64_t dropped = gl_simulation_status(q, s->end).counters[GL_PACKETS_DROPPED];
     for (; gl_sim_flow_due(flow, q->account.time); flow->offered++) {
-        if (params->kind == GL_FLOW_PACKETS && !(params->interval_ms > 0) && !window_open(q, s))
+        if (params->kind != GL_FLOW_MESSAGES && !(params->interval_ms > 0) &&
+            !window_open(q, s, dropped))
             return;
         gl_sim_flow_write(flow, q->record);
         if (params->kind != GL_FLOW_MESSAGES)

@@ -52,6 +52,12 @@ def test_a_restarted_end_is_not_deafened_by_taking_its_peer_for_another_user():
     assert result["longest_outage_ms"] < 300
 
 
+def test_a_flow_with_no_pace_ends_even_if_the_queue_cannot_hold_a_turn(scenario):
+    result = gaplink_json("sim", scenario("""
+        duration_s = 1.5; radios = { a = "hackrf"; }; traffic = ({ bytes = 40; });"""))
+    assert result["a"]["packets_dropped"] > 0 and result["flows"][0]["delivered"] > 0
+
+
 def test_an_avoided_band_stays_empty_through_calls_data_and_the_underlay(scenario):
     """The band is in use at first, which gives the watch its reference."""
     result = gaplink_json("sim", scenario("""

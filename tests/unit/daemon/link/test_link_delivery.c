@@ -215,6 +215,40 @@ TEST(a_lone_packet_goes_at_once_and_an_idle_link_is_nearly_silent)
     }
 }
 
+TEST(lone_packets_keep_clear_of_the_leaders_beat)
+{
+    for (int from = 0; from < 2; from++) {
+        bench *b = pair(HACKRFS, 1);
+        bench_link(b);
+        bench_run(b, 2000);
+        for (unsigned n = 0; n < 30; n++) {
+            bench_send_packet(b, from, 84);
+            bench_run(b, 1000 + 600 * gl_random_uniform(&b->random));
+        }
+        assert_int_equal(b->end[!from].packets, 30);
+        assert_int_equal(bench_count(b, from, GL_FRAMES_RESENT), 0);
+        bench_destroy(b);
+    }
+}
+
+TEST(an_outage_is_not_taken_for_a_round_trip)
+{
+    for (uint64_t seed = 0; seed < 8; seed++) {
+        bench *b = pair(seed % 2, seed);
+        b->end[0].messages_wanted = UINT64_MAX;
+        bench_link(b);
+        bench_run(b, 50);
+        b->end[1].loss = 1;
+        bench_run(b, 5);
+        b->end[0].loss = 1;
+        bench_run(b, 1500);
+        b->end[1].loss = 0;
+        bench_run(b, 1000);
+        check_range(bench_status(b, 0).round_trip_ms, 0.5, 20);
+        bench_destroy(b);
+    }
+}
+
 TEST(stalls_cost_no_repeats)
 {
     bench *b = bench_create(1);
@@ -287,6 +321,16 @@ TEST(live_changes_lose_nothing)
     bench_destroy(b);
 }
 
+static gl_map data_map;
+
+/* The status would not do: with so much lost, it now and then shows the underlay. */
+static void note_data_map(bench *b, int from, const bench_frame *sent)
+{
+    (void)b;
+    if (from == 0 && sent->frame.format.mode.waveform != GL_UNDERLAY)
+        data_map = sent->frame.format.mode.map;
+}
+
 TEST(maps_are_agreed_whatever_is_lost)
 {
     for (uint64_t seed = 0; seed < 6; seed++) {
@@ -294,13 +338,13 @@ TEST(maps_are_agreed_whatever_is_lost)
         b->end[0].loss = b->end[1].loss = 0.4;
         b->end[0].snr_db = 5;
         b->end[0].messages_wanted = UINT64_MAX;
+        b->tap = note_data_map;
         bench_link(b);
         for (int i = 0; i < 4; i++) {
             b->end[1].users = gl_map_of_run((gl_run){8 + gl_random_below(&b->random, 40), 6});
             bench_run(b, 1200);
-            const gl_map map = bench_status(b, 0).tx.mode.map;
-            assert_int_equal(map & b->end[1].users, 0);
-            check_range(gl_map_count(map), 40, 44);
+            assert_int_equal(data_map & b->end[1].users, 0);
+            check_range(gl_map_count(data_map), 40, 44);
         }
         bench_destroy(b);
     }
@@ -341,6 +385,8 @@ int main(void)
         cmocka_unit_test(either_end_may_restart_under_load),
         cmocka_unit_test(a_full_receiver_holds_messages_back_but_not_packets),
         cmocka_unit_test(a_lone_packet_goes_at_once_and_an_idle_link_is_nearly_silent),
+        cmocka_unit_test(lone_packets_keep_clear_of_the_leaders_beat),
+        cmocka_unit_test(an_outage_is_not_taken_for_a_round_trip),
         cmocka_unit_test(stalls_cost_no_repeats),
         cmocka_unit_test(turns_follow_the_load),
         cmocka_unit_test(the_duty_cycle_is_kept),
