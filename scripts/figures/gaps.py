@@ -62,9 +62,9 @@ def standing(places: list[float]) -> str:
                    f" offset_hz = {place:.0f};" for place in places), duration_s=0.6, warmup_s=0.2)
 
 
-def avoiding(places: list[float], margin_hz: float) -> str:
+def avoiding(places: list[float], margin_hz: float) -> list[list[int]]:
     reach = USER_WIDTH_HZ / 2 + margin_hz
-    return "(" + ", ".join(f"[{x - reach:.0f}, {x + reach:.0f}]" for x in places) + ")"
+    return [[round(x - reach), round(x + reach)] for x in places]
 
 
 def hand_set(bench: Bench, seed: int) -> dict[str, float]:
@@ -76,7 +76,7 @@ def hand_set(bench: Bench, seed: int) -> dict[str, float]:
 
     return {"auto": goodput({}), **{
         waveform: max(goodput({"phy.waveform": waveform, "spectrum.sensing": "false",
-                               "spectrum.avoid_hz": avoiding(places, margin_hz)})
+                               "spectrum.avoid_hz": str(avoiding(places, margin_hz))})
                       for margin_hz in (-40e3, 20e3, 120e3))
         for waveform in ("ofdm", "sc", "wavelet", "fmt")}}
 

@@ -24,7 +24,7 @@ def shipped(name: str) -> str:
     return (SCENARIOS / f"{name}.conf").read_text()
 
 
-def start(lab: Any, bench: Bench, scenario: str, settings: dict[str, str] | None = None) -> Any:
+def start(lab: Any, bench: Bench, scenario: str, settings: dict[str, Any] | None = None) -> Any:
     path = lab.folder / "scenario.conf"
     path.write_text(scenario)
     return lab.pair({"radio.sample_rate_hz": str(RATE_HZ), **(settings or {})}, tun=True,
@@ -41,7 +41,7 @@ def reply_times_s(output: str) -> list[float]:
     return [float(stamp) for stamp in re.findall(r"^\[([\d.]+)\].* time=", output, re.MULTILINE)]
 
 
-def transfer(bench: Bench, scenario: str, settings: dict[str, str] | None = None,
+def transfer(bench: Bench, scenario: str, settings: dict[str, Any] | None = None,
              seconds: int = 4) -> tuple[float, float]:
     """Goodput in Mb/s and the longest outage in ms. With no link, all the time is outage."""
     with harness.Lab() as lab:
