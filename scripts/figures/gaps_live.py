@@ -8,6 +8,7 @@ import importlib
 import re
 import sys
 import time
+from statistics import median
 from typing import Any
 
 from gaps import CAPTURES, RECORDINGS, among, avoiding, places_hz, standing
@@ -131,7 +132,9 @@ def neighbours(bench: Bench) -> None:
 
 def clean(bench: Bench) -> None:
     """what sensing and choosing cost on a clean channel"""
-    auto, plain = transfer(bench, CLEAN)[0], transfer(bench, CLEAN, PLAIN_OFDM)[0]
+    # One stall of the host costs more than that, so they take turns.
+    runs = [(transfer(bench, CLEAN)[0], transfer(bench, CLEAN, PLAIN_OFDM)[0]) for _ in range(5)]
+    auto, plain = map(median, zip(*runs))
     bench.show(f"{auto:.2f} Mb/s beside {plain:.2f}", 100 * (1 - auto / plain), "%", most=5)
 
 
