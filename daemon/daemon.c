@@ -10,6 +10,7 @@
 #include "base/text.h"
 #include "base/thread.h"
 #include "base/workers.h"
+#include "daemon/link/shape.h"
 #include "daemon/service.h"
 #include "daemon/settings/key_file.h"
 
@@ -24,16 +25,21 @@ static int check_folder(const char *folder, gl_error *err)
     return gl_fail(err, -EINVAL, "control.record_folder: there is no folder %s", folder);
 }
 
-int gl_daemon_prepare(gl_config *config, gl_access *access, gl_error *err)
+static int check_mode(const gl_config *config, gl_error *err)
 {
     gl_mode mode;
+    return gl_config_mode(config, &mode, err) < 0 ? -EINVAL : gl_shape_check(&config->link, err);
+}
+
+int gl_daemon_prepare(gl_config *config, gl_access *access, gl_error *err)
+{
     if (sodium_init() < 0)
         return gl_fail(err, -EIO, "libsodium cannot start");
     if (!*config->radio.device)
         return gl_fail(err, -EINVAL, "radio.device is not set%s%s",
                        *config->origin.path ? " in " : ": name a settings file with -c",
                        config->origin.path);
-    if (gl_config_mode(config, &mode, err) < 0 || gl_key_load(&config->link, err) < 0 ||
+    if (check_mode(config, err) < 0 || gl_key_load(&config->link, err) < 0 ||
         gl_access_load(access, &config->control, err) < 0 ||
         check_folder(config->control.record_folder, err) < 0)
         return gl_config_blame(config, err);
@@ -123,8 +129,7 @@ static int check_live(const gl_daemon *q, const gl_config *next, gl_error *err)
                        "unequal only with a restart");
     if (sodium_memcmp(next->link.key, q->config.link.key, sizeof next->link.key) != 0)
         return gl_fail(err, -EPERM, "security.key_file holds a new key, which needs a restart");
-    gl_mode mode;
-    if (gl_config_mode(next, &mode, err) < 0)
+    if (check_mode(next, err) < 0)
         return -EINVAL;
     return gl_radio_io_check(q->radio, &next->radio, err);
 }

@@ -14,7 +14,6 @@ enum {
     OVERHEADS_PER_FRAME = 8, /* at least, so that narrow maps stay efficient */
     QUIET_PERIODS_PER_BEAT = 60,
     LONGEST_TURN = GL_MAX_FRAME_SAMPLES - (1 << 18), /* what a radio's queue is sure to hold */
-    TYPICAL_CONTROL_BYTES = 48,
     LEAST_MESSAGE_ROOM = 1 << 14,
 };
 
@@ -141,7 +140,7 @@ void gl_engine_reshape(gl_engine *q)
     const gl_wish wish = wish_to_follow(q);
     const gl_mode former = q->shape;
     q->shape_reason = gl_shape_data(&q->shape, &q->config, &wish, q->long_echoes);
-    const gl_frame_format control = {.mode = q->shape, .priority_bytes = TYPICAL_CONTROL_BYTES};
+    const gl_frame_format control = {.mode = q->shape, .priority_bytes = GL_TYPICAL_CONTROL_BYTES};
     q->control_samples = gl_frame_samples(&control, NULL);
     if (q->shape.waveform == former.waveform && q->shape.map == former.map)
         return;

@@ -5,7 +5,7 @@
 #include "dsp/transmitter.h"
 #include "dsp/waveform/underlay/rungs.h"
 
-enum { LONG_CONTROL_BYTES = 72 };
+enum { LONG_CONTROL_BYTES = 72, LEAST_TRAFFIC_BYTES = 8 };
 
 static const float RUNG_MARGIN_DB = 3;
 
@@ -95,9 +95,10 @@ static bool as_set(const gl_link_config *config, gl_mode *mode)
     return gl_only_underlay(config) && !left_open;
 }
 
-static bool carries_control(gl_mode mode, gl_error *err)
+static bool fits(gl_mode mode, size_t priority_bytes, size_t payload_bytes, gl_error *err)
 {
-    const gl_frame_format format = {.mode = mode, .priority_bytes = LONG_CONTROL_BYTES};
+    const gl_frame_format format = {
+        .mode = mode, .priority_bytes = priority_bytes, .payload_bytes = payload_bytes};
     const size_t n_samples = gl_frame_samples(&format, err);
     if (n_samples > GL_MAX_FRAME_SAMPLES)
         gl_fail(err, -ERANGE, "its shortest frame would take %zu samples, and a link allows %d",
@@ -105,12 +106,18 @@ static bool carries_control(gl_mode mode, gl_error *err)
     return n_samples && n_samples <= GL_MAX_FRAME_SAMPLES;
 }
 
+static bool carries_link(gl_mode mode, gl_error *err)
+{
+    return fits(mode, LONG_CONTROL_BYTES, 0, err) &&
+           fits(mode, GL_TYPICAL_CONTROL_BYTES, GL_BLOCK_OVERHEAD + LEAST_TRAFFIC_BYTES, err);
+}
+
 gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
 {
     gl_mode mode;
-    if (as_set(config, &mode) && carries_control(mode, NULL))
+    if (as_set(config, &mode) && carries_link(mode, NULL))
         return mode;
-    while (rung && !carries_control(on_rung(config, rung), NULL))
+    while (rung && !fits(on_rung(config, rung), LONG_CONTROL_BYTES, 0, NULL))
         rung--;
     return on_rung(config, rung);
 }
@@ -118,7 +125,7 @@ gl_mode gl_shape_underlay(const gl_link_config *config, unsigned rung)
 int gl_shape_check(const gl_link_config *config, gl_error *err)
 {
     gl_mode mode;
-    if (!as_set(config, &mode) || carries_control(mode, err))
+    if (!as_set(config, &mode) || carries_link(mode, err))
         return 0;
     gl_error_wrap(err, "phy.waveform: this underlay cannot carry a link");
     return -EINVAL;

@@ -3,6 +3,8 @@
 
 #include "daemon/link/wire.h"
 
+enum { GL_TYPICAL_CONTROL_BYTES = 48 };
+
 /* The waveform and map of data frames; their modulation and code rate are chosen frame by frame.
  * Returns why, as static text. */
 const char *gl_shape_data(gl_mode *mode, const gl_link_config *config, const gl_wish *wish,

@@ -104,6 +104,7 @@ def test_a_broken_limit_fails_the_run(scenario):
     ("incidents = ({ kind = \"change\"; settings = { link.duplex = \"time\"; }; });",
      "cannot change"),
     ("radios = { a = \"hackrf\"; }; a = { link.duplex = \"frequency\"; };", "cannot hear"),
+    ("settings = { phy.waveform = underlay; phy.underlay_repeats = 4; };", "cannot carry a link"),
     ("settings = { security.call_sign = \"A B\"; };", "no spaces"),
 ])
 def test_a_bad_scenario_is_refused_with_its_cause(scenario, text, cause):

@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from harness import SHARED, gaplink, gaplink_json
+from harness import GAPLINKD, SHARED, Refused, gaplink, gaplink_json, run
 
 RATE_HZ = 10e6
 
@@ -103,3 +103,12 @@ def test_ping_passes_over_the_underlay_alone_below_the_noise(lab):
     a, b = lab.pair({"phy.waveform": "underlay", "radio.sample_rate_hz": 4e6},
                     device="snr_db=-16", tun=True)
     assert len(a.ping(b, count=3, interval_s=0.5, wait_s=10)) == 3
+
+
+def test_a_daemon_refuses_an_underlay_too_slow_to_carry_traffic(lab):
+    slow = {"phy.waveform": "underlay", "phy.underlay_repeats": 4}
+    with pytest.raises(Refused, match="cannot carry a link"):
+        lab.daemon().start().set(slow)
+    unstarted = lab.daemon("b", slow)
+    unstarted.write_conf()
+    assert "cannot carry a link" in run(GAPLINKD, "-c", unstarted.conf, "--check", status=2).stderr
