@@ -95,6 +95,14 @@ static gl_frame_quality head_quality(const gl_headed_frame *headed)
     return quality;
 }
 
+/* Spikes near the largest sample can overflow a waveform's estimates. The link averages them, and
+ * would never be rid of a NaN. */
+static bool is_finite(const gl_frame_quality *quality)
+{
+    return isfinite(quality->snr_db + quality->effective_db + quality->level_db +
+                    quality->carrier_offset + quality->clock_ppm + quality->echo_samples);
+}
+
 void gl_body_read(gl_body_reader *q, gl_headed_frame *headed, const float complex *samples,
                   const gl_rx_options *options, gl_frame *frame, gl_receiver_counts *counts)
 {
@@ -119,7 +127,7 @@ void gl_body_read(gl_body_reader *q, gl_headed_frame *headed, const float comple
         .payload = fields.payload,
         .combined = fields.combined,
         .remembered = fields.remembered,
-        .quality = report.quality,
+        .quality = is_finite(&report.quality) ? report.quality : head_quality(headed),
         .cells = fields.cells,
         .n_cells = fields.cells ? plan->cells.total : 0,
     };

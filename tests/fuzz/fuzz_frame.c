@@ -14,8 +14,10 @@ static void judge(void *context, const gl_frame *frame)
     (void)context;
     require(!frame->payload || memcmp(frame->payload, fields, frame->format.payload_bytes) == 0);
     require(!frame->priority || memcmp(frame->priority, fields, frame->format.priority_bytes) == 0);
-    require(frame->start <= frame->end && isfinite(frame->quality.snr_db) &&
-            isfinite(frame->quality.effective_db) && isfinite(frame->quality.carrier_offset));
+    const gl_frame_quality *q = &frame->quality;
+    require(frame->start <= frame->end);
+    require(isfinite(q->snr_db + q->effective_db + q->level_db + q->carrier_offset + q->clock_ppm +
+                     q->echo_samples));
 }
 
 static bool take_format(fuzz_input *input, gl_frame_format *format)

@@ -18,6 +18,8 @@ def frames():
                     + f"{modulation % 2 * 9:07b}" + "0" * 46 + f"{0x01ffffffffffff80:064b}")
             for choices in (b"\0", b"\xff", b"\1\xc0\x20\x10" + struct.pack("f", 1) + b"\0"):
                 yield int(bits, 2).to_bytes(19, "big") + choices
+    # Spikes that overflow the single carrier's tracker.
+    yield bytes.fromhex("26a8008582390039000000806829144445477369676d662e68805d00")
 
 
 def link_steps():
