@@ -1,6 +1,8 @@
 #include "dsp/frame/quality.h"
 
-#include <math.h>
+#include "base/maths.h"
+
+static const float HIGHEST_SNR = 1e15f; /* so that sums stay finite */
 
 static float decibels(float ratio)
 {
@@ -13,7 +15,8 @@ void gl_quality_from_bins(gl_frame_quality *quality, const gl_bins *bins,
     float snr[GL_BINS] = {0}, used[GL_BINS] = {0}, total = 0, bits = 0;
     for (unsigned i = 0; i < bins->count; i++) {
         const unsigned bin = bins->bin[i];
-        snr[bin] = signal[bin] / noise[bin];
+        const float ratio = signal[bin] / noise[bin];
+        snr[bin] = ratio > 0 ? GL_MIN(ratio, HIGHEST_SNR) : 0;
         used[bin] = 1;
     }
     for (unsigned s = 0, k = 0; s < GL_SUBBANDS; s++, k += GL_BINS_PER_SUBBAND) {

@@ -20,6 +20,9 @@ def frames():
                 yield int(bits, 2).to_bytes(19, "big") + choices
     # Spikes that overflow the single carrier's tracker.
     yield bytes.fromhex("26a8008582390039000000806829144445477369676d662e68805d00")
+    # An SNR that overflows.
+    yield bytes.fromhex("24000000800700096d706c657875000005fffffb27ffa80007802bb3"
+                        "8dbb9a8c00008ab363663332b30163733136bb8ab3b3b301ff8080ff")
 
 
 def link_steps():
