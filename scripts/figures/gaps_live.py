@@ -134,7 +134,7 @@ def clean(bench: Bench) -> None:
     """what sensing and choosing cost on a clean channel"""
     # One stall of the host costs more than that, so they take turns.
     runs = [(transfer(bench, CLEAN)[0], transfer(bench, CLEAN, PLAIN_OFDM)[0]) for _ in range(5)]
-    auto, plain = map(median, zip(*runs))
+    auto, plain = median(run[0] for run in runs), median(run[1] for run in runs)
     bench.show(f"{auto:.2f} Mb/s beside {plain:.2f}", 100 * (1 - auto / plain), "%", most=5)
 
 
