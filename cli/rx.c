@@ -18,6 +18,7 @@ enum {
     /* This long after a data frame, the costly search for the underlay begins again: soon enough
      * to catch most of a preamble that follows directly. */
     DATA_HOLD_SAMPLES = 4096,
+    STEERING_SAMPLES = 2048,
 };
 
 typedef struct {
@@ -65,6 +66,19 @@ static void steer_underlay_search(rx_job *job)
     }
 }
 
+/* The search is steered on a fixed grid, so that the result is the same however a pipe cuts it. */
+static void receive_block(rx_job *job, const float complex *block, size_t n_samples)
+{
+    for (size_t at = 0, n; at < n_samples; at += n) {
+        const size_t into_step = job->n_samples % STEERING_SAMPLES;
+        if (into_step == 0)
+            steer_underlay_search(job);
+        n = GL_MIN(n_samples - at, STEERING_SAMPLES - into_step);
+        gl_receive(job->receiver, block + at, n);
+        job->n_samples += n;
+    }
+}
+
 static int receive_all(rx_job *job, gl_iq_reader *reader, float complex *block)
 {
     gl_error *err = &job->call->err;
@@ -73,9 +87,7 @@ static int receive_all(rx_job *job, gl_iq_reader *reader, float complex *block)
     ssize_t n = 0;
     while (!job->write_failed && !gl_interrupted() &&
            (n = gl_iq_read(reader, block, BLOCK_SAMPLES, err)) > 0) {
-        steer_underlay_search(job);
-        gl_receive(job->receiver, block, (size_t)n);
-        job->n_samples += (uint64_t)n;
+        receive_block(job, block, (size_t)n);
         gl_progress_update(&progress, (double)job->n_samples);
     }
     gl_progress_clear(&progress);

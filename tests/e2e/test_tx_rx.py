@@ -90,8 +90,9 @@ def test_the_underlay_is_sought_unless_another_waveform_is_set():
     assert received(hidden, *settings(waveform="underlay")) == b"below"
     assert received(hidden, *settings(waveform="ofdm")) == b""
     plain = frames_of(b"above")
-    mixed = np.concatenate([hidden, plain, hidden, plain])
-    assert received(mixed) == b"belowabove" * 2
+    for lead in range(0, 16384, 1900):
+        mixed = np.concatenate([np.zeros(lead), hidden, plain, hidden, plain])
+        assert received(mixed) == b"belowabove" * 2
 
 
 @pytest.mark.parametrize("frame_bytes", [1, 61, 1500])
