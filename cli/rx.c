@@ -16,7 +16,7 @@
 enum {
     BLOCK_SAMPLES = 16384,
     /* This long after a data frame, the costly search for the underlay begins again: soon enough
-     * to catch most of a preamble that follows directly. */
+     * that the receiver still holds the start of a preamble that follows directly. */
     DATA_HOLD_SAMPLES = 4096,
     STEERING_SAMPLES = 2048,
 };

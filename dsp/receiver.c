@@ -36,6 +36,7 @@ struct gl_receiver {
     gl_finder *finder;
     gl_body_reader *bodies;
     gl_underlay_rx *underlay;
+    int64_t underlay_time; /* of the next sample that it has not had */
 
     receiver_state state;
     uint8_t header[GL_HEADER_BYTES];
@@ -56,6 +57,7 @@ static void start_stream(gl_receiver *q, int64_t time)
     memset(q->buffer, 0, GL_LOCK_HISTORY * sizeof *q->buffer);
     q->window = (gl_window){q->buffer, time - GL_LOCK_HISTORY, time};
     q->n_partial = 0;
+    q->underlay_time = time;
     q->dc = gl_dc_remover_make();
     q->state = FINDING;
     gl_finder_reset(q->finder, time);
@@ -208,15 +210,25 @@ static float complex *free_space(const gl_receiver *q)
     return q->buffer + (q->window.end - q->window.start);
 }
 
+/* A search that was paused begins a little way back, where a short preamble may have started. */
+static void feed_underlay(gl_receiver *q, size_t n_fresh)
+{
+    const int64_t back = q->window.end - (int64_t)n_fresh - GL_LOCK_HISTORY;
+    const int64_t from = GL_MAX(q->underlay_time, GL_MAX(back, q->window.start));
+    gl_underlay_receive(q->underlay, gl_window_at(q->window, from), (size_t)(q->window.end - from),
+                        (uint64_t)from);
+    q->underlay_time = q->window.end;
+}
+
 /* Whole blocks, but for the last of a stream. */
 static void take_in(gl_receiver *q, const float complex *samples, size_t n_samples)
 {
     float complex *fresh = free_space(q);
     for (size_t at = 0; at < n_samples; at += BLOCK)
         gl_dc_remove(&q->dc, fresh + at, samples + at, GL_MIN(n_samples - at, (size_t)BLOCK));
-    if (q->params.underlay)
-        gl_underlay_receive(q->underlay, fresh, n_samples, (uint64_t)q->window.end);
     q->window.end += (int64_t)n_samples;
+    if (q->params.underlay)
+        feed_underlay(q, n_samples);
     run_stages(q);
 }
 
