@@ -200,7 +200,7 @@ static void offer(gl_simulation *q, station *s, gl_sim_flow *flow)
     const gl_flow_params *params = &flow->params;
     const uint64_t dropped = gl_simulation_status(q, s->end).counters[GL_PACKETS_DROPPED];
     for (; gl_sim_flow_due(flow, q->account.time); flow->offered++) {
-        if (params->kind != GL_FLOW_MESSAGES && !(params->interval_ms > 0) &&
+        if (params->kind == GL_FLOW_PACKETS && !(params->interval_ms > 0) &&
             !window_open(q, s, dropped))
             return;
         gl_sim_flow_write(flow, q->record);
