@@ -32,13 +32,12 @@ static void run_until_confirmed(bench *b, double most_ms)
         }
 }
 
-/* The 20 MB also take the stream offsets round their wrap. */
+/* The 75 MB also take the stream offsets round their wrap several times. */
 TEST(every_message_arrives_once_with_a_fifth_of_the_frames_lost)
 {
     bench *b = bench_create(1);
     b->end[0].loss = b->end[1].loss = 0.2;
     b->end[0].messages_wanted = 100000;
-    b->end[0].most_message_bytes = 400;
     bench_link(b);
     run_until_confirmed(b, 25000);
     assert_int_equal(b->end[1].messages, 100000);
@@ -51,7 +50,7 @@ TEST(every_message_arrives_once_with_a_fifth_of_the_frames_lost)
 
 TEST(random_links_deliver_everything_both_ways)
 {
-    for (uint64_t seed = 0; seed < 12; seed++) {
+    for (uint64_t seed = 0; seed < 24; seed++) {
         bench *b = pair(seed % PAIRINGS, seed);
         for (bench_end *e = b->end; e < b->end + 2; e++) {
             e->loss = 0.3 * gl_random_uniform(&b->random);
@@ -114,7 +113,7 @@ static void check_packets_accounted_for(bench *b)
 
 TEST(a_long_outage_is_counted_and_soon_over)
 {
-    for (uint64_t seed = 0; seed < 4; seed++) {
+    for (uint64_t seed = 0; seed < 8; seed++) {
         bench *b = pair(seed % 2, seed);
         b->end[0].messages_wanted = 3000;
         bench_link(b);
@@ -154,7 +153,7 @@ TEST(retries_are_bounded)
 
 TEST(either_end_may_restart_under_load)
 {
-    for (uint64_t seed = 0; seed < 8; seed++) {
+    for (uint64_t seed = 0; seed < 16; seed++) {
         bench *b = pair(seed / 2 % 2, seed);
         b->end[0].messages_wanted = b->end[1].messages_wanted = UINT64_MAX;
         bench_link(b);
