@@ -1,5 +1,4 @@
 sources += files(
-  'bank.c', 'bursts.c', 'comb.c', 'compliance.c', 'fit.c', 'floor.c', 'mask.c', 'sensor.c', 'silences.c',
-  'survey.c',
-  'regrowth.c',
+  'bank.c', 'burst_detector.c', 'bursts.c', 'comb.c', 'compliance.c', 'fit.c', 'floor.c', 'mask.c',
+  'regrowth.c', 'sensor.c', 'silences.c', 'survey.c',
 )

@@ -5,19 +5,16 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "dsp/spectrum/burst_detector.h"
 #include "dsp/spectrum/floor.h"
 
 enum {
     FRAME = GL_SENSOR_FRAME_SAMPLES,
     HOP = GL_BINS,
     MOMENT_SAMPLES = 64, /* short enough to fit in the pause between two frames on the air */
-    SPARSE_STRIDE = 4,   /* one FFT frame in this many is taken beside our own signal */
     FLOOR_FRAMES = 48,   /* averaged for each update of the floor */
     UNDERLAY_FRAMES = 6, /* FFT frames hold as many values as the pilots of its shortest control */
     MAX_MARKS = 256,
-    SIGHTING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
-    SKIRT_SUBBANDS = 2,    /* into the watched map, from a user beside it */
-    COVERING_FRAMES = 32,  /* that vote, so that the weak edges of bursts do not decide */
 };
 
 /* Page's cumulative sum of LLRs. For an FFT frame at level x, in units of the noise floor,
@@ -30,20 +27,11 @@ static const float GAIN = 1.6f, BREAK_EVEN = 1.3f, CERTAIN = 24;
 /* The bursts of a user this far above the floor are timed frame by frame. */
 static const float STRONG = 8, STRONG_USER_OFF = 2.5f;
 /* Clipping lets the strongest user's trace fade in six FFT frames. */
-static const float RECENT_CLIP = 4, PRESENT = 1.6f;
+static const float RECENT_CLIP = 4;
 /* Of our own level, d sub-bands away from our map, divided by d: plain OFDM's side lobes. */
 static const float LEAKAGE = 0.06f, ADJACENT_LEAKAGE = 3 * 0.06f;
 /* Of another link's level: its intermodulation and its image lie under this. */
 static const float SPILL = 0.01f;
-/* One FFT frame shows a burst where a sub-band is this far over the floor beside another, or the
- * second alone. Its mean over a map, with each sub-band clipped at the first, shows a wide one. */
-static const float BURST = 4, LONE_BURST = 10, WIDE = 2.8f;
-static const float COVERED = 0.85f; /* of the usable band */
-static const float OVER_OWN =
-    2.5f; /* of our own peak level: a burst that shows through our signal */
-static const float UNSEEN_PEAK = 2;   /* what fading may yet add to that */
-static const float PEAK_MEMORIES = 4; /* the peak's time constant, in those of the burst meter */
-static const float FADING_DOPPLER = 1e-6f; /* in cycles a sample */
 /* Time constants, in FFT frames. */
 static const float RECENT_FRAMES = 4, USER_FRAMES = 16;
 
@@ -89,16 +77,9 @@ typedef struct {
     float floor_sum[GL_SUBBANDS];
     unsigned floor_frames;
     bool was_pause;
-    int covering; /* above 0: most wide bursts that were seen whole left no gap */
-    bool hiding;  /* sub-bands are judged only between such bursts */
-    gl_burst_meter meter;
+    bool hiding; /* sub-bands are judged only between bursts */
+    gl_burst_detector bursts;
     gl_silence_meter silences;
-    gl_map watched;    /* for bursts */
-    float own_density; /* of the latest frame; 0: none has come */
-    float own_peak;    /* the most that fading has lately made of that */
-    uint64_t own_at;
-    uint64_t fading_until; /* till then the path may explain what frames take for bursts */
-    uint64_t wide_until, narrow_until; /* unless such bursts have shown in the samples too */
     uint64_t judged_to, last_active[GL_SUBBANDS];
 } memory;
 
@@ -175,9 +156,8 @@ static void place_own_signal(own_signal *own, gl_map map)
 
 void gl_sensor_reset(gl_sensor *q)
 {
-    q->m = (memory){.noise.most_hold = q->params.floor_hold_samples,
-                    .meter.memory_samples = q->params.burst_memory_samples,
-                    .watched = GL_MAP_USABLE};
+    q->m = (memory){.noise.most_hold = q->params.floor_hold_samples};
+    gl_burst_detector_init(&q->m.bursts, q->params.burst_memory_samples);
     place_own_signal(&q->m.own, 0);
 }
 
@@ -202,41 +182,14 @@ void gl_sensor_gain_changed(gl_sensor *q, float factor)
     m->queued = m->floor_frames = 0;
 }
 
-/* A receiver that lags a fade, or whose prefix an echo outlasts, sees errors that come and go.
- * Those vanish with our signal, and a neighbour does not. Nor is another link's spill a burst. */
-static gl_burst_trust trust_in(gl_sensor *q, const gl_frame *frame)
-{
-    memory *m = &q->m;
-    if (frame->quality.doppler > FADING_DOPPLER || frame->format.mode.pilots != GL_PILOTS_STILL)
-        m->fading_until = frame->end + q->params.burst_memory_samples;
-    const bool suspect =
-        q->ceded || frame->end < m->fading_until ||
-        frame->quality.echo_samples > (float)gl_prefix_samples(frame->format.mode.prefix);
-    return (gl_burst_trust){true, suspect && frame->end > m->wide_until,
-                            suspect && frame->end > m->narrow_until};
-}
-
 void gl_sensor_note_frame(gl_sensor *q, const gl_frame *frame)
 {
-    memory *m = &q->m;
-    const gl_map map = frame->format.mode.map;
-    const gl_map watched = frame->format.mode.waveform == GL_UNDERLAY ? m->watched : map;
-    /* What was seen in another map may be the steady users that this one avoids. */
-    if (watched != m->watched)
-        m->wide_until = m->narrow_until = 0;
-    m->watched = watched;
-    m->own_density =
-        (float)gl_from_db(frame->quality.level_db) * GL_SUBBANDS / (float)gl_map_count(map);
-    const float age = (float)(frame->end - m->own_at) / (float)q->params.burst_memory_samples;
-    m->own_peak = GL_MAX(m->own_density, m->own_peak * expf(-age / PEAK_MEMORIES));
-    m->own_at = frame->end;
-    gl_burst_meter_advance(&m->meter, frame->end, m->watched);
-    gl_burst_meter_mark(&m->meter, frame->end, &frame->hits, trust_in(q, frame));
+    gl_burst_detector_note_frame(&q->m.bursts, frame, q->ceded != 0);
 }
 
 void gl_sensor_finish(gl_sensor *q)
 {
-    gl_burst_meter_flush(&q->m.meter, q->m.watched);
+    gl_burst_meter_flush(&q->m.bursts.meter, q->m.bursts.watched);
 }
 
 void gl_sensor_mark(gl_sensor *q, uint64_t start, uint64_t end, gl_map map)
@@ -325,7 +278,7 @@ static void weigh(tally *restrict t, const float *restrict power, const float *r
 void gl_sensor_note_noise(gl_sensor *q, const float noise[GL_SUBBANDS])
 {
     memory *m = &q->m;
-    if (!(m->noise.level > 0) || gl_burst_meter_is_bursty(&m->meter))
+    if (!(m->noise.level > 0) || gl_burst_meter_is_bursty(&m->bursts.meter))
         return;
     own_signal seen = {0};
     float power[GL_SUBBANDS];
@@ -354,78 +307,12 @@ static void learn_floor(memory *m, const fft_frame *it)
     m->floor_frames = 0;
 }
 
-static float clipped_mean(const float *power, const float *noise, gl_map map)
-{
-    float sum = 0;
-    for (gl_map rest = map; rest; rest &= rest - 1)
-        sum += GL_MIN(power[__builtin_ctzll(rest)] / noise[__builtin_ctzll(rest)], BURST);
-    return sum / (float)gl_map_count(map);
-}
-
-static gl_map find_bursts(const float *power, const float *noise)
-{
-    gl_map high = 0, lone = 0;
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        high |= (gl_map)(power[s] > BURST * noise[s]) << s;
-        lone |= (gl_map)(power[s] > LONE_BURST * noise[s]) << s;
-    }
-    return lone | (high & (high << 1 | high >> 1));
-}
-
-/* True if most of the watched map shows only noise, though our own signal would stand out. */
-static bool is_idle(const memory *m, const fft_frame *it, gl_map hit)
-{
-    const gl_map rest = m->watched & ~gl_map_widen(hit, 1);
-    return 2 * gl_map_count(rest) > gl_map_count(m->watched) &&
-           clipped_mean(it->power, m->noise.subband, rest) < BREAK_EVEN &&
-           (!(hit & m->watched) || m->own_density > LONE_BURST * m->noise.level);
-}
-
-static bool is_over_own(const memory *m, const fft_frame *it)
-{
-    const float peak = m->own_peak * (it->start < m->fading_until ? UNSEEN_PEAK : 1);
-    unsigned over = 0;
-    for (gl_map rest = m->watched; rest; rest &= rest - 1)
-        over += it->power[__builtin_ctzll(rest)] > OVER_OWN * (peak + m->noise.level);
-    return m->own_density > 0 && 2 * over > gl_map_count(m->watched);
-}
-
-/* While our own signal may be on, it can be told only that the peer is idle, or that a burst is far
- * above it. The frames say the rest. Returns true if a wide burst may be on. */
-static bool time_bursts(gl_sensor *q, const fft_frame *it, const float *noise)
-{
-    memory *m = &q->m;
-    const bool ours = m->own.map & m->watched;
-    gl_map hit[SPARSE_STRIDE] = {find_bursts(it->power, noise) & GL_MAP_USABLE};
-    gl_hits hits = {GL_HITS_ALL, hit, ours ? SPARSE_STRIDE : 1};
-    if (ours ? is_over_own(m, it) : hit[0] && clipped_mean(it->power, noise, m->watched) > WIDE)
-        hit[0] = GL_MAP_ALL;
-    else if (ours && !is_idle(m, it, hit[0]))
-        hits.known = GL_HITS_UNKNOWN;
-    for (size_t i = 1; i < SPARSE_STRIDE; i++)
-        hit[i] = hit[0];
-    gl_burst_meter_mark(&m->meter, it->start + FRAME, &hits, (gl_burst_trust){0});
-    const uint64_t until = it->start + SIGHTING_MEMORIES * q->params.burst_memory_samples;
-    if (hit[0] == GL_MAP_ALL)
-        m->wide_until = until;
-    else if (!ours && hit[0] && hit[0] & ~gl_map_widen(~m->watched, SKIRT_SUBBANDS))
-        m->narrow_until = until;
-    if (!m->own.map && hit[0] == GL_MAP_ALL) {
-        unsigned present = 0;
-        for (gl_map rest = GL_MAP_USABLE; rest; rest &= rest - 1)
-            present += it->power[__builtin_ctzll(rest)] > PRESENT * noise[__builtin_ctzll(rest)];
-        const bool covers = (float)present > COVERED * (float)gl_map_count(GL_MAP_USABLE);
-        m->covering = GL_CLAMP(m->covering + (covers ? 1 : -1), -COVERING_FRAMES, COVERING_FRAMES);
-    }
-    return ours || hit[0] == GL_MAP_ALL;
-}
-
 /* No map avoids a burst that leaves no gap, so a link judges the sub-bands between them. What it
  * had seen until it knew that was the bursts. */
 static bool hides_bursts(memory *m)
 {
     const bool was_hiding = m->hiding;
-    m->hiding = m->covering > 0 && m->own_density > 0 && gl_burst_meter_is_bursty(&m->meter);
+    m->hiding = gl_burst_detector_is_covered(&m->bursts);
     for (size_t s = 0; m->hiding && !was_hiding && s < GL_SUBBANDS; s++)
         m->tally.evidence[s] = m->tally.recent[s] = (float)(m->tally.active[s] = 0);
     return m->hiding;
@@ -466,10 +353,12 @@ static void judge(gl_sensor *q, const fft_frame *it)
     static const own_signal HIDDEN = {0};
     float room[GL_SUBBANDS];
     const float *noise = noise_under(q, it, room);
-    const bool in_burst = time_bursts(q, it, noise), hidden = hides_bursts(m) && in_burst;
+    const gl_burst_view view = {it->start, it->power, noise, m->noise.level, own_map};
+    const bool in_burst = gl_burst_detector_take(&m->bursts, &view);
+    const bool hidden = hides_bursts(m) && in_burst;
     if (!own_map)
         gl_silence_meter_take(&m->silences, it->start, it->first, in_burst ? mean_power(it) : 0);
-    const float span = (float)GL_MIN(elapsed, (uint64_t)SPARSE_STRIDE * HOP);
+    const float span = (float)GL_MIN(elapsed, (uint64_t)GL_SPARSE_STRIDE * HOP);
     const float rate = span / GL_MAX((float)q->params.average_samples, 2 * span);
     weigh(&m->tally, it->power, noise, hidden ? &HIDDEN : &m->own,
           mean_level(m->own.map, it->power), rate);
@@ -529,7 +418,7 @@ static bool measure(gl_sensor *q, const float complex *samples, fft_frame *it)
 /* While our own signal fills the band there is little to see and the receiver needs the CPU. */
 static bool worth_taking(const memory *m, uint64_t start)
 {
-    return start / HOP % SPARSE_STRIDE == 0 || !own_map_during(m, start, start + FRAME);
+    return start / HOP % GL_SPARSE_STRIDE == 0 || !own_map_during(m, start, start + FRAME);
 }
 
 /* Takes every whole FFT frame among the samples, and returns how many samples are done with. */
@@ -544,7 +433,7 @@ static size_t take_frames(gl_sensor *q, const float complex *samples, size_t n, 
             it->blank = !measure(q, samples + at, it);
             m->queued++;
         }
-        gl_burst_meter_advance(&m->meter, it->start + FRAME, m->watched);
+        gl_burst_meter_advance(&m->bursts.meter, it->start + FRAME, m->bursts.watched);
         judge_due(q, it->start + FRAME);
     }
     return at;
@@ -572,9 +461,10 @@ void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples
     memcpy(m->staged, samples + at, m->n_staged * sizeof *samples);
 }
 
-static float in_db(float level)
+/* Finite even for a level that is not yet known. */
+static float reported_db(float level)
 {
-    return 10 * log10f(GL_MAX(level, 1e-30f));
+    return (float)gl_to_db(GL_MAX(level, 1e-30f));
 }
 
 void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
@@ -584,19 +474,20 @@ void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
     *report = (gl_sensor_report){
         .time = m->judged_to,
         .ready = m->noise.level > 0,
-        .bursts = gl_burst_meter_read(&m->meter),
+        .bursts = gl_burst_meter_read(&m->bursts.meter),
         .silences = m->silences.report,
-        .floor_db = in_db(m->noise.level),
+        .floor_db = reported_db(m->noise.level),
     };
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
         const bool judged = t->weight[s] > 0;
-        report->subband_floor_db[s] = in_db(m->noise.subband[s]);
-        report->level_db[s] = in_db(judged ? t->level[s] / t->weight[s] : m->noise.subband[s]);
-        report->total_db[s] = in_db(t->total_weight > 0 ? t->total[s] / t->total_weight : 0);
-        report->user_db[s] = in_db(GL_MAX(t->user[s], m->noise.subband[s]));
+        report->subband_floor_db[s] = reported_db(m->noise.subband[s]);
+        report->level_db[s] =
+            reported_db(judged ? t->level[s] / t->weight[s] : m->noise.subband[s]);
+        report->total_db[s] = reported_db(t->total_weight > 0 ? t->total[s] / t->total_weight : 0);
+        report->user_db[s] = reported_db(GL_MAX(t->user[s], m->noise.subband[s]));
         report->duty[s] = judged ? t->duty[s] / t->weight[s] : 0;
         report->active |= (gl_map)t->active[s] << s;
-        report->present |= (gl_map)(t->active[s] && t->recent[s] > PRESENT) << s;
+        report->present |= (gl_map)(t->active[s] && t->recent[s] > GL_PRESENT_LEVEL) << s;
         const uint64_t last = m->last_active[s];
         report->busy |= (gl_map)(last && m->judged_to - last <= q->params.hold_samples) << s;
     }

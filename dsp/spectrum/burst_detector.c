@@ -1,0 +1,129 @@
+#include "dsp/spectrum/burst_detector.h"
+
+#include "base/maths.h"
+#include "dsp/spectrum/bank.h"
+
+enum {
+    SIGHTING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
+    SKIRT_SUBBANDS = 2,    /* into the watched map, from a user beside it */
+    COVERING_FRAMES = 32,  /* that vote, so that the weak edges of bursts do not decide */
+};
+
+/* One FFT frame shows a burst where a sub-band is this far over the floor beside another, or the
+ * second alone. Its mean over a map, with each sub-band clipped at the first, shows a wide one. */
+static const float BURST = 4, LONE_BURST = 10, WIDE = 2.8f;
+static const float IDLE = 1.3f;     /* such a mean under this shows only noise */
+static const float COVERED = 0.85f; /* of the usable band */
+static const float OVER_OWN =
+    2.5f; /* of our own peak level: a burst that shows through our signal */
+static const float UNSEEN_PEAK = 2;   /* what fading may yet add to that */
+static const float PEAK_MEMORIES = 4; /* the peak's time constant, in those of the burst meter */
+static const float FADING_DOPPLER = 1e-6f; /* in cycles a sample */
+
+void gl_burst_detector_init(gl_burst_detector *q, uint64_t memory_samples)
+{
+    *q = (gl_burst_detector){.meter.memory_samples = memory_samples, .watched = GL_MAP_USABLE};
+}
+
+/* A receiver that lags a fade, or whose prefix an echo outlasts, sees errors that come and go.
+ * Those vanish with our signal, and a neighbour does not. Nor is another link's spill a burst. */
+static gl_burst_trust trust_in(gl_burst_detector *q, const gl_frame *frame, bool spill)
+{
+    if (frame->quality.doppler > FADING_DOPPLER || frame->format.mode.pilots != GL_PILOTS_STILL)
+        q->fading_until = frame->end + q->meter.memory_samples;
+    const bool suspect =
+        spill || frame->end < q->fading_until ||
+        frame->quality.echo_samples > (float)gl_prefix_samples(frame->format.mode.prefix);
+    return (gl_burst_trust){true, suspect && frame->end > q->wide_until,
+                            suspect && frame->end > q->narrow_until};
+}
+
+void gl_burst_detector_note_frame(gl_burst_detector *q, const gl_frame *frame, bool spill)
+{
+    const gl_map map = frame->format.mode.map;
+    const gl_map watched = frame->format.mode.waveform == GL_UNDERLAY ? q->watched : map;
+    /* What was seen in another map may be the steady users that this one avoids. */
+    if (watched != q->watched)
+        q->wide_until = q->narrow_until = 0;
+    q->watched = watched;
+    q->own_density =
+        (float)gl_from_db(frame->quality.level_db) * GL_SUBBANDS / (float)gl_map_count(map);
+    const float age = (float)(frame->end - q->own_at) / (float)q->meter.memory_samples;
+    q->own_peak = GL_MAX(q->own_density, q->own_peak * expf(-age / PEAK_MEMORIES));
+    q->own_at = frame->end;
+    gl_burst_meter_advance(&q->meter, frame->end, q->watched);
+    gl_burst_meter_mark(&q->meter, frame->end, &frame->hits, trust_in(q, frame, spill));
+}
+
+static float clipped_mean(const float *power, const float *noise, gl_map map)
+{
+    float sum = 0;
+    for (gl_map rest = map; rest; rest &= rest - 1)
+        sum += GL_MIN(power[__builtin_ctzll(rest)] / noise[__builtin_ctzll(rest)], BURST);
+    return sum / (float)gl_map_count(map);
+}
+
+static gl_map find_bursts(const float *power, const float *noise)
+{
+    gl_map high = 0, lone = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        high |= (gl_map)(power[s] > BURST * noise[s]) << s;
+        lone |= (gl_map)(power[s] > LONE_BURST * noise[s]) << s;
+    }
+    return lone | (high & (high << 1 | high >> 1));
+}
+
+/* True if most of the watched map shows only noise, though our own signal would stand out. */
+static bool is_idle(const gl_burst_detector *q, const gl_burst_view *view, gl_map hit)
+{
+    const gl_map rest = q->watched & ~gl_map_widen(hit, 1);
+    return 2 * gl_map_count(rest) > gl_map_count(q->watched) &&
+           clipped_mean(view->power, view->noise, rest) < IDLE &&
+           (!(hit & q->watched) || q->own_density > LONE_BURST * view->floor);
+}
+
+static bool is_over_own(const gl_burst_detector *q, const gl_burst_view *view)
+{
+    const float peak = q->own_peak * (view->start < q->fading_until ? UNSEEN_PEAK : 1);
+    unsigned over = 0;
+    for (gl_map rest = q->watched; rest; rest &= rest - 1)
+        over += view->power[__builtin_ctzll(rest)] > OVER_OWN * (peak + view->floor);
+    return q->own_density > 0 && 2 * over > gl_map_count(q->watched);
+}
+
+/* While our own signal may be on, it can be told only that the peer is idle, or that a burst is far
+ * above it. The frames say the rest. */
+bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
+{
+    const float *noise = view->noise;
+    const bool ours = view->own_map & q->watched;
+    gl_map hit[GL_SPARSE_STRIDE] = {find_bursts(view->power, noise) & GL_MAP_USABLE};
+    gl_hits hits = {GL_HITS_ALL, hit, ours ? GL_SPARSE_STRIDE : 1};
+    if (ours ? is_over_own(q, view) : hit[0] && clipped_mean(view->power, noise, q->watched) > WIDE)
+        hit[0] = GL_MAP_ALL;
+    else if (ours && !is_idle(q, view, hit[0]))
+        hits.known = GL_HITS_UNKNOWN;
+    for (size_t i = 1; i < GL_SPARSE_STRIDE; i++)
+        hit[i] = hit[0];
+    gl_burst_meter_mark(&q->meter, view->start + GL_SENSOR_FRAME_SAMPLES, &hits,
+                        (gl_burst_trust){0});
+    const uint64_t until = view->start + SIGHTING_MEMORIES * q->meter.memory_samples;
+    if (hit[0] == GL_MAP_ALL)
+        q->wide_until = until;
+    else if (!ours && hit[0] && hit[0] & ~gl_map_widen(~q->watched, SKIRT_SUBBANDS))
+        q->narrow_until = until;
+    if (!view->own_map && hit[0] == GL_MAP_ALL) {
+        unsigned present = 0;
+        for (gl_map rest = GL_MAP_USABLE; rest; rest &= rest - 1)
+            present += view->power[__builtin_ctzll(rest)] >
+                       GL_PRESENT_LEVEL * noise[__builtin_ctzll(rest)];
+        const bool covers = (float)present > COVERED * (float)gl_map_count(GL_MAP_USABLE);
+        q->covering = GL_CLAMP(q->covering + (covers ? 1 : -1), -COVERING_FRAMES, COVERING_FRAMES);
+    }
+    return ours || hit[0] == GL_MAP_ALL;
+}
+
+bool gl_burst_detector_is_covered(const gl_burst_detector *q)
+{
+    return q->covering > 0 && q->own_density > 0 && gl_burst_meter_is_bursty(&q->meter);
+}
