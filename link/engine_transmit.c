@@ -351,10 +351,9 @@ static bool suspects_newcomer(const gl_engine *q)
            gl_engine_is_overdue(q) || (!data_may_flow(q) && q->now < peer->heard.failing_until);
 }
 
-static void drive(const gl_engine *q, gl_outgoing *out)
+static float driven_level_db(const gl_engine *q, const gl_outgoing *out)
 {
-    out->level_db =
-        gl_drive_level_db(&q->peer.drive, &out->format.mode, out->n_samples, out->level_db);
+    return gl_drive_level_db(&q->peer.drive, &out->format.mode, out->n_samples, out->level_db);
 }
 
 /* Returns whether it asks for an answer. */
@@ -375,8 +374,6 @@ static bool send_session_frame(gl_engine *q, frame_type type, gl_outgoing *out)
     out->format.identity = peer->session.keys.format >= 2 ? peer->session.keys.identity : 0;
     out->level_db += type == UNDERLAY ? 0 : peer->power.level_db;
     out->n_samples = gl_frame_samples(&out->format, NULL);
-    const float asked_db = out->level_db;
-    drive(q, out);
 
     const bool keepalive = q->now >= peer->keepalive_at, tdd = gl_mac_is_tdd(&q->mac);
     control.quiet = type != DATA || !peer->agreement.their_epoch ||
@@ -401,13 +398,14 @@ static bool send_session_frame(gl_engine *q, frame_type type, gl_outgoing *out)
 
     gl_series_add(&peer->series, &out->format, out->start, out->n_samples, control.quiet);
     const uint64_t end = out->start + out->n_samples;
+    const float driven_db = driven_level_db(q, out);
     const gl_sent_frame sent = {
         .end = end,
         .deviation_db = peer->rate.selector.deviation_db,
         .underlay = type == UNDERLAY,
         .poll = control.poll,
-        .level_db = type == UNDERLAY ? out->level_db : asked_db,
-        .lowered_db = asked_db + peer->drive.level_db - out->level_db,
+        .level_db = type == UNDERLAY ? driven_db : out->level_db,
+        .lowered_db = out->level_db + peer->drive.level_db - driven_db,
         .brief = !out->payload,
     };
     gl_feedback_sent(&peer->feedback, &sent);
@@ -436,15 +434,9 @@ static uint64_t reservation(const gl_engine *q, uint64_t start)
     return gl_sharing_reservation(&q->durations, q->mac.unanswered);
 }
 
-bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *out)
+static bool transmit_two_way(gl_engine *q, const gl_link_clock *clock, gl_outgoing *out)
 {
     gl_mac *mac = &q->mac;
-    if (q->one_way) {
-        const bool due = gl_one_way_transmit(q, clock, out);
-        if (due)
-            drive(q, out);
-        return due;
-    }
     gl_engine_run_timers(q, clock);
     uint64_t start;
     if (!mac->radio.transmits ||
@@ -464,12 +456,10 @@ bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *o
     out->n_reserved = reservation(q, start);
     out->start += out->n_reserved;
     bool asked = true;
-    if (type == ANSWER || type == HELLO) {
+    if (type == ANSWER || type == HELLO)
         gl_engine_send_hello(q, type == ANSWER, out);
-        drive(q, out);
-    } else {
+    else
         asked = send_session_frame(q, type, out);
-    }
     if (out->format.mode.waveform == GL_UNDERLAY)
         out->n_reserved = 0;
     if (tdd && !out->more) {
@@ -484,6 +474,14 @@ bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *o
     q->status.counters[GL_FRAMES_SENT]++;
     q->status.counters[GL_SAMPLES_SENT] += out->n_reserved + out->n_samples;
     return out->n_samples > 0 && out->n_samples <= GL_MAX_FRAME_SAMPLES;
+}
+
+bool gl_engine_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *out)
+{
+    if (!(q->one_way ? gl_one_way_transmit(q, clock, out) : transmit_two_way(q, clock, out)))
+        return false;
+    out->level_db = driven_level_db(q, out);
+    return true;
 }
 
 uint64_t gl_engine_deadline(const gl_engine *q)

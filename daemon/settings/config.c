@@ -186,7 +186,7 @@ bool gl_config_given(const gl_config *config, const char *key)
 int gl_config_mode(const gl_config *config, gl_mode *mode, gl_error *err)
 {
     *mode = config->link.mode;
-    if (gl_fit_mode(mode, &config->link.limits, GL_MAP_ALL))
+    if (gl_fit_mode(mode, &config->file_limits, GL_MAP_ALL))
         return 0;
     return gl_fail(err, -EINVAL,
                    "spectrum.avoid_hz and spectrum.mask leave too little room for phy.waveform %s",

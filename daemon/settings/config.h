@@ -34,6 +34,7 @@ typedef struct {
      * limits are what gl_config_check makes of `spectrum`. */
     gl_link_config link;
     gl_limit_params spectrum;
+    gl_limits file_limits; /* the link's also allow for an amplifier */
     gl_net_config net;
     gl_control_config control;
     gl_daemon_config daemon;

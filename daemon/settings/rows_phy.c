@@ -75,8 +75,12 @@ static int check(gl_config *config, gl_error *err)
     config->link.shared_frequency = config->radio.rx_frequency_hz == config->radio.tx_frequency_hz;
     if (!gl_config_given(config, "spectrum.underlay"))
         config->link.underlay = gl_config_air_rate_hz(config) >= LEAST_UNDERLAY_RATE_HZ;
-    config->spectrum.backoff_db = config->radio.backoff_db;
-    return gl_limits_resolve(&config->link.limits, &config->spectrum, err);
+    const int status = gl_limits_resolve(&config->file_limits, &config->spectrum, err);
+    if (status < 0)
+        return status;
+    config->link.limits = config->file_limits;
+    gl_limits_amplify(&config->link.limits, &config->spectrum, config->radio.backoff_db);
+    return 0;
 }
 
 const gl_section gl_phy_section = {rows, GL_COUNT(rows), prepare, check};

@@ -91,15 +91,12 @@ static const gl_setting rows[] = {
     {GL_CONFIG_ROW("radio.backoff_db", NUMBER, radio.backoff_db), .min = 0, .max = 60,
      .initial = "12", .live = true,
      .help = "How far the mean power of the samples that are sent lies below full scale. Under "
-             "about 10 dB, clipped peaks spill into the gaps of the spectrum."},
+             "about 10 dB, clipped peaks spill into the gaps of the spectrum. A link goes lower "
+             "where spectrum.mask or spectrum.avoid_hz needs it."},
     {GL_CONFIG_ROW("radio.power_control", BOOL, link.power_control), .initial = "true",
      .live = true,
      .help = "Send up to 30 dB below the level that the settings give, where the best rate needs "
              "no more. Turn it off while the peer aims its antenna."},
-    {GL_CONFIG_ROW("radio.drive_control", BOOL, spectrum.amplified), .initial = "false",
-     .live = true,
-     .help = "Lowers each frame until the mask and avoided bands hold behind an amplifier that "
-             "saturates at full scale."},
     {GL_CONFIG_ROW("radio.rx_antenna", TEXT, radio.rx_antenna),
      .help =
          "The port to receive on, by the driver's name for it. Empty leaves the driver's choice."},

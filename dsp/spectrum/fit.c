@@ -85,12 +85,11 @@ static double sidelobe_envelope(double distance_bins, unsigned taper_samples)
     return taper * taper / (GL_BINS * GL_BINS * angle * angle);
 }
 
-static void make_emission(emission *s, const gl_limit_params *params)
+static void make_emission(emission *s, const gl_limit_params *params, float share)
 {
     s->params = params;
     s->avoided = gl_map_touching(params->avoid, params->n_avoid, params->sample_rate_hz);
     s->open = GL_MAP_ALL;
-    const float share = params->amplified ? LINEAR_SHARE : 1;
     s->most_avoided = share * (float)gl_from_db(-GL_AVOIDED_DB);
     for (unsigned p = 0; p < POINTS; p++) {
         const double bin = point_bin(p);
@@ -201,11 +200,9 @@ static unsigned fit_guard(emission *s, gl_shaping shaping, gl_limits *limits, gl
     }
 }
 
-static void limit_regrowth(gl_limits *limits, const gl_limit_params *params)
+static void limit_regrowth(gl_limits *limits, const gl_limit_params *params, double share)
 {
     enum { EACH = POINTS / GL_SUBBANDS };
-    limits->amplified = true;
-    limits->backoff_db = (float)params->backoff_db;
     for (unsigned s = 0; s < GL_REGROWTH_SUBBANDS; s++) {
         double least_db = 0;
         for (unsigned p = s * EACH; p < (s + 1) * EACH; p++) {
@@ -218,8 +215,7 @@ static void limit_regrowth(gl_limits *limits, const gl_limit_params *params)
                 if (hz + half_step_hz > band->low_hz && hz - half_step_hz < band->high_hz)
                     least_db = fmin(least_db, -GL_AVOIDED_DB);
         }
-        limits->most_regrowth[s] =
-            least_db < 0 ? (float)((1 - LINEAR_SHARE) * gl_from_db(least_db)) : INFINITY;
+        limits->most_regrowth[s] = least_db < 0 ? (float)(share * gl_from_db(least_db)) : INFINITY;
     }
 }
 
@@ -237,13 +233,12 @@ static int check_params(const gl_limit_params *params, gl_error *err)
     return gl_mask_check(&params->mask, err);
 }
 
-int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err)
+/* The widest signal that keeps to a share of the limits. False, with `limits` untouched, if none.
+ */
+static bool fit_widest(gl_limits *limits, const gl_limit_params *params, float share, gl_error *err)
 {
-    const int invalid = check_params(params, err);
-    if (invalid)
-        return invalid;
     emission s;
-    make_emission(&s, params);
+    make_emission(&s, params, share);
 
     /* In order of preference: no filter, then filters that close in on the mask. */
     const unsigned taper = params->taper_samples;
@@ -267,15 +262,31 @@ int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error
             *limits = candidate;
         }
     }
-    if (!most) {
-        gl_error_wrap(err, "no signal keeps to spectrum.mask and spectrum.avoid_hz%s%s",
-                      held ? " with this spectrum.filter_taps" : "",
-                      params->auto_guard ? "" : " at this spectrum.guard_bins");
-        return -ERANGE;
-    }
-    if (params->amplified)
-        limit_regrowth(limits, params);
-    return 0;
+    return most > 0;
+}
+
+int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err)
+{
+    const int invalid = check_params(params, err);
+    if (invalid)
+        return invalid;
+    if (fit_widest(limits, params, 1, err))
+        return 0;
+    gl_error_wrap(err, "no signal keeps to spectrum.mask and spectrum.avoid_hz%s%s",
+                  params->auto_filter ? "" : " with this spectrum.filter_taps",
+                  params->auto_guard ? "" : " at this spectrum.guard_bins");
+    return -ERANGE;
+}
+
+void gl_limits_amplify(gl_limits *limits, const gl_limit_params *params, double backoff_db)
+{
+    if (!params->mask.n_points && !params->n_avoid)
+        return;
+    /* Where the samples need more than their share, regrowth is left the slack in their bound. */
+    const bool shared = fit_widest(limits, params, LINEAR_SHARE, NULL);
+    limit_regrowth(limits, params, shared ? 1 - LINEAR_SHARE : LINEAR_SHARE);
+    limits->amplified = true;
+    limits->backoff_db = (float)backoff_db;
 }
 
 static gl_map widest_runs(gl_map map, unsigned most)

@@ -19,8 +19,6 @@ typedef struct {
     unsigned filter_taps; /* if held: 0, or odd. The mask has no part in such a filter */
     unsigned guard_bins;  /* if held */
     unsigned taper_samples;
-    bool amplified;    /* the limits must hold behind an amplifier that saturates at full scale */
-    double backoff_db; /* of the settings' level below that */
 } gl_limit_params;
 
 /* No mask and nothing avoided. */
@@ -31,13 +29,17 @@ typedef struct {
     unsigned guard_bins; /* of ofdm and sc on all of `allowed` */
     gl_shaping shaping;  /* likewise */
     bool filter_held, guard_held;
-    bool amplified;
-    float backoff_db;
+    bool amplified;   /* they hold behind an amplifier that saturates at full scale */
+    float backoff_db; /* of the settings' level below that */
     float most_regrowth[GL_REGROWTH_SUBBANDS]; /* over the signal's density, if amplified */
 } gl_limits;
 
 /* Finds the widest signal that keeps to the limits, or refuses and says why. Not for real time. */
 int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err);
+
+/* Takes resolved limits, and shares them between the samples and an amplifier's regrowth. Changes
+ * nothing if there is no mask and no avoided band. Not for real time. */
+void gl_limits_amplify(gl_limits *limits, const gl_limit_params *params, double backoff_db);
 
 /* The limits of gl_limit_defaults. */
 gl_limits gl_limits_none(void);

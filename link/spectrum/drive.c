@@ -13,7 +13,7 @@ enum {
 
 static const float SHANNON_GAP = 1.3f; /* of our codes at low SNRs, as a ratio */
 /* Measured: sc needs this much more SNR on a flat path, and is worth its CPU only in this range. */
-static const float SC_LOSS_DB = 0.2f, SC_LEAST_DB = -6, SC_MOST_DB = 12, RANGE_HYSTERESIS_DB = 1;
+static const float SC_LOSS_DB = 0.2f, SC_LEAST_DB = -9, SC_MOST_DB = 12, RANGE_HYSTERESIS_DB = 1;
 static const float QAM_FROM_DB = 6; /* from here, rate control is taken to choose 16-QAM */
 /* To second order in the ripple, an MMSE equaliser loses twice what coding over bins does. */
 static const float SC_ECHO_LOSS = 2;
@@ -74,6 +74,14 @@ static bool suits_sc(const gl_path *path, bool bursts)
            path->prefix <= GL_PREFIX_NORMAL;
 }
 
+/* Then only the path's echoes need a prefix: at sc's SNRs, the filter's lie far under the noise. */
+static bool needs_no_window(const gl_mode *sc, const gl_limits *limits,
+                            const gl_map_request *request)
+{
+    return !request->neighbours && sc->map == limits->allowed &&
+           sc->shaping.taper_samples <= gl_mode_default().shaping.taper_samples;
+}
+
 static bool take_sc(gl_drive *q, gl_mode *mode, const gl_link_config *config,
                     const gl_map_request *request, const gl_path *path)
 {
@@ -85,6 +93,8 @@ static bool take_sc(gl_drive *q, gl_mode *mode, const gl_link_config *config,
     /* Gaps that are too narrow for sc would make it share the band. */
     if (sc.waveform != GL_SC || sc.map & ~mode->map)
         return false;
+    if (sc.prefix == GL_PREFIX_NORMAL && needs_no_window(&sc, &config->limits, request))
+        sc.prefix = path->prefix;
     const float room_db = room_on(&config->limits, sc.map);
     if (!sc_carries_more(q, config, mode, &sc, room_db))
         return false;
@@ -122,7 +132,7 @@ float gl_drive_level_db(const gl_drive *q, const gl_mode *mode, size_t n_samples
 
 bool gl_drive_reported(gl_drive *q, const gl_link_config *config, float snr_db, float effective_db)
 {
-    if (!config->limits.amplified || !config->auto_waveform)
+    if (!config->auto_waveform || (q->level_db == 0 && !q->single_carrier))
         return false;
     q->n_reports++;
     const float step = 1 / (float)GL_MIN(q->n_reports, (unsigned)MEMORY_REPORTS);

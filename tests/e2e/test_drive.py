@@ -17,19 +17,27 @@ def run(folder, air, *settings):
     return json.loads(done.stdout)
 
 
-def test_auto_takes_sc_and_both_keep_the_notch(tmp_path):
-    auto = run(tmp_path, "snr_db = 6;")
-    ofdm = run(tmp_path, "snr_db = 6;", "phy.waveform=ofdm")
+def test_auto_takes_sc_gains_1_2_db_and_keeps_the_notch(tmp_path):
+    auto = run(tmp_path, "snr_db = 3;")
+    ofdm = run(tmp_path, "snr_db = 4.2;", "phy.waveform=ofdm")
     assert auto["timeline"][-1]["waveform"] == "sc"
-    assert auto["goodput_bps"] > 1.1 * ofdm["goodput_bps"]
+    assert auto["goodput_bps"] > 1.05 * ofdm["goodput_bps"]
     for result in auto, ofdm:
         assert 0 < result["mask_margin_db"] < 3
 
 
-def test_without_drive_control_the_amplifier_fills_the_notch(tmp_path):
-    result = run(tmp_path, "snr_db = 6;", "radio.drive_control=false")
-    assert result["mask_margin_db"] < -5
+def test_the_drive_never_exceeds_the_set_level(tmp_path):
+    """At the default backoff the notch has room to spare, so sc could send no more than ofdm."""
+    result = run(tmp_path, "snr_db = 3;", "radio.backoff_db=12")
     assert result["timeline"][-1]["waveform"] == "ofdm"
+    assert result["a"]["tx_level_db"] == 0 and result["mask_margin_db"] > 7
+
+
+def test_a_deep_notch_needs_no_other_setting(tmp_path):
+    result = run(tmp_path, "snr_db = 3;", "radio.backoff_db=12",
+                 "spectrum.mask=([-5e6, 0], [0.99e6, 0], [1e6, -48], [2e6, -48], [2.01e6, 0])")
+    assert result["timeline"][-1]["waveform"] == "sc"
+    assert result["mask_margin_db"] > 0
 
 
 def test_auto_leaves_sc_alone_in_fast_fading(tmp_path):
