@@ -267,24 +267,34 @@ size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out)
     return full_room;
 }
 
-void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out)
+static size_t underlay_room(const gl_engine *q, const gl_frame_format *format)
 {
-    const uint64_t bare = gl_frame_samples(&out->format, NULL);
-    const size_t possible = gl_frame_payload_fitting(&out->format, GL_MAX_FRAME_SAMPLES);
+    const size_t possible = gl_frame_payload_fitting(format, GL_MAX_FRAME_SAMPLES);
     if (possible <= GL_BLOCK_OVERHEAD)
-        return;
+        return 0;
     const double allowed =
         GL_UNDERLAY_PAYLOAD_KEEPALIVES * q->config.duty_cycle * q->durations.keepalive;
-    const size_t wanted = block_room(&out->format, bare + (uint64_t)allowed);
-    const size_t room = GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
-    if (q->peer.announced == GL_UNDERLAY)
-        note_capacity(q, &out->format, room);
-    if (!flowing)
-        return;
-    /* What was on its way at full rate would now hold up fresh packets for many seconds. */
+    const size_t wanted = block_room(format, gl_frame_samples(format, NULL) + (uint64_t)allowed);
+    return GL_MIN(wanted, possible - GL_BLOCK_OVERHEAD);
+}
+
+void gl_engine_shed_for_underlay(gl_engine *q)
+{
+    const gl_frame_format format = {.mode = gl_underlay_mode(&q->config, q->peer.rate.underlay_mcs),
+                                    .priority_bytes = GL_TYPICAL_CONTROL_BYTES};
+    const size_t room = underlay_room(q, &format);
     if (gl_outbound_due(&q->peer.outbox.streams[GL_PACKETS]) > room + GL_MAX_PACKET_BYTES &&
         !gl_only_underlay(&q->config))
         gl_outbox_give_up_packets(&q->peer.outbox);
-    if (!load_underlay_repeat(q, room, out))
+}
+
+void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out)
+{
+    const size_t room = underlay_room(q, &out->format);
+    if (!room)
+        return;
+    if (q->peer.announced == GL_UNDERLAY)
+        note_capacity(q, &out->format, room);
+    if (flowing && !load_underlay_repeat(q, room, out))
         load_new(q, room, GL_NO_PLAN, out);
 }

@@ -180,6 +180,13 @@ static void follow_drive(gl_engine *q, const gl_sent_frame *sent, const gl_contr
         gl_engine_choose_mode(q);
 }
 
+/* Its report has sat out an outage, and tells of the path before that. */
+static bool is_outdated(const gl_engine *q, const gl_sent_frame *sent, uint64_t now)
+{
+    return (!sent->underlay && gl_since(now, sent->end) > q->durations.data_timeout) ||
+           gl_underlay_level_outdates(&q->peer.underlay_level, sent->end);
+}
+
 static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
 {
     const gl_durations *t = &q->durations;
@@ -187,7 +194,7 @@ static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
     const gl_feedback_news news =
         gl_feedback_report(&peer->feedback, control, now, t->data_timeout);
     gl_engine_retime(q);
-    if (news.latest && !gl_underlay_level_outdates(&peer->underlay_level, news.latest->end)) {
+    if (news.latest && !is_outdated(q, news.latest, now)) {
         q->status.tx.snr_db = control->snr_db;
         gl_rate_reported(&peer->rate, control->snr_db - news.latest->level_db,
                          news.latest->underlay);

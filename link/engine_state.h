@@ -147,6 +147,10 @@ uint64_t gl_engine_backlog(const gl_engine *q);
 size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out);
 void gl_engine_load_underlay(gl_engine *q, bool flowing, gl_outgoing *out);
 
+/* What was on its way at full rate would hold up fresh packets for many seconds. Call it before the
+ * control is made, which tells the peer not to wait for that. */
+void gl_engine_shed_for_underlay(gl_engine *q);
+
 /* A control as a frame of the underlay would carry it now. */
 gl_control gl_engine_underlay_control(const gl_engine *q);
 

@@ -16,6 +16,7 @@ enum {
     LEAST_TURN_CONTROLS = 3,  /* a rest of a turn that is shorter would carry next to nothing */
     /* Each probe deafens us, so in TDD they leave room for whole frames of the underlay. */
     SPARSE_PROBE_KEEPALIVES = 4,
+    PROBE_SPARE_BYTES = 16,   /* for what a probe reports, and the underlay leaves out */
     PAUSE_CONTROLS = 8,       /* so near a pause, no frame or turn is begun */
     IDLE_UNDERLAY_PAUSES = 3, /* with nothing to say, it takes a quarter of the time at most */
 };
@@ -77,8 +78,10 @@ static frame_type next_in_fallback(const gl_engine *q)
         return HELLO;
     const bool forced = gl_only_underlay(&q->config);
     const bool probe = !forced && q->now >= rate->probe_at;
+    /* In TDD a probe goes in the underlay's turn, if that is near. */
+    const uint64_t early = probe && gl_mac_is_tdd(&q->mac) ? q->durations.keepalive : 0;
     const bool underlay = (forced || (q->config.underlay && rate->fsm.state != GL_RATE_PROBING)) &&
-                          (q->now >= rate->underlay_at || underlay_may_flow(q));
+                          (q->now + early >= rate->underlay_at || underlay_may_flow(q));
     /* Among bursts, it takes many probes to learn what one would tell. */
     const gl_burst_report *bursts = gl_peer_bursts(peer);
     const bool persists = bursts && !forced && rate->probes < BURST_PROBES * gl_burst_tries(bursts);
@@ -111,13 +114,29 @@ static uint64_t asking_pause(const gl_engine *q)
     return stalled ? gl_times(1 / gl_burst_tries(bursts), pause) : pause;
 }
 
+/* In TDD, a probe ends each turn of the fallback's underlay. Whichever of the two the peer hears,
+ * it answers while we wait, so the ends keep in step even if only one of them hears the other. */
+static bool follows_underlay(const gl_engine *q)
+{
+    return gl_mac_in_turn(&q->mac) && gl_feedback_latest(&q->peer.feedback)->underlay;
+}
+
+static gl_mode probe_mode(const gl_engine *q, bool after_underlay)
+{
+    const gl_peer *peer = &q->peer;
+    gl_mode mode = peer->mode;
+    gl_reach_lower(&mode, &q->config, peer->session.keys.format,
+                   gl_rate_probe_db(&peer->rate, gl_engine_floor_db(q), after_underlay));
+    return mode;
+}
+
 static frame_type next_frame(const gl_engine *q, uint64_t start)
 {
     const gl_peer *peer = &q->peer;
     if (gl_retuner_room(&q->retuner, q->now, start) < q->durations.full_frame)
         return NOTHING;
     if (gl_mac_in_turn(&q->mac))
-        return DATA;
+        return follows_underlay(q) ? PROBE : DATA;
     if (start < q->mac.duty_free_at || meets_pause(q, start))
         return NOTHING;
     if (q->now >= peer->session.answer_at)
@@ -157,9 +176,10 @@ static uint64_t repeating_turn(const gl_engine *q, const gl_burst_report *bursts
                : 0;
 }
 
-/* What the peer's answer to this frame may take on the air. Frames of the underlay show only when
- * they are over, so all of one must be waited for, unless the peer has missed two turns. */
-static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out)
+/* What the peer's answer to this frame may take on the air; `led_by` samples of underlay began its
+ * turn. Frames of the underlay show only when they are over, so all of one must be waited for,
+ * unless the peer has missed two turns. */
+static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out, uint64_t led_by)
 {
     const gl_durations *t = &q->durations;
     const gl_heard_peer *heard = &q->peer.heard;
@@ -167,10 +187,10 @@ static uint64_t answer_samples(const gl_engine *q, const gl_outgoing *out)
     const gl_burst_report here = gl_burst_watch_report(&q->bursts);
     const uint64_t own = underlay ? 0 : gl_reach_control_samples(&out->format.mode);
     const uint64_t control = GL_MAX(t->control_frame, GL_MAX(heard->control_samples, own));
-    const uint64_t plain = ANSWER_MARGIN * (control + (underlay ? out->n_samples : 0)) +
+    const uint64_t plain = ANSWER_MARGIN * (control + (underlay ? out->n_samples : led_by)) +
                            repeating_turn(q, q->bursts.reported ? &here : NULL);
-    if (!gl_session_proven(&q->peer.session) || heard->frame == heard->data_frame ||
-        q->mac.unanswered > 1)
+    const bool expected = led_by || heard->frame != heard->data_frame;
+    if (!gl_session_proven(&q->peer.session) || !expected || q->mac.unanswered > 1)
         return plain;
     return GL_MAX(plain, ANSWER_MARGIN * heard->frame_samples) +
            GL_UNDERLAY_PAYLOAD_KEEPALIVES * t->keepalive;
@@ -237,14 +257,32 @@ static bool traffic_waits(const gl_engine *q, uint64_t start)
     return least && left > backlog_samples(q, room) + q->durations.control_frame;
 }
 
+static bool meets_retune(const gl_engine *q, uint64_t start)
+{
+    const gl_durations *t = &q->durations;
+    return gl_retuner_room(&q->retuner, q->now, start) < t->full_frame + gl_ms(t, RETUNE_MARGIN_MS);
+}
+
+static uint64_t probe_room(const gl_engine *q, const gl_outgoing *underlay)
+{
+    const uint64_t end = underlay->start + underlay->n_samples + underlay->n_quiet;
+    if (!gl_mac_is_tdd(&q->mac) || !gl_rate_in_fallback(&q->peer.rate) ||
+        gl_only_underlay(&q->config) || duty_free_after(q, underlay) > end)
+        return 0;
+    const gl_frame_format probe = {.mode = probe_mode(q, true),
+                                   .priority_bytes =
+                                       underlay->format.priority_bytes + PROBE_SPARE_BYTES};
+    const uint64_t n_samples = gl_frame_samples(&probe, NULL);
+    return meets_retune(q, end + n_samples) ? 0 : n_samples;
+}
+
 /* A turn is announced at its start, long enough for what waits then. */
 static uint64_t turn_left(const gl_engine *q, size_t full_room, const gl_outgoing *out)
 {
     const gl_durations *t = &q->durations;
     const uint64_t end = out->start + out->n_samples + out->n_quiet;
     const bool flowing = out->payload && gl_engine_backlog(q) && !gl_mac_collisions(&q->mac);
-    const bool repeats = !out->payload && out->format.mode.waveform != GL_UNDERLAY &&
-                         !gl_rate_in_fallback(&q->peer.rate) &&
+    const bool repeats = !out->payload && !gl_rate_in_fallback(&q->peer.rate) &&
                          (q->peer.heard.busy || awaits_peer(&q->peer));
     const uint64_t repeating = GL_MAX(repeats ? repeating_turn(q, gl_peer_bursts(&q->peer)) : 0,
                                       out->payload ? 0 : least_turn(q, out->start));
@@ -255,9 +293,8 @@ static uint64_t turn_left(const gl_engine *q, size_t full_room, const gl_outgoin
     const uint64_t left = gl_mac_in_turn(&q->mac)
                               ? gl_since(q->mac.turn_until, end)
                               : GL_MIN(needed, gl_since(turn, end - out->start));
-    const bool retunes = gl_retuner_room(&q->retuner, q->now, end + out->n_quiet) <
-                         t->full_frame + gl_ms(t, RETUNE_MARGIN_MS);
-    return left >= LEAST_TURN_CONTROLS * t->control_frame && !retunes ? left : 0;
+    const bool worthwhile = left >= LEAST_TURN_CONTROLS * t->control_frame;
+    return worthwhile && !meets_retune(q, end + out->n_quiet) ? left : 0;
 }
 
 /* At random, or a neighbour with a period could hit every one. */
@@ -293,9 +330,18 @@ static void restart_timers(gl_engine *q, frame_type type, const gl_outgoing *out
                                   ? 0
                                   : IDLE_UNDERLAY_PAUSES * out->n_samples;
         gl_underlay_level_sent(&peer->underlay_level, t, end);
+        /* The MAC keeps whole turns apart, and chance would only undo that. */
+        const uint64_t backoff = out->more ? 0 : gl_mac_backoff(&q->mac, t->keepalive);
         gl_rate_sent_underlay(&peer->rate, out->start, out->n_samples,
-                              t->keepalive + rest + gl_mac_backoff(&q->mac, t->keepalive));
+                              t->keepalive + rest + backoff);
     }
+}
+
+/* Only a path that is far under the noise would lose them all. */
+static bool probes_are_sturdy(const gl_engine *q)
+{
+    return !gl_only_underlay(&q->config) && isfinite(gl_engine_floor_db(q)) &&
+           !gl_peer_bursts(&q->peer) && q->peer.feedback.heard >= GL_FIRST_COUNT;
 }
 
 /* Chooses the mode and adds the payload. Returns what a full data frame would carry. */
@@ -303,14 +349,14 @@ static size_t fill(gl_engine *q, frame_type type, gl_outgoing *out)
 {
     gl_peer *peer = &q->peer;
     gl_mode *mode = &out->format.mode;
-    *mode = peer->mode;
-    if (type == PROBE)
-        gl_reach_lower(mode, &q->config, peer->session.keys.format,
-                       gl_rate_probe_db(&peer->rate, gl_engine_floor_db(q)));
+    *mode = type == PROBE ? probe_mode(q, follows_underlay(q)) : peer->mode;
     if (type == UNDERLAY) {
         const uint64_t unheard_for = gl_since(q->now, peer->feedback.heard_at);
         const bool standing = peer->standing.fsm.state == GL_STANDING_ALONE;
-        if (!standing)
+        if (!standing && probes_are_sturdy(q))
+            gl_underlay_level_leap(&peer->underlay_level, &q->durations, q->now,
+                                   gl_mac_is_tdd(&q->mac));
+        else if (!standing)
             gl_underlay_level_grow(&peer->underlay_level, &q->durations, q->now);
         out->level_db = standing ? gl_engine_standing_level_db(q) : gl_engine_underlay_level_db(q);
         *mode = gl_underlay_mode(&q->config,
@@ -360,6 +406,8 @@ static float driven_level_db(const gl_engine *q, const gl_outgoing *out)
 static bool send_session_frame(gl_engine *q, frame_type type, gl_outgoing *out)
 {
     gl_peer *peer = &q->peer;
+    if (type == UNDERLAY && underlay_may_flow(q))
+        gl_engine_shed_for_underlay(q);
     const gl_envelope envelope = gl_engine_envelope(q, GL_CONTROL);
     gl_control control = control_of(q, type);
     gl_sharing_write(&q->sharing, out->start, &control);
@@ -381,7 +429,7 @@ static bool send_session_frame(gl_engine *q, frame_type type, gl_outgoing *out)
                     ((keepalive || suspects_newcomer(q)) &&
                      peer->agreement.theirs.cause != GL_REQUEST_NOT_SENSING);
     out->n_quiet = control.quiet ? GL_QUIET_SAMPLES : 0;
-    const uint64_t left = turn_left(q, full_room, out);
+    const uint64_t left = type == UNDERLAY ? probe_room(q, out) : turn_left(q, full_room, out);
     control.quiet |= tdd && !left;
     control.turn_left = left ? left + out->n_quiet : 0;
     control.busy = gl_engine_backlog(q) > 0 && (out->payload || !least_turn(q, out->start));
@@ -455,6 +503,7 @@ static bool transmit_two_way(gl_engine *q, const gl_link_clock *clock, gl_outgoi
         .priority = q->priority, .start = start, .timed = tdd && !gl_mac_in_turn(mac)};
     out->n_reserved = reservation(q, start);
     out->start += out->n_reserved;
+    const uint64_t led_by = follows_underlay(q) ? q->peer.rate.underlay_samples : 0;
     bool asked = true;
     if (type == ANSWER || type == HELLO)
         gl_engine_send_hello(q, type == ANSWER, out);
@@ -464,8 +513,9 @@ static bool transmit_two_way(gl_engine *q, const gl_link_clock *clock, gl_outgoi
         out->n_reserved = 0;
     if (tdd && !out->more) {
         out->n_quiet = 0; /* the peer leaves it before its turn */
-        gl_mac_await(mac, &q->peer.timing, answer_samples(q, out), asked, q->peer.heard.busy,
-                     rank_of(&q->peer.session));
+        mac->unseen = led_by && !underlay_may_flow(q) ? led_by + out->n_samples : 0;
+        gl_mac_await(mac, &q->peer.timing, answer_samples(q, out, led_by), asked,
+                     q->peer.heard.busy, rank_of(&q->peer.session));
         mac->listen_until =
             GL_MAX(mac->listen_until,
                    gl_sharing_listen_until(&q->sharing, &q->durations, mac->sent_until));

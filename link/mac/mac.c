@@ -29,6 +29,9 @@ static const double HOST_ANSWER_MS = 5;  /* from handing it packets until its an
 static const double FOLLOWER_ROUND_TRIPS = 1.5;
 /* Neither end hears the other's start in time within a reply time of it; a quarter is margin. */
 static const double COLLISION_REPLIES = 1.25;
+/* In unseen turns, on top of the wait for an answer. The leader's then come four apart and the
+ * follower's six, so that of two in a row one at most can meet the other end's. */
+static const double LEADER_UNSEEN_TURNS = 0.5, FOLLOWER_UNSEEN_TURNS = 2.5;
 
 enum {
     MOST_BACKOFF_ROUND_TRIPS = 3, /* two ends part soon enough with that many slots */
@@ -137,6 +140,9 @@ static uint64_t retry_delay(gl_mac *q, const gl_timing *peer, uint64_t answer_sa
                             gl_mac_rank rank)
 {
     const uint64_t round_trip = gl_mac_round_trip(q, peer);
+    if (q->unseen && !turns_slowly(q, peer))
+        return gl_times(rank == GL_MAC_LEADER ? LEADER_UNSEEN_TURNS : FOLLOWER_UNSEEN_TURNS,
+                        q->unseen);
     if (turns_slowly(q, peer) && rank != GL_MAC_UNRANKED && q->unanswered < RANKED_RETRIES)
         return rank == GL_MAC_LEADER ? 0 : gl_times(FOLLOWER_ROUND_TRIPS, round_trip);
     return gl_mac_backoff(

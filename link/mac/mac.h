@@ -42,6 +42,7 @@ typedef struct {
     uint64_t host_until; /* our turn waits for its answers */
     uint64_t bulk_until; /* each turn asks for an answer */
     unsigned excused;    /* so many of those may be put down to bursts, and not to collisions */
+    uint64_t unseen; /* this turn's length, if the peer's like it would show only at their end */
 
     uint64_t sent_until;
     uint64_t turn_until;   /* as announced */

@@ -15,7 +15,8 @@ enum {
     /* A silent peer may hear us well. It then knows that we miss it, and so grows sooner and faster
      * than we do: these give it the time. */
     SILENT_KEEPALIVES = 11,
-    SILENT_FRAMES = 5, /* of its own, which an idle end follows with pauses */
+    SILENT_FRAMES = 5,          /* of its own, which an idle end follows with pauses */
+    UNREPORTED_KEEPALIVES = 15, /* likewise, for it to count its misses and leap first */
 };
 
 static const float TARGET_DB = -6;    /* 3 dB under the limit of -3, for errors and for fading */
@@ -95,6 +96,21 @@ void gl_underlay_level_grow(gl_underlay_level *q, const gl_durations *t, uint64_
         q->misses = GL_MAX(q->misses, (unsigned)CHANCE_MISSES);
     }
     set_level(q, q->level_db + step);
+}
+
+void gl_underlay_level_leap(gl_underlay_level *q, const gl_durations *t, uint64_t now,
+                            bool in_turns)
+{
+    q->misses += q->missed;
+    if (q->missed)
+        q->due_at = GL_NEVER;
+    q->missed = false;
+    const unsigned by_chance = in_turns ? 1 : CHANCE_MISSES;
+    if (q->misses <= by_chance && now < q->reported_at + UNREPORTED_KEEPALIVES * t->keepalive)
+        return;
+    if (gl_fsm_raise(&q->fsm, TABLE, UNHEARD))
+        q->growing_from = now;
+    set_level(q, q->cap_db);
 }
 
 void gl_underlay_level_sent(gl_underlay_level *q, const gl_durations *t, uint64_t end)

@@ -59,6 +59,13 @@ static inline bool gl_underlay_level_races(const gl_underlay_level *q, uint64_t 
 
 /* Takes a step, if one is due. Call it before each frame of the underlay that seeks an answer. */
 void gl_underlay_level_grow(gl_underlay_level *q, const gl_durations *t, uint64_t now);
+
+/* In its place, where the sturdiest data frames go unheard too. They have the full level and are
+ * read far under the noise, so once chance is no cause, no level is too high. `in_turns` if a
+ * frame that answers the peer cannot collide. */
+void gl_underlay_level_leap(gl_underlay_level *q, const gl_durations *t, uint64_t now,
+                            bool in_turns);
+
 void gl_underlay_level_sent(gl_underlay_level *q, const gl_durations *t, uint64_t end);
 
 /* Any authentic frame of the peer's, before what it reports. */

@@ -80,12 +80,13 @@ void gl_rate_data_answered(gl_rate_control *q)
         gl_fsm_raise(&q->fsm, TABLE, DATA_ANSWERED);
 }
 
-float gl_rate_probe_db(const gl_rate_control *q, float floor_db)
+float gl_rate_probe_db(const gl_rate_control *q, float floor_db, bool after_underlay)
 {
     /* One that was heard in vain would also stop the peer's search for the underlay. */
     if (q->reported_db < floor_db + REACH_HYSTERESIS_DB)
         return INFINITY;
-    return (q->all_probes + 1) % PROBES_PER_STURDIEST ? q->reported_db : GL_NO_SIGNAL_DB;
+    const bool sturdiest = after_underlay || (q->all_probes + 1) % PROBES_PER_STURDIEST == 0;
+    return sturdiest ? GL_NO_SIGNAL_DB : q->reported_db;
 }
 
 void gl_rate_hasten(gl_rate_control *q, uint64_t probe_at, uint64_t underlay_at)
@@ -101,12 +102,12 @@ unsigned gl_rate_next_underlay_mcs(gl_rate_control *q, const gl_durations *t, ui
 {
     const unsigned last = GL_MAX(q->underlay_mcs, (unsigned)GL_LAST_ROUTINE_MCS);
     unsigned mcs = q->underlay_mcs + q->misses / TRIES_PER_MCS % (last - q->underlay_mcs + 1);
+    q->misses += unheard_for > t->data_timeout + 2 * q->underlay_samples;
     if (gl_underlay_level_may_grow(level) &&
         (!gl_rate_underlay_heard(q) || level->fsm.state != GL_UNDERLAY_FOLLOWING)) {
         mcs = GL_GROWING_MCS;
         q->misses = GL_MIN(q->misses, (unsigned)TRIES_PER_MCS);
     }
-    q->misses += unheard_for > t->data_timeout + 2 * q->underlay_samples;
     return mcs;
 }
 

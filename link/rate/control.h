@@ -52,8 +52,9 @@ void gl_rate_data_reported(gl_rate_control *q, float effective_db, float deviati
                            float floor_db);
 void gl_rate_data_answered(gl_rate_control *q);
 
-/* The SNR that the next probe should be sturdy enough for; INFINITY if it is not worth the air. */
-float gl_rate_probe_db(const gl_rate_control *q, float floor_db);
+/* The SNR that the next probe should be sturdy enough for; INFINITY if it is not worth the air.
+ * In one turn with the underlay, even the sturdiest adds little. */
+float gl_rate_probe_db(const gl_rate_control *q, float floor_db, bool after_underlay);
 
 /* A frame is due by these times at the latest. */
 void gl_rate_hasten(gl_rate_control *q, uint64_t probe_at, uint64_t underlay_at);

@@ -30,6 +30,11 @@ void gl_feedback_restart(gl_feedback *q, uint64_t now);
 /* Notes frame `next` as sent. */
 void gl_feedback_sent(gl_feedback *q, const gl_sent_frame *frame);
 
+static inline const gl_sent_frame *gl_feedback_latest(const gl_feedback *q)
+{
+    return &q->frames[(q->next - 1) % GL_REMEMBERED_FRAMES];
+}
+
 /* The end of the data frame that follows the latest reported; GL_NEVER if there is none. */
 uint64_t gl_feedback_unheard_since(const gl_feedback *q);
 
