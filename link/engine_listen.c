@@ -92,6 +92,7 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
                               .data = !silent,
                               .identity = q->peer.session.keys.identity,
                               .silent = gl_sharing_silence(&q->sharing, &q->durations, time),
+                              .yielding = gl_sharing_pause(&q->sharing) > 0,
                               .ceded = ceded(q),
                               .dwell = dwell(q)};
     /* Out of contact, what the sensor takes for another user may be the peer. */

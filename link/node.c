@@ -22,6 +22,8 @@ enum {
 };
 
 static const double SENSE_S = 2e-3, CONSTELLATION_S = 50e-3, HURRY_S = 20e-3;
+static const double LEVEL_MEMORY_S = 0.3; /* several cycles of shared time */
+static const float LEVEL_STEP_DB = 2;
 
 typedef struct {
     uint64_t start, end;
@@ -53,6 +55,9 @@ struct gl_node {
     uint64_t backlog, sense_at, constellation_at;
     gl_map marked;
     uint64_t quiet_until;
+    bool yielding;
+    float peer_level_db;
+    uint64_t peer_level_until;
     float scale;         /* of the latest block */
     uint64_t settled_at; /* by then the radio's gain is the one that the scale stands for */
 
@@ -77,6 +82,16 @@ static void keep_constellation(gl_node *q, const gl_frame *frame)
     memcpy(q->cells, frame->cells + frame->n_cells - q->n_cells, q->n_cells * sizeof *q->cells);
 }
 
+/* A running median, since a frame that a burst has hit reads far too high. */
+static void follow_peer_level(gl_node *q, const gl_frame *frame)
+{
+    const float error_db = frame->quality.level_db - q->peer_level_db;
+    q->peer_level_db += frame->end < q->peer_level_until
+                            ? GL_CLAMP(error_db, -LEVEL_STEP_DB, LEVEL_STEP_DB)
+                            : error_db;
+    q->peer_level_until = frame->end + gl_samples_in(LEVEL_MEMORY_S, q->radio.sample_rate_hz);
+}
+
 static void take_frame(void *context, const gl_frame *received)
 {
     gl_node *q = context;
@@ -99,6 +114,8 @@ static void take_frame(void *context, const gl_frame *received)
     }
     if (heard.from_peer)
         gl_sensor_note_frame(q->sensor, &frame);
+    if (heard.from_peer && frame.format.mode.waveform != GL_UNDERLAY)
+        follow_peer_level(q, &frame);
     if (heard.stood_alone && frame.noise) {
         gl_sensor_note_noise(q->sensor, frame.noise);
         q->sense_at = 0;
@@ -204,6 +221,7 @@ static void prepare_to_listen(gl_node *q, size_t n_samples)
         q->listening.ignore = wanted.taken;
         gl_receiver_configure(q->receiver, &q->listening);
     }
+    q->yielding = wanted.yielding;
     gl_sensor_cede(q->sensor, wanted.ceded);
     gl_afc_run_timers(&q->afc, q->frequency_hz, wanted.dwell, q->time);
     if (wanted.peer_map != q->marked)
@@ -281,6 +299,7 @@ static void follow_gain(gl_node *q, const gl_block *block)
         gl_sensor_gain_changed(q->sensor, gl_power(block->scale / q->scale));
     }
     q->scale = block->scale;
+    gl_sensor_set_converter_noise(q->sensor, q->radio.converter_noise * gl_power(q->scale));
 }
 
 void gl_node_receive(gl_node *q, const gl_block *block, uint64_t backlog)
@@ -371,6 +390,11 @@ bool gl_node_transmit(gl_node *q, uint64_t now, uint64_t queued, gl_burst *burst
 double gl_node_rx_offset_hz(const gl_node *q)
 {
     return q->afc.offset_hz;
+}
+
+float gl_node_peer_power(const gl_node *q)
+{
+    return q->yielding && q->time < q->peer_level_until ? (float)gl_from_db(q->peer_level_db) : 0;
 }
 
 uint64_t gl_node_deadline(const gl_node *q)

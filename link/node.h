@@ -5,7 +5,7 @@
  *     gl_node_receive for each block that has come
  *     gl_node_send_packet and gl_node_send_message for what waits
  *     if (gl_node_command(node, now, queued, &command)) hand the command to the radio
- *     steer the receiver to gl_node_rx_offset_hz
+ *     steer the receiver to gl_node_rx_offset_hz, and its gain to gl_node_peer_power
  *     while (gl_node_transmit(node, now, queued, &burst)) hand the burst to the radio
  *     sleep until samples or traffic come, or until gl_node_deadline
  *
@@ -56,6 +56,10 @@ bool gl_node_command(gl_node *q, uint64_t now, uint64_t queued, gl_radio_command
 
 /* How far from the tuned frequency it wants to listen, within the radio's steering_hz. */
 double gl_node_rx_offset_hz(const gl_node *q);
+
+/* While the link takes turns with a neighbour, the peer's power in the blocks' samples; else 0. The
+ * gain control then need not make room for that neighbour. */
+float gl_node_peer_power(const gl_node *q);
 
 /* When gl_node_transmit is next due if nothing comes first. */
 uint64_t gl_node_deadline(const gl_node *q);

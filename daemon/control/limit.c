@@ -46,7 +46,8 @@ static void judge_host(verdict *q, const gl_limit_evidence *e)
         offer(q, GL_LIMIT_HOST, 0, "the host: it loses received samples; run gaplink doctor");
     if (e->recent->late_bursts > STRAY_FAULTS && e->recent->tx_loss > MOST_LOSS)
         offer(q, GL_LIMIT_HOST, 0, "the host: it feeds the radio too late; raise radio.lead_ms");
-    if (e->recent->clipping > MOST_CLIPPING)
+    /* The gain control lets a neighbour that takes turns with us clip. */
+    if (e->recent->clipping > MOST_CLIPPING && !(e->link->time_yielded > 0))
         offer(q, GL_LIMIT_CLIPPING, 0,
               "clipping: the receiver is overdriven; it needs less gain or an attenuator");
 }

@@ -68,6 +68,7 @@ static bool receive(gl_dsp_thread *q)
         return false;
     gl_node_receive(q->node, block, gl_radio_io_backlog(q->radio));
     gl_radio_io_steer(q->radio, gl_node_rx_offset_hz(q->node));
+    gl_radio_io_note_peer(q->radio, gl_node_peer_power(q->node));
     q->samples += block->n_samples;
     return true;
 }

@@ -107,6 +107,9 @@ bool gl_radio_io_send(gl_radio_io *q, const gl_burst *burst);
  * on. The radio is not retuned. */
 void gl_radio_io_steer(gl_radio_io *q, double offset_hz);
 
+/* For the gain control: see gl_node_peer_power. */
+void gl_radio_io_note_peer(gl_radio_io *q, float power);
+
 /* Commands are carried out in order, and outlast a reopening. False if too many wait. */
 bool gl_radio_io_command(gl_radio_io *q, const gl_radio_command *command);
 

@@ -49,6 +49,11 @@ void gl_radio_io_steer(gl_radio_io *q, double offset_hz)
     q->rx->streams.rx.wanted_offset_hz = offset_hz;
 }
 
+void gl_radio_io_note_peer(gl_radio_io *q, float power)
+{
+    q->rx->streams.rx.peer_power = power;
+}
+
 static bool pass_on(const gl_radio_io *q, gl_supervisor *device, gl_radio_command command)
 {
     command.time = device_time(q, device, command.time);

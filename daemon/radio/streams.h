@@ -29,6 +29,7 @@ typedef struct {
     gl_tuning_marks marks;
     _Atomic double tuned_hz, wanted_offset_hz;
     _Atomic float peak, floor; /* since they were last taken */
+    _Atomic float peer_power;  /* see gl_node_peer_power */
     _Atomic float power, image_rejection_db;
     _Atomic uint64_t n_samples, n_lost, n_clipped_blocks;
     _Atomic double alive_s; /* when samples last came, or stopped for a good reason */

@@ -236,6 +236,8 @@ static void control_gain(gl_supervisor *q, double now_s)
     pthread_mutex_lock(&q->lock);
     q->peak_db = levels.peak_db;
     pthread_mutex_unlock(&q->lock);
+    const gl_receiving *rx = &q->streams.rx;
+    levels = gl_agc_overlook_bursts(levels, rx->peer_power / gl_power(rx->scale));
     const double gain_db =
         q->applied.agc ? gl_agc_update(&q->agc, q->rx_gain_db, levels, now_s) : q->rx_gain_db;
     if (gain_db == q->rx_gain_db)

@@ -32,13 +32,16 @@ static const float RECENT_CLIP = 4;
 static const float LEAKAGE = 0.06f, ADJACENT_LEAKAGE = 3 * 0.06f;
 /* Of another link's level: its intermodulation and its image lie under this. */
 static const float SPILL = 0.01f;
+/* Of the converter's noise: under a floor up to this, digital silence is that noise. */
+static const float STARVED_FLOOR = 8;
 /* Time constants, in FFT frames. */
 static const float RECENT_FRAMES = 4, USER_FRAMES = 16;
 
 typedef struct {
     float power[GL_SUBBANDS];
     float first, least; /* the power of its first moment, and of its quietest */
-    bool blank;         /* it holds digital silence, and has no levels */
+    bool blank;         /* one of those is digital silence */
+    bool sane;          /* its numbers are in range */
     uint64_t start;
 } fft_frame;
 
@@ -77,7 +80,8 @@ typedef struct {
     float floor_sum[GL_SUBBANDS];
     unsigned floor_frames;
     bool was_pause;
-    bool hiding; /* sub-bands are judged only between bursts */
+    bool starved; /* digital silence has come at this gain */
+    bool hiding;  /* sub-bands are judged only between bursts */
     gl_burst_detector bursts;
     gl_silence_meter silences;
     uint64_t judged_to, last_active[GL_SUBBANDS];
@@ -90,6 +94,7 @@ struct gl_sensor {
     fft_frame *queue;
     size_t capacity;
     gl_map ceded;
+    float converter_noise;
     memory m;
 };
 
@@ -180,6 +185,12 @@ void gl_sensor_gain_changed(gl_sensor *q, float factor)
     gl_floor_raise(&m->noise, 4 * GL_MAX(factor, 1));
     memset(m->floor_sum, 0, sizeof m->floor_sum);
     m->queued = m->floor_frames = 0;
+    m->starved = false;
+}
+
+void gl_sensor_set_converter_noise(gl_sensor *q, float power)
+{
+    q->converter_noise = power;
 }
 
 void gl_sensor_note_frame(gl_sensor *q, const gl_frame *frame)
@@ -290,14 +301,21 @@ void gl_sensor_note_noise(gl_sensor *q, const float noise[GL_SUBBANDS])
         weigh(&m->tally, power, m->noise.subband, &seen, 0, 0);
 }
 
-static void learn_floor(memory *m, const fft_frame *it)
+static void note_moment(memory *m, const fft_frame *it)
 {
     /* A pause, 6 dB or more under the floor, counts once however long it is. */
     const bool pause = it->least < m->noise.level / 4;
     if (!(pause && m->was_pause))
         gl_floor_note_moment(&m->noise, it->least);
     m->was_pause = pause;
+}
 
+/* Silence may be a driver's dropout, so it counts only as a pause, of which it takes several. */
+static void learn_floor(memory *m, const fft_frame *it)
+{
+    note_moment(m, it);
+    if (it->blank)
+        return;
     for (size_t s = 0; s < GL_SUBBANDS; s++)
         m->floor_sum[s] += it->power[s] / FLOOR_FRAMES;
     if (++m->floor_frames < FLOOR_FRAMES)
@@ -367,11 +385,15 @@ static void judge(gl_sensor *q, const fft_frame *it)
         m->last_active[s] += (now - m->last_active[s]) & -(uint64_t)m->tally.active[s];
 }
 
-/* Beside a strong neighbour the gain is so low that the noise rounds to zeros. */
-static void judge_blank(memory *m, const fft_frame *it)
+/* Far under the floor, silence has no levels: it is a dropout, or shows that floor to be false. */
+static void judge_blank(gl_sensor *q, const fft_frame *it)
 {
-    if (!own_map_during(m, it->start, it->start + FRAME))
-        gl_silence_meter_take(&m->silences, it->start, 0, 0);
+    memory *m = &q->m;
+    if (own_map_during(m, it->start, it->start + FRAME))
+        return;
+    gl_silence_meter_take(&m->silences, it->start, 0, 0);
+    if (q->converter_noise > 0)
+        note_moment(m, it);
 }
 
 static void judge_due(gl_sensor *q, uint64_t now)
@@ -380,9 +402,9 @@ static void judge_due(gl_sensor *q, uint64_t now)
     while (m->queued && (m->queued == q->capacity ||
                          q->queue[m->oldest].start + FRAME + q->params.delay_samples <= now)) {
         const fft_frame *it = &q->queue[m->oldest];
-        if (it->blank)
-            judge_blank(m, it);
-        else
+        if (it->blank && m->noise.level > STARVED_FLOOR * q->converter_noise)
+            judge_blank(q, it);
+        else if (it->sane && (!it->blank || m->noise.level > 0))
             judge(q, it);
         m->oldest = (m->oldest + 1) % q->capacity;
         m->queued--;
@@ -400,19 +422,23 @@ static float quietest_moment(const gl_sensor *q, const float complex *samples)
     return least / MOMENT_SAMPLES;
 }
 
-/* False if the samples hold silence or numbers out of all range. */
-static bool measure(gl_sensor *q, const float complex *samples, fft_frame *it)
+/* Noise that rounds to zeros, or to a rare step, hides as much as the converter's own would. The
+ * quietest moment of such noise has about half its power. */
+static void measure(gl_sensor *q, const float complex *samples, fft_frame *it)
 {
     gl_sensor_bank_measure(q->bank, q->kernels, samples, it->power);
     const float least = quietest_moment(q, samples);
-    it->least = least;
+    it->blank = !(least > 1e-28f);
+    q->m.starved |= it->blank;
+    const float hidden = q->m.starved ? q->converter_noise : 0;
+    it->least = GL_MAX(least, hidden / 2);
     it->first = q->kernels->energy(samples, MOMENT_SAMPLES) / MOMENT_SAMPLES;
     int sane = 1;
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
         sane &= it->power[s] < 1e25f;
-        it->power[s] = it->power[s] + 1e-30f;
+        it->power[s] = GL_MAX(it->power[s], hidden) + 1e-30f;
     }
-    return sane && least > 1e-28f;
+    it->sane = sane;
 }
 
 /* While our own signal fills the band there is little to see and the receiver needs the CPU. */
@@ -430,7 +456,7 @@ static size_t take_frames(gl_sensor *q, const float complex *samples, size_t n, 
         fft_frame *it = &q->queue[(m->oldest + m->queued) % q->capacity];
         it->start = time + at;
         if (worth_taking(m, it->start)) {
-            it->blank = !measure(q, samples + at, it);
+            measure(q, samples + at, it);
             m->queued++;
         }
         gl_burst_meter_advance(&m->bursts.meter, it->start + FRAME, m->bursts.watched);

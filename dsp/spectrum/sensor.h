@@ -70,6 +70,10 @@ void gl_sensor_cede(gl_sensor *q, gl_map map);
  * the converter's noise by `factor`. */
 void gl_sensor_gain_changed(gl_sensor *q, float factor);
 
+/* The power that the converter's rounding adds to the samples. Beside a strong neighbour the gain
+ * may be so low that the noise rounds to zeros: this is then the floor. */
+void gl_sensor_set_converter_noise(gl_sensor *q, float power);
+
 /* A frame of our own link has been received: it shows bursts that our own signal hides. */
 void gl_sensor_note_frame(gl_sensor *q, const gl_frame *frame);
 

@@ -5,6 +5,7 @@
 #define FLOOR_MARGIN_DB 20.0 /* above the converter's noise, which then costs 0.04 dB */
 #define HEADROOM_DB 9.0
 #define LEAN_HEADROOM_DB 3.0 /* noise that has reached 4.5 standard deviations clips at 6.2 */
+#define CREST_DB 10.0        /* from the power of noise to 4.5 standard deviations of I or Q */
 #define STEADY_DB 6.0
 #define CUT_DB 8.0
 #define LEAST_RISE_DB 4.0
@@ -21,12 +22,17 @@ static void watch_anew(gl_agc *q, double now_s)
     q->watch_until_s = now_s + q->patience_s;
 }
 
+/* Rounding I and Q to steps of 2 / 2^bits adds a power of step^2 / 6. */
+double gl_converter_noise(unsigned bits)
+{
+    const double step = ldexp(2, -(int)bits);
+    return step * step / 6;
+}
+
 void gl_agc_init(gl_agc *q, gl_range range_db, unsigned converter_bits, double now_s)
 {
-    /* Rounding I and Q to steps of 2 / 2^bits adds a power of step^2 / 6. */
-    const double step = ldexp(2, -(int)converter_bits);
     *q = (gl_agc){.range_db = range_db,
-                  .wanted_floor_db = gl_to_db(step * step / 6) + FLOOR_MARGIN_DB,
+                  .wanted_floor_db = gl_to_db(gl_converter_noise(converter_bits)) + FLOOR_MARGIN_DB,
                   .patience_s = LEAST_PATIENCE_S};
     watch_anew(q, now_s);
 }
@@ -45,6 +51,15 @@ static double headroom_db(const gl_agc *q)
     const bool steady = q->seen.peak_db - q->least_peak_db < STEADY_DB;
     const bool starved = q->seen.floor_db < q->wanted_floor_db - FLOOR_MARGIN_DB / 2;
     return steady && starved ? LEAN_HEADROOM_DB : HEADROOM_DB;
+}
+
+/* A steady user shows in the floor. */
+gl_agc_levels gl_agc_overlook_bursts(gl_agc_levels levels, double peer_power)
+{
+    if (peer_power > 0)
+        levels.peak_db =
+            fmin(levels.peak_db, gl_to_db(peer_power + gl_from_db(levels.floor_db)) + CREST_DB);
+    return levels;
 }
 
 double gl_agc_update(gl_agc *q, double gain_db, gl_agc_levels levels, double now_s)

@@ -25,7 +25,15 @@ typedef struct {
     double least_peak_db; /* of the levels that `seen` was gathered from */
 } gl_agc;
 
+/* The power that rounding adds, with full scale at 1. */
+double gl_converter_noise(unsigned bits);
+
 void gl_agc_init(gl_agc *q, gl_range range_db, unsigned converter_bits, double now_s);
+
+/* A neighbour that takes turns with us may clip, for nothing is received during its bursts. Gives
+ * the levels without them, from the peer's power with full scale at 1. A power of 0 changes none.
+ */
+gl_agc_levels gl_agc_overlook_bursts(gl_agc_levels levels, double peer_power);
 
 /* Takes the levels since the last call, and returns the gain to have: usually gain_db. */
 double gl_agc_update(gl_agc *q, double gain_db, gl_agc_levels levels, double now_s);

@@ -31,6 +31,7 @@ typedef struct {
     uint64_t turnaround;   /* from the end of a padded burst until hearing again; 0: full duplex */
     uint64_t granularity;  /* a burst is padded with zeros to a multiple of this; at least 1 */
     double steering_hz; /* how far either way the receiver can listen off its tuning; joined only */
+    float converter_noise; /* the power that rounding adds, with full scale at 1; 0: unknown */
     gl_retune_time rx_retune, tx_retune;
     bool retune_blanks_both; /* directions, whichever one moves */
 } gl_radio_capabilities;

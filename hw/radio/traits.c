@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "base/maths.h"
+#include "hw/radio/agc.h"
 
 #define REOPENING_S 0.25 /* allowed to a half-duplex radio, which the daemon reopens to retune */
 
@@ -138,6 +139,7 @@ uint64_t gl_radio_work_out_timing(gl_radio_capabilities *capabilities,
     capabilities->rx_retune = capabilities->tx_retune =
         traits->switched ? (gl_retune_time){.near_s = REOPENING_S}
                          : (gl_retune_time){traits->retune_s, traits->far_retune_s};
+    capabilities->converter_noise = (float)gl_converter_noise(traits->converter_bits);
     capabilities->retune_blanks_both = traits->retune_blanks_both;
     if (!traits->switched) {
         /* A buffer waits in the driver until it is full. */
@@ -169,6 +171,7 @@ gl_radio_capabilities gl_radio_join(const gl_radio_capabilities *rx,
     both.lead = gl_samples_in((double)tx->lead * tx_s, air_rate_hz);
     both.turnaround = rx == tx ? gl_samples_in((double)tx->turnaround * tx_s, air_rate_hz) : 0;
     both.granularity = gl_samples_in((double)tx->granularity * tx_s, air_rate_hz);
+    both.converter_noise = rx->converter_noise * (float)fmin(air_rate_hz / rx->sample_rate_hz, 1);
     both.rx_retune = rx->rx_retune;
     both.retune_blanks_both &= rx == tx;
     return both;

@@ -25,7 +25,12 @@ static const double MOST_ROUND_TRIP_MS = 12, MOST_FRAME_MS = 10;
 static const float WEIGHTS[] = {
     [GL_SILENCE_EMPTY] = 0, [GL_SILENCE_TAKEN] = 1, [GL_SILENCE_COVERED] = -3};
 static const float HIT_WEIGHT = -1, FADING_PER_S = 1.5f;
-static const float LEAST_EVIDENCE = -3, CONVINCING = 2.5f, MOST_EVIDENCE = 8;
+static const float LEAST_EVIDENCE = -3, CONVINCING = 1.5f, MOST_EVIDENCE = 8;
+
+/* A neighbour may be deaf only to our lowered level. So one that shows within LOWERED_MS of that is
+ * tried: pauses bring both ends to full level, and nothing counts against it for a cycle. */
+static const double LOWERED_MS = 250, BETWEEN_TRIALS_MS = 10000;
+static const float TRIAL_EVIDENCE = 2;
 
 /* It is left HEADROOM times what it used and a bit, so a pause that it fills grows. */
 static const float FIRST_SHARE = 0.3f, MOST_SHARE = 0.5f, SPARE_SHARE = 0.05f, HEADROOM = 1.5f;
@@ -51,6 +56,25 @@ static void weigh(gl_sharing *q, float weight)
         q->wanted = FIRST_SHARE;
         q->used = (FIRST_SHARE - SPARE_SHARE) / HEADROOM;
     }
+}
+
+/* One hit may be a sudden fade. */
+static void take_sign(gl_sharing *q, const gl_durations *t, uint64_t time, float weight)
+{
+    if (weight < 0 && time < q->trial_until)
+        return;
+    weigh(q, weight);
+    const bool shown = weight > 0 || q->evidence < HIT_WEIGHT;
+    if (!shown || q->wanted > 0 || time >= q->lowered_until || time < q->next_trial_at)
+        return;
+    q->trial_until = time + gl_ms(t, CYCLE_MS);
+    q->next_trial_at = time + gl_ms(t, BETWEEN_TRIALS_MS);
+    weigh(q, TRIAL_EVIDENCE - q->evidence);
+}
+
+void gl_sharing_note_lowered(gl_sharing *q, const gl_durations *t, uint64_t now)
+{
+    q->lowered_until = now + gl_ms(t, LOWERED_MS);
 }
 
 static bool is_hit_after(const gl_frame *frame, uint64_t time)
@@ -89,7 +113,7 @@ void gl_sharing_heard(gl_sharing *q, const gl_durations *t, const gl_frame *fram
     const uint64_t deferring_from = q->run_at + gl_ms(t, LONGEST_BURST_MS);
     /* Fading passes for hits. */
     if (frame->format.mode.pilots == GL_PILOTS_STILL && is_hit_after(frame, deferring_from))
-        weigh(q, HIT_WEIGHT);
+        take_sign(q, t, frame->end, HIT_WEIGHT);
     if (control->quiet && frame->end > deferring_from)
         q->telling_at = frame->end;
 
@@ -119,7 +143,7 @@ void gl_sharing_sense(gl_sharing *q, const gl_durations *t, const gl_silences *s
     q->weighed_at = time;
     weigh(q, -copysignf(fminf(FADING_PER_S * elapsed_s, fabsf(q->evidence)), q->evidence));
     if (silences->start != q->silences.start && silences->start - q->telling_at < ONSET_SAMPLES)
-        weigh(q, WEIGHTS[silences->onset]);
+        take_sign(q, t, time, WEIGHTS[silences->onset]);
     q->silences = *silences;
     if (time >= q->measure_at) {
         q->measure_at = GL_NEVER;

@@ -32,6 +32,7 @@ typedef struct {
     uint64_t telling_at;                   /* the latest quiet period after a long one */
     float evidence;                        /* that a neighbour defers */
     uint64_t weighed_at;
+    uint64_t lowered_until, trial_until, next_trial_at;
 
     float wanted, peer_wanted; /* shares of the time */
     float used;                /* by the neighbour, in our pauses */
@@ -50,6 +51,9 @@ void gl_sharing_heard(gl_sharing *q, const gl_durations *t, const gl_frame *fram
 /* The sensor has judged all before `time`. */
 void gl_sharing_sense(gl_sharing *q, const gl_durations *t, const gl_silences *silences,
                       uint64_t time);
+
+/* Power control has our level below full, and so most likely the peer's too. */
+void gl_sharing_note_lowered(gl_sharing *q, const gl_durations *t, uint64_t now);
 
 void gl_sharing_run_timers(gl_sharing *q, const gl_durations *t, uint64_t now, bool leader,
                            gl_pause_ability ability);

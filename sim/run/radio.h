@@ -48,6 +48,7 @@ typedef struct {
     gl_converter converter;
     gl_rx_front_end front_ends[GL_MAX_ANTENNAS];
     gl_agc agc;
+    float peer_power; /* see gl_node_peer_power */
     gl_agc_levels levels;
     uint64_t agc_at;
     double gain_db;

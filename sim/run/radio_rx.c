@@ -75,6 +75,7 @@ static void control_gain(gl_sim_radio *q)
     const double rate_hz = q->capabilities.sample_rate_hz;
     if (q->now < rx->agc_at || isinf(rx->levels.peak_db))
         return;
+    rx->levels = gl_agc_overlook_bursts(rx->levels, rx->peer_power / gl_power(scale_of(q)));
     rx->gain_db = q->config->agc
                       ? gl_agc_update(&rx->agc, rx->gain_db, rx->levels, (double)q->now / rate_hz)
                       : q->tuning.rx_gain_db;
@@ -143,4 +144,5 @@ void gl_sim_radio_deliver(gl_sim_radio *q, gl_node *node, size_t most)
     rx->first += block.n_samples;
     gl_node_receive(node, &block, gl_sim_radio_backlog(q));
     rx->wanted_offset_hz = gl_node_rx_offset_hz(node);
+    rx->peer_power = gl_node_peer_power(node);
 }

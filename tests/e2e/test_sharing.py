@@ -5,10 +5,10 @@ import pytest
 from harness import ROOT, gaplink, gaplink_json
 
 
-def run(tmp_path, wifi, duration_s):
+def run(tmp_path, wifi, duration_s, snr_db=25, density_db=10):
     path = tmp_path / "scenario.conf"
-    path.write_text(f"""duration_s = {duration_s}; air = {{ snr_db = 25; interferers = (
-        {{ kind = "wifi"; frequency_hz = 2.45e9; density_db = 10; {wifi} }}); }};""")
+    path.write_text(f"""duration_s = {duration_s}; air = {{ snr_db = {snr_db}; interferers = (
+        {{ kind = "wifi"; frequency_hz = 2.45e9; density_db = {density_db}; {wifi} }}); }};""")
     return path
 
 
@@ -23,6 +23,25 @@ def test_both_ends_leave_half_to_a_saturated_network_and_a_limit_on_kept_can_fai
     done = gaplink("sim", path, "--json", status=1)
     assert "kept is 0." in done.stderr
     assert yielded(json.loads(done.stdout)) == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def run_on_b2xx(path, duplex, warmup_s):
+    path.write_text(path.read_text() + f"""warmup_s = {warmup_s};
+        radios = {{ a = "b2xx"; b = "b2xx"; }};""")
+    return gaplink_json("sim", path, "-s", f"link.duplex={duplex}")
+
+
+@pytest.mark.slow
+def test_a_network_80_db_over_the_noise_gets_its_half_and_does_not_keep_our_gain_down(tmp_path):
+    result = run_on_b2xx(run(tmp_path, "load = 1;", 2, snr_db=40, density_db=40), "frequency", 1)
+    assert result["neighbours"][0]["kept"] > 0.4
+    assert result["b"]["radio"]["rx_gain_db"] >= 12
+
+
+@pytest.mark.slow
+def test_a_network_that_starts_while_our_level_is_too_low_for_it_is_soon_left_time(tmp_path):
+    result = run_on_b2xx(run(tmp_path, "load = 0.2; start_s = 1;", 2, snr_db=58), "frequency", 1)
+    assert result["neighbours"][0]["kept"] > 0.85
 
 
 @pytest.mark.slow

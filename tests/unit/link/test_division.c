@@ -7,7 +7,7 @@
 #include "link/spectrum/occupancy.h"
 #include "tests/support/check.h"
 
-enum { OURS = 40, THEIRS = 90, KEEPALIVE = 1000, N_SAMPLES = 1 << 16 };
+enum { OURS = 40, THEIRS = 90, KEEPALIVE = 1000, IN_BODY = 10000, N_SAMPLES = 1 << 16 };
 
 static const gl_durations DURATIONS = {.keepalive = KEEPALIVE};
 
@@ -17,9 +17,10 @@ static void note_identity(void *context, const gl_frame *frame)
     *sum += frame->payload ? 1 + frame->format.identity : 0;
 }
 
-/* A long frame, and inside it a short one that is 20 dB stronger. Returns the sum of 1 + identity
- * over those that are delivered. */
-static unsigned receive_both(unsigned outer, unsigned inner, unsigned listener, uint64_t *dropped)
+/* A long frame, and `delay` samples into it a short one that is 10 dB stronger. Returns the sum of
+ * 1 + identity over those that are delivered. */
+static unsigned receive_both(unsigned outer, unsigned inner, unsigned listener, size_t delay,
+                             uint64_t *dropped)
 {
     static float complex air[N_SAMPLES], burst[N_SAMPLES];
     static const uint8_t payload[4000];
@@ -33,7 +34,7 @@ static unsigned receive_both(unsigned outer, unsigned inner, unsigned listener, 
                                         .identity = second ? inner : outer};
         const size_t n = gl_transmit(tx, &format, NULL, payload, burst, NULL);
         for (size_t i = 0; i < n; i++)
-            air[1000 + 10000 * second + i] += (second ? 10.f : 1.f) * burst[i];
+            air[1000 + delay * second + i] += (second ? 3.16f : 1.f) * burst[i];
     }
     gl_transmitter_destroy(tx);
 
@@ -55,13 +56,22 @@ static unsigned receive_both(unsigned outer, unsigned inner, unsigned listener, 
 TEST(another_links_frame_is_dropped_at_its_header_and_ours_is_found_inside_it)
 {
     uint64_t dropped;
-    assert_int_equal(receive_both(THEIRS, OURS, OURS, &dropped), 1 + OURS);
+    assert_int_equal(receive_both(THEIRS, OURS, OURS, IN_BODY, &dropped), 1 + OURS);
     assert_int_equal(dropped, 1);
-    assert_int_equal(receive_both(THEIRS, 0, OURS, &dropped), 1);
-    assert_int_equal(receive_both(THEIRS, THEIRS, OURS, &dropped), 0);
+    assert_int_equal(receive_both(THEIRS, 0, OURS, IN_BODY, &dropped), 1);
+    assert_int_equal(receive_both(THEIRS, THEIRS, OURS, IN_BODY, &dropped), 0);
     assert_int_equal(dropped, 2);
-    check(receive_both(THEIRS, THEIRS, 0, &dropped) >= 1 + THEIRS, "with no identity, all is read");
+    check(receive_both(THEIRS, THEIRS, 0, IN_BODY, &dropped) >= 1 + THEIRS,
+          "with no identity, all is read");
     assert_int_equal(dropped, 0);
+}
+
+/* Within its preamble or header too, where it may go unrecognised. */
+TEST(ours_is_found_wherever_in_another_links_frame_it_starts)
+{
+    uint64_t dropped;
+    for (size_t delay = 0; delay < 4000; delay += 97)
+        check(receive_both(THEIRS, OURS, OURS, delay, &dropped) == 1 + OURS, "at %zu", delay);
 }
 
 static gl_division having_heard(unsigned ours, unsigned theirs)
@@ -158,6 +168,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(another_links_frame_is_dropped_at_its_header_and_ours_is_found_inside_it),
+        cmocka_unit_test(ours_is_found_wherever_in_another_links_frame_it_starts),
         cmocka_unit_test(any_two_identities_take_equal_halves_with_a_guard_between),
         cmocka_unit_test(a_half_is_kept_while_the_other_is_filled_and_no_longer),
         cmocka_unit_test(

@@ -95,6 +95,29 @@ TEST(a_deaf_neighbour_is_left_next_to_nothing)
     check_range(yielding, 0, 100);
 }
 
+/* In how many steps of five seconds the leader yields. */
+static unsigned steps_yielded(pair *q, neighbour who, bool lowered)
+{
+    unsigned yielding = 0;
+    for (unsigned i = 0; i < 5 * STEPS_PER_S; i++) {
+        if (lowered)
+            gl_sharing_note_lowered(&q->end[FOLLOWER], &T, q->clock[FOLLOWER]);
+        step(q, FOLLOWER, who);
+        yielding += gl_sharing_pause(&q->end[LEADER]) > 0;
+    }
+    return yielding;
+}
+
+TEST(a_neighbour_that_is_deaf_to_a_lowered_level_gets_one_brief_trial_in_ten_seconds)
+{
+    const neighbour deaf = {0, 1, 1};
+    pair q = pair_of(1);
+    assert_int_equal(steps_yielded(&q, deaf, false), 0);
+    check_range(steps_yielded(&q, deaf, true), 4, 10);
+    assert_int_equal(steps_yielded(&q, deaf, true), 0);
+    check_range(steps_yielded(&q, deaf, true), 4, 10);
+}
+
 TEST(a_first_format_peer_is_sent_no_request)
 {
     pair q = pair_of(1);
@@ -126,6 +149,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(both_ends_pause_together_for_what_it_wants_and_at_most_half),
         cmocka_unit_test(a_deaf_neighbour_is_left_next_to_nothing),
+        cmocka_unit_test(
+            a_neighbour_that_is_deaf_to_a_lowered_level_gets_one_brief_trial_in_ten_seconds),
         cmocka_unit_test(a_first_format_peer_is_sent_no_request),
         cmocka_unit_test(a_silence_is_taken_only_by_a_burst_that_begins_in_it),
     };

@@ -167,6 +167,39 @@ TEST(passes_over_bad_samples)
     sensing_close(&bench);
 }
 
+TEST(a_dropout_is_not_taken_for_noise_that_rounds_to_zeros)
+{
+    sensing_bench bench = sensing_open(NULL, 0, 8, NULL);
+    gl_sensor_set_converter_noise(bench.sensor, 0.01f);
+    for (unsigned i = 0; i < 6; i++) {
+        bench.gain = (float)(i % 2);
+        sensing_run_until(&bench, bench.time + 5 * MS);
+    }
+    const gl_sensor_report report = sensing_run_until(&bench, 40 * MS);
+    check_near(report.floor_db, 0, 0.3);
+    check_map(report.active, 0);
+    sensing_close(&bench);
+}
+
+TEST(between_bursts_over_noise_that_rounds_to_zeros_the_floor_is_the_converters)
+{
+    enum { PAUSE = 500, PERIOD = MS };
+    static float complex samples[PERIOD];
+    gl_random random = gl_random_seeded(1);
+    for (size_t i = 0; i < PERIOD - PAUSE; i++)
+        samples[i] = 1000 * gl_random_gaussian(&random);
+    const gl_sensor_params params = gl_sensor_defaults(10e6);
+    gl_sensor *sensor = gl_sensor_create(&params, NULL);
+    gl_sensor_set_converter_noise(sensor, 10);
+    for (uint64_t time = 0; time < 300 * MS; time += PERIOD)
+        gl_sensor_feed(sensor, samples, PERIOD, time);
+    gl_sensor_report report;
+    gl_sensor_read(sensor, &report);
+    check_near(report.floor_db, 10, 0.1);
+    check_range((double)report.silences.n_busy / (double)report.silences.n_heard, 0.9, 1);
+    gl_sensor_destroy(sensor);
+}
+
 static float complex *record(const gl_interferer *users, size_t n_users, size_t n_samples)
 {
     sensing_bench bench = sensing_open(users, n_users, 9, NULL);
@@ -233,6 +266,9 @@ int main(void)
         cmocka_unit_test(finds_a_weaker_user_under_our_own_signal_in_quiet_periods),
         cmocka_unit_test(side_lobes_that_echoes_have_lifted_are_no_user),
         cmocka_unit_test(passes_over_bad_samples),
+        cmocka_unit_test(a_dropout_is_not_taken_for_noise_that_rounds_to_zeros),
+        cmocka_unit_test(
+            between_bursts_over_noise_that_rounds_to_zeros_the_floor_is_the_converters),
         cmocka_unit_test(the_result_does_not_depend_on_the_blocks),
         cmocka_unit_test(a_survey_finds_a_burst_that_covers_the_band_at_the_very_start),
     };

@@ -92,6 +92,15 @@ TEST(a_radio_with_no_gain_is_left_alone)
     check_near(gl_agc_update(&agc, 30, (gl_agc_levels){0, -10}, 9), 30, 0);
 }
 
+TEST(bursts_that_take_turns_with_us_may_clip_but_not_the_peer_or_a_steady_user)
+{
+    const gl_agc_levels bursts = {0, -60}, steady = {0, -5};
+    check_near(gl_agc_overlook_bursts(bursts, 1e-3).peak_db, -20, 0.01);
+    check_near(gl_agc_overlook_bursts(bursts, 0).peak_db, 0, 0.01);
+    check_near(gl_agc_overlook_bursts(bursts, 0.3).peak_db, 0, 0.01);
+    check_near(gl_agc_overlook_bursts(steady, 1e-3).peak_db, 0, 0.01);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -99,6 +108,7 @@ int main(void)
         cmocka_unit_test(an_overload_is_over_within_a_second),
         cmocka_unit_test(a_strong_neighbour_that_comes_and_goes_does_not_make_it_hunt),
         cmocka_unit_test(only_a_steady_neighbour_is_let_near_full_scale),
+        cmocka_unit_test(bursts_that_take_turns_with_us_may_clip_but_not_the_peer_or_a_steady_user),
         cmocka_unit_test(a_radio_with_no_gain_is_left_alone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
