@@ -345,6 +345,7 @@ gl_heard gl_engine_receive(gl_engine *q, const gl_frame *frame)
         }
     } else {
         gl_engine_carrier(q, frame->end);
+        gl_engine_note_unread(q, frame);
         if (gl_rate_in_fallback(&q->peer.rate) || !gl_session_proven(&q->peer.session))
             gl_engine_overhear(q, GL_DOWN_TOO_WEAK, frame->end);
     }

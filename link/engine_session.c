@@ -7,6 +7,11 @@
 
 enum { CALL_SIGN_KEEPALIVES = 4 }; /* it stays in this long, so that it outlasts a lost frame */
 
+enum {
+    CALL_SLOTS = 3,   /* more would cost as much time as they save */
+    YIELD_FRAMES = 8, /* after an answer, a call of ours could only hide the peer's next */
+};
+
 enum { FIRST_TIMEOUTS = 4 }; /* after a data hello: there may be bursts, not yet reported */
 
 static const double HANDSHAKE_MS = 2000; /* on top of the hold time: a round of underlay MCSs */
@@ -66,6 +71,21 @@ static void begin_session(gl_engine *q, gl_message_kind kind, const gl_frame *fr
     peer->mode_since = peer->feedback.next;
 }
 
+/* We may then well miss the peer's next frame, so its silence does not show that it misses ours. */
+static bool heard_by_luck(const gl_frame *frame)
+{
+    return gl_by_underlay(frame) &&
+           frame->quality.effective_db < gl_underlay_mcs_snr_db(GL_GROWING_MCS);
+}
+
+/* Each answer is then a step, sent while the caller listens. Recorded calls get few such answers,
+ * for the steps soon end. */
+static bool answers_each_call(const gl_engine *q)
+{
+    return gl_only_underlay(&q->config) && !q->peer.session.keys.keyed &&
+           gl_underlay_level_may_grow(&q->peer.underlay_level);
+}
+
 gl_heard gl_engine_take_hello(gl_engine *q, const gl_frame *frame, const gl_envelope *envelope,
                               size_t n_clear)
 {
@@ -89,6 +109,8 @@ gl_heard gl_engine_take_hello(gl_engine *q, const gl_frame *frame, const gl_enve
     if (verdict == GL_HELLO_CROSSED)
         gl_session_raise(&peer->session, GL_SESSION_CROSSED);
     if (verdict == GL_HELLO_CALLING) {
+        if (answers_each_call(q))
+            peer->session.no_answer_until = 0;
         gl_session_called(&peer->session, frame->end + timing.deaf, gl_by_underlay(frame),
                           gl_underlay_mcs_for(frame->quality.effective_db));
         peer->session.answer.sturdy = frame->quality.effective_db < 0;
@@ -100,8 +122,11 @@ gl_heard gl_engine_take_hello(gl_engine *q, const gl_frame *frame, const gl_enve
         q->status.counters[GL_FRAMES_REPLAYED] += verdict != GL_HELLO_CALLING;
         return (gl_heard){0};
     }
+    if (verdict == GL_HELLO_CROSSED && gl_only_underlay(&q->config)) /* it listens for us now */
+        gl_rate_hasten(&peer->rate, q->now, q->now);
     peer->session.heard_data |= !gl_by_underlay(frame);
-    gl_underlay_level_heard(&peer->underlay_level, &q->durations, frame->start, frame->end);
+    if (!heard_by_luck(frame))
+        gl_underlay_level_heard(&peer->underlay_level, &q->durations, frame->start, frame->end);
     gl_diagnosis_hello(&q->diagnosis, &q->durations, frame->quality.carrier_offset, frame->end);
     if (!had_keys || new_keys) {
         peer->timing = timing;
@@ -148,6 +173,8 @@ static gl_hello_plan plan_hello(gl_engine *q, bool answer)
         gl_only_underlay(&q->config) || (its_turn && q->config.underlay && !brief);
     if (underlay && gl_session_calls_in_vain(session) && q->now >= q->diagnosis.contact_until)
         gl_underlay_level_restart(level);
+    const bool tdd = gl_mac_is_tdd(&q->mac), alone = gl_only_underlay(&q->config);
+    level->collides = tdd;
     if (underlay)
         gl_underlay_level_grow(level, t, q->now);
     const bool growing = gl_underlay_level_may_grow(level);
@@ -157,8 +184,29 @@ static gl_hello_plan plan_hello(gl_engine *q, bool answer)
     /* It would get through on top of other users, where the underlay goes under them. */
     plan.sturdy &= answer || session->heard_data || !q->config.underlay || !q->occupancy.taken;
     plan.hurried = underlay && gl_underlay_level_races(level, q->now);
+    const bool step = underlay && growing && plan.kind == GL_CALL;
+    plan.slotted = step && tdd && (alone || !plan.hurried);
+    plan.overlapped = step && !tdd && !alone;
     plan.by_underlay = underlay || (its_turn && !brief);
     return plan;
+}
+
+/* In TDD, two calls that overlap are both lost, and the level grows meanwhile. A slot is so long
+ * that such calls part unless both ends draw the same one. */
+static uint64_t slotted_backoff(gl_engine *q, uint64_t n_samples)
+{
+    return gl_mac_backoff(&q->mac, CALL_SLOTS) * 2 * (n_samples + q->mac.own.deaf);
+}
+
+/* A caller listens after its call, so ours cannot collide then. The header of its call is read
+ * some steps before the rest. */
+void gl_engine_note_unread(gl_engine *q, const gl_frame *frame)
+{
+    gl_session *session = &q->peer.session;
+    if (gl_mac_is_tdd(&q->mac) && gl_by_underlay(frame) && frame->end > q->mac.sent_until &&
+        session->fsm.state < GL_SESSION_KEYED && gl_only_underlay(&q->config) &&
+        gl_underlay_level_may_grow(&q->peer.underlay_level))
+        session->hello_at = GL_MIN(session->hello_at, frame->end);
 }
 
 void gl_engine_send_hello(gl_engine *q, bool answer, gl_outgoing *out)
@@ -180,11 +228,16 @@ void gl_engine_send_hello(gl_engine *q, bool answer, gl_outgoing *out)
         out->level_db = gl_engine_underlay_level_db(q);
         gl_underlay_level_sent(&q->peer.underlay_level, t, out->start + out->n_samples);
     }
-    const uint64_t backoff = gl_mac_backoff(&q->mac, t->keepalive);
+    const uint64_t backoff =
+        plan.slotted ? slotted_backoff(q, out->n_samples) : gl_mac_backoff(&q->mac, t->keepalive);
+    if (plan.slotted) /* or the MAC's own back-off would blur the slots */
+        q->mac.unanswered = 0;
     if (answer)
         gl_session_sent_answer(session, t, out->start, out->n_samples, backoff);
     else
         gl_session_sent_hello(session, t, &plan, out->start, out->n_samples, backoff);
+    if (answer && gl_mac_is_tdd(&q->mac) && answers_each_call(q))
+        session->hello_at = GL_MAX(session->hello_at, out->start + YIELD_FRAMES * out->n_samples);
     gl_mac_sent(&q->mac, out->start + out->n_samples, 0);
 }
 

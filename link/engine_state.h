@@ -98,6 +98,8 @@ static inline bool gl_by_underlay(const gl_frame *frame)
 /* The envelope took n_clear bytes of the priority field. */
 gl_heard gl_engine_take_hello(gl_engine *q, const gl_frame *frame, const gl_envelope *envelope,
                               size_t n_clear);
+/* A frame whose header was read, but not its priority field. */
+void gl_engine_note_unread(gl_engine *q, const gl_frame *frame);
 void gl_engine_send_hello(gl_engine *q, bool answer, gl_outgoing *out);
 gl_envelope gl_engine_envelope(gl_engine *q, gl_message_kind kind);
 

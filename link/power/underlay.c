@@ -25,7 +25,9 @@ static const float STEP_DB = 7;       /* so that two in a row may be taken in er
 static const float SURE_STEP_DB = 11; /* once so many were missed that chance is no cause */
 /* Unanswered data frames tell of a poor path. Without them, silence tells less. */
 static const float POOR_FIRST_DB = -49, BLIND_STEP_DB = 5;
-static const double BLIND_STEP_KEEPALIVES = 3.4;
+/* Time for a call or two. Slow radios have one a step, as no frame takes more than one. */
+static const double BLIND_STEP_MS = 85;
+enum { BLIND_STEP_SAMPLES = 850000 };
 /* It falls at once and rises slowly, and so keeps to the peaks of fading and the gaps in bursts. */
 static const float RISE_SHARE = 0.3f, FIRST_RISE_SHARE = 0.7f, RISE_DB_PER_KEEPALIVE = 0.5f;
 static const float NARROWER_DB = 1; /* its SNR is taken in a band narrower by a fifth */
@@ -64,12 +66,21 @@ void gl_underlay_level_restart(gl_underlay_level *q)
     q->blind_at = GL_NEVER;
 }
 
+static uint64_t blind_interval(const gl_durations *t)
+{
+    return GL_MAX(gl_ms(t, BLIND_STEP_MS), (uint64_t)BLIND_STEP_SAMPLES);
+}
+
 static float step_db(gl_underlay_level *q, const gl_durations *t, uint64_t now)
 {
     if (q->due_at == GL_NEVER)
         return 0;
+    if (gl_underlay_level_races(q, now) && q->alone && q->collides) /* silence proves nothing */
+        return !q->missed ? 0 : q->misses++ ? SURE_STEP_DB : STEP_DB;
     if (gl_underlay_level_races(q, now))
         return now > q->due_at ? STEP_DB : 0;
+    if (q->missed && q->alone && q->fsm.state == GL_UNDERLAY_ANSWERED)
+        return BLIND_STEP_DB; /* the level that was first heard may have been so only by luck */
     if (q->missed && ++q->misses <= CHANCE_MISSES)
         return 0;
     if (q->missed)
@@ -80,7 +91,7 @@ static float step_db(gl_underlay_level *q, const gl_durations *t, uint64_t now)
         return STEP_DB;
     if (now < q->blind_at)
         return 0;
-    const uint64_t interval = gl_times(BLIND_STEP_KEEPALIVES, t->keepalive);
+    const uint64_t interval = blind_interval(t);
     q->blind_at = GL_MAX(q->blind_at, gl_since(now, interval)) + interval;
     return BLIND_STEP_DB;
 }
@@ -117,7 +128,7 @@ void gl_underlay_level_sent(gl_underlay_level *q, const gl_durations *t, uint64_
 {
     q->due_at = GL_MIN(q->due_at, end + t->radio_round_trip);
     if (q->blind_at == GL_NEVER)
-        q->blind_at = end + gl_times(BLIND_STEP_KEEPALIVES, t->keepalive);
+        q->blind_at = end + blind_interval(t);
 }
 
 void gl_underlay_level_heard(gl_underlay_level *q, const gl_durations *t, uint64_t start,

@@ -23,6 +23,7 @@ typedef struct {
     float level_db, cap_db;
     bool fixed;      /* at the cap */
     bool alone;      /* no data frames go with it, whose loss would show that the path is poor */
+    bool collides;   /* in TDD, our hello is lost if the peer sends one at the same time */
     unsigned misses; /* since the latest report */
     bool missed;     /* the peer has spoken since our frame was due there, and not of that */
 

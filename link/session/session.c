@@ -104,14 +104,29 @@ bool gl_session_calls_in_vain(const gl_session *q)
            q->full_tries >= VAIN_ROUNDS * (GL_UNDERLAY_MCS_COUNT - GL_FIRST_MCS);
 }
 
+static uint64_t pause_after(const gl_session *q, const gl_durations *t, const gl_hello_plan *plan,
+                            uint64_t n_samples, uint64_t backoff)
+{
+    if (plan->slotted)
+        return n_samples + backoff;
+    if (plan->hurried || (!plan->by_underlay && quick_tries_allowed(q, t) > 1))
+        return backoff / QUICK_BACKOFFS;
+    const double keepalives = plan->kind == GL_BEACON ? BEACON_KEEPALIVES : CALL_KEEPALIVES;
+    return gl_times(keepalives, t->keepalive) + (plan->overlapped ? 0 : backoff);
+}
+
 void gl_session_sent_hello(gl_session *q, const gl_durations *t, const gl_hello_plan *plan,
                            uint64_t start, uint64_t n_samples, uint64_t backoff)
 {
-    const double keepalives = plan->kind == GL_BEACON ? BEACON_KEEPALIVES : CALL_KEEPALIVES;
-    const bool quick = plan->hurried || (!plan->by_underlay && quick_tries_allowed(q, t) > 1);
     q->hello_at = start + EXCHANGE_FRAMES * n_samples + t->radio_round_trip +
-                  (quick ? backoff / QUICK_BACKOFFS : gl_times(keepalives, t->keepalive) + backoff);
+                  pause_after(q, t, plan, n_samples, backoff);
     q->quick_tries = plan->by_underlay ? 0 : q->quick_tries + 1;
+    if (plan->overlapped) {
+        q->step_at = q->hello_at;
+        q->hello_at = start + n_samples;
+    } else if (q->quick_tries >= quick_tries_allowed(q, t)) {
+        q->hello_at = GL_MAX(q->hello_at, q->step_at);
+    }
     if (plan->by_underlay) {
         q->full_tries = plan->growing ? 0 : q->full_tries + 1;
         q->underlay_tries++;

@@ -30,6 +30,8 @@ typedef struct {
     bool sturdy;  /* a data waveform takes its sturdiest MCS, as it does in place of the underlay */
     bool growing; /* the underlay is short of its greatest level */
     bool hurried; /* the next follows as soon as an answer to this one is overdue */
+    bool overlapped; /* the tries on the data waveform go while its answer is awaited */
+    bool slotted;    /* the back-off after it is in whole slots */
 } gl_hello_plan;
 
 typedef struct {
@@ -45,6 +47,7 @@ typedef struct {
     unsigned answer_repeats; /* that may yet follow it */
 
     uint64_t hello_at;   /* a call, a confirmation or a beacon, by the state */
+    uint64_t step_at;    /* the answer to an overlapped call is overdue */
     uint64_t expires_at; /* keys that are not proven by then */
     uint64_t answer_at, no_answer_until;
     uint64_t lost_report_at; /* the peer's last report before the link last went down */
@@ -71,7 +74,7 @@ gl_hello_plan gl_session_next_hello(const gl_session *q, const gl_durations *t, 
 /* Whether calls have gone round the underlay's MCSs so often that they should start weak again. */
 bool gl_session_calls_in_vain(const gl_session *q);
 
-/* `backoff` is a random time of up to a keep-alive interval. */
+/* `backoff` is a random time of up to a keep-alive interval, or of some slots. */
 void gl_session_sent_hello(gl_session *q, const gl_durations *t, const gl_hello_plan *plan,
                            uint64_t start, uint64_t n_samples, uint64_t backoff);
 void gl_session_sent_answer(gl_session *q, const gl_durations *t, uint64_t start,

@@ -1,4 +1,4 @@
-"""The underlay arrives under the noise, as the simulator measures it between B2xx radios."""
+"""The underlay arrives under the noise, as the simulator measures it."""
 import pytest
 from harness import ROOT, gaplink, gaplink_json
 
@@ -9,12 +9,12 @@ COVER = 'interferers = ({ kind = "noise"; density_db = 16; width_hz = 9.5e6; sta
 
 @pytest.fixture
 def run(tmp_path):
-    def simulate(air, duration_s, *settings, warmup_s=0):
+    def simulate(air, duration_s, *settings, warmup_s=0, radio="b2xx", seed=1):
         path = tmp_path / "scenario.conf"
         path.write_text(f"""duration_s = {duration_s}; warmup_s = {warmup_s}; air = {{ {air} }};
-            radios = {{ a = "b2xx"; b = "b2xx"; }};
+            radios = {{ a = "{radio}"; b = "{radio}"; }};
             traffic = ({{ bytes = 100; }}, {{ kind = "ping"; }});""")
-        return gaplink_json("sim", path,
+        return gaplink_json("sim", path, "--seed", seed,
                             *(word for setting in settings for word in ("-s", setting)))
     return simulate
 
@@ -35,6 +35,23 @@ def test_calls_answers_and_traffic_stay_under_the_noise(run, air, duplex):
     result = run(air, 1, ALONE, f"link.duplex={duplex}")
     assert result["link_up_ms"] and result["goodput_bps"] > 0
     assert -12 < highest_db(result) <= -3
+
+
+@pytest.mark.parametrize("radio, snr_db, seed", [
+    ("b2xx", 0, 1),
+    *(pytest.param("b2xx", 3, seed, marks=SLOW) for seed in (3, 5)),
+    pytest.param("b2xx", 11, 14, marks=SLOW),
+    pytest.param("lime", 23, 15, marks=SLOW),
+])
+def test_calls_that_collide_or_are_heard_by_luck_do_not_overshoot(run, radio, snr_db, seed):
+    result = run(f"snr_db = {snr_db};", 1, ALONE, "link.duplex=time", radio=radio, seed=seed)
+    assert result["link_up_ms"] and highest_db(result) <= -3
+
+
+@SLOW
+def test_slow_radios_take_a_step_with_each_call(run):
+    result = run("snr_db = 20;", 2.5, ALONE, radio="hackrf")
+    assert result["link_up_ms"] and highest_db(result) <= -3
 
 
 @pytest.mark.parametrize("air", [COVER, pytest.param(f"a_to_b = {{ {COVER} }};", marks=SLOW)],
