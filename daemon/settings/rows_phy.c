@@ -3,6 +3,7 @@
 
 #include "base/maths.h"
 #include "daemon/settings/config.h"
+#include "dsp/spectrum/regrowth.h"
 
 static const gl_setting rows[] = {
     {GL_CONFIG_ROW("phy.sample_rate_hz", NUMBER, radio.air_rate_hz),
@@ -79,7 +80,7 @@ static int check(gl_config *config, gl_error *err)
     if (status < 0)
         return status;
     config->link.limits = config->file_limits;
-    gl_limits_amplify(&config->link.limits, &config->spectrum, config->radio.backoff_db);
+    gl_regrowth_allow_for(&config->link.limits, &config->spectrum, config->radio.backoff_db);
     return 0;
 }
 

@@ -8,7 +8,6 @@ enum { POINTS_PER_BIN = 2, POINTS = GL_BINS * POINTS_PER_BIN, FEWEST_TAPS = 33 }
 
 #define SLOPE_BINS_TIMES_TAPS (3.6 * GL_BINS) /* see dsp/core/map_filter.h */
 #define FILTER_STOP_DB (-55.0)                /* what is relied on of the shaping filter's 60 dB */
-#define LINEAR_SHARE 0.25 /* of a limit, where an amplifier's regrowth needs the rest */
 
 gl_limit_params gl_limit_defaults(double sample_rate_hz)
 {
@@ -200,25 +199,6 @@ static unsigned fit_guard(emission *s, gl_shaping shaping, gl_limits *limits, gl
     }
 }
 
-static void limit_regrowth(gl_limits *limits, const gl_limit_params *params, double share)
-{
-    enum { EACH = POINTS / GL_SUBBANDS };
-    for (unsigned s = 0; s < GL_REGROWTH_SUBBANDS; s++) {
-        double least_db = 0;
-        for (unsigned p = s * EACH; p < (s + 1) * EACH; p++) {
-            const double bin = point_bin(p) - GL_BINS - GL_CARRIER_BIN;
-            const double hz = bin / GL_BINS * params->sample_rate_hz;
-            const double half_step_hz = params->sample_rate_hz / POINTS / 2;
-            least_db = fmin(least_db, gl_mask_level_dbr(&params->mask, hz));
-            for (const gl_band *band = params->avoid; band < params->avoid + params->n_avoid;
-                 band++)
-                if (hz + half_step_hz > band->low_hz && hz - half_step_hz < band->high_hz)
-                    least_db = fmin(least_db, -GL_AVOIDED_DB);
-        }
-        limits->most_regrowth[s] = least_db < 0 ? (float)(share * gl_from_db(least_db)) : INFINITY;
-    }
-}
-
 static int check_params(const gl_limit_params *params, gl_error *err)
 {
     const unsigned taps = params->auto_filter ? 0 : params->filter_taps;
@@ -233,9 +213,8 @@ static int check_params(const gl_limit_params *params, gl_error *err)
     return gl_mask_check(&params->mask, err);
 }
 
-/* The widest signal that keeps to a share of the limits. False, with `limits` untouched, if none.
- */
-static bool fit_widest(gl_limits *limits, const gl_limit_params *params, float share, gl_error *err)
+bool gl_limits_fit_share(gl_limits *limits, const gl_limit_params *params, float share,
+                         gl_error *err)
 {
     emission s;
     make_emission(&s, params, share);
@@ -270,23 +249,12 @@ int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error
     const int invalid = check_params(params, err);
     if (invalid)
         return invalid;
-    if (fit_widest(limits, params, 1, err))
+    if (gl_limits_fit_share(limits, params, 1, err))
         return 0;
     gl_error_wrap(err, "no signal keeps to spectrum.mask and spectrum.avoid_hz%s%s",
                   params->auto_filter ? "" : " with this spectrum.filter_taps",
                   params->auto_guard ? "" : " at this spectrum.guard_bins");
     return -ERANGE;
-}
-
-void gl_limits_amplify(gl_limits *limits, const gl_limit_params *params, double backoff_db)
-{
-    if (!params->mask.n_points && !params->n_avoid)
-        return;
-    /* Where the samples need more than their share, regrowth is left the slack in their bound. */
-    const bool shared = fit_widest(limits, params, LINEAR_SHARE, NULL);
-    limit_regrowth(limits, params, shared ? 1 - LINEAR_SHARE : LINEAR_SHARE);
-    limits->amplified = true;
-    limits->backoff_db = (float)backoff_db;
 }
 
 static gl_map widest_runs(gl_map map, unsigned most)

@@ -37,9 +37,10 @@ typedef struct {
 /* Finds the widest signal that keeps to the limits, or refuses and says why. Not for real time. */
 int gl_limits_resolve(gl_limits *limits, const gl_limit_params *params, gl_error *err);
 
-/* Takes resolved limits, and shares them between the samples and an amplifier's regrowth. Changes
- * nothing if there is no mask and no avoided band. Not for real time. */
-void gl_limits_amplify(gl_limits *limits, const gl_limit_params *params, double backoff_db);
+/* The same for checked parameters and a share of the power that the limits allow. False, with
+ * `limits` untouched, if no signal keeps to that. */
+bool gl_limits_fit_share(gl_limits *limits, const gl_limit_params *params, float share,
+                         gl_error *err);
 
 /* The limits of gl_limit_defaults. */
 gl_limits gl_limits_none(void);

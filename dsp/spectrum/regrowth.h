@@ -4,6 +4,10 @@
 
 #include "dsp/spectrum/fit.h"
 
+/* Takes resolved limits, and shares them between the samples and the regrowth. Changes nothing if
+ * there is no mask and no avoided band. Not for real time. */
+void gl_regrowth_allow_for(gl_limits *limits, const gl_limit_params *params, double backoff_db);
+
 /* The least backoff of the mean power for ofdm on this map; -INFINITY if the limits ask for none.
  * Real-time safe, but too slow for every frame. */
 float gl_regrowth_backoff_db(const gl_limits *limits, gl_map map);

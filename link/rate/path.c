@@ -183,6 +183,7 @@ gl_pilot_density gl_path_pilots(const gl_path *q, const gl_mode *mode)
 gl_mode gl_path_in_first_format(gl_mode mode)
 {
     mode.pilots = GL_PILOTS_STILL;
+    mode.sc.rotated = false;
     mode.prefix = is_in_format(mode.prefix, 1) ? mode.prefix : GL_PREFIX_LONG;
     return mode;
 }

@@ -93,6 +93,7 @@ static bool take_sc(gl_drive *q, gl_mode *mode, const gl_link_config *config,
     /* Gaps that are too narrow for sc would make it share the band. */
     if (sc.waveform != GL_SC || sc.map & ~mode->map)
         return false;
+    sc.sc.rotated = true;
     if (sc.prefix == GL_PREFIX_NORMAL && needs_no_window(&sc, &config->limits, request))
         sc.prefix = path->prefix;
     const float room_db = room_on(&config->limits, sc.map);

@@ -26,6 +26,14 @@ def test_auto_takes_sc_gains_1_2_db_and_keeps_the_notch(tmp_path):
         assert 0 < result["mask_margin_db"] < 3
 
 
+def test_bpsk_keeps_the_gain(tmp_path):
+    auto = run(tmp_path, "snr_db = -3;")
+    assert auto["timeline"][-1]["waveform"] == "sc"
+    assert auto["timeline"][-1]["modulation"] == "bpsk"
+    assert auto["a"]["tx_level_db"] > -4 and auto["mask_margin_db"] > 0
+    assert auto["goodput_bps"] > run(tmp_path, "snr_db = -1.8;", "phy.waveform=ofdm")["goodput_bps"]
+
+
 def test_the_drive_never_exceeds_the_set_level(tmp_path):
     """At the default backoff the notch has room to spare, so sc could send no more than ofdm."""
     result = run(tmp_path, "snr_db = 3;", "radio.backoff_db=12")

@@ -10,16 +10,14 @@ GAIN_DB = 1.2
 
 def edge(bench: Bench) -> None:
     """`auto`, and `ofdm` on a path with 1.2 dB less loss"""
-    for snr_db in 0, 6:
+    margins_db = []
+    for snr_db in range(-6, 10):
         auto = bench.over_seeds("amplifier", "--snr-db", snr_db)
         ofdm = bench.over_seeds("amplifier", "--snr-db", snr_db + GAIN_DB,
                                 settings={"phy.waveform": "ofdm"})
-        to_beat = mean(megabits(ofdm))
-        show(f"ofdm at {snr_db + GAIN_DB} dB", to_beat, "Mb/s")
-        show(f"auto at {snr_db} dB", mean(megabits(auto)), "Mb/s", least=to_beat)
-        for name, results in ("ofdm", ofdm), ("auto", auto):
-            show(f"  {name}: under the mask", min(r["mask_margin_db"] for r in results), "dB",
-                 least=0)
+        show(f"auto at {snr_db} dB", mean(megabits(auto)), "Mb/s", least=mean(megabits(ofdm)))
+        margins_db += [result["mask_margin_db"] for result in auto + ofdm]
+    show("under the mask", min(margins_db), "dB", least=0)
 
 
 if __name__ == "__main__":

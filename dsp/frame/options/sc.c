@@ -10,7 +10,7 @@ const char *const gl_signalling_names[] = {"inline", "frequency", "code", "time"
 const char *const gl_combining_names[] = {"auto", "off", "clean", "whole", NULL};
 const char *const gl_replica_names[] = {"propagation", "soft", "hard", NULL};
 
-enum { FRACTION_STEPS = 64, ECHO_STEP = 4, MAX_ECHO_STEPS = 7 };
+enum { FRACTION_STEPS = 64, ECHO_STEP = 4, MAX_ECHO_STEPS = 7, INLINE_ROTATED = 7 };
 
 /* The first bit of each field. */
 enum {
@@ -40,9 +40,11 @@ uint32_t gl_sc_options_pack(const gl_sc_options *options)
     const uint32_t leading_one = 1u << GL_CLAMP(options->edit_parts, 2, GL_MAX_EDIT_PARTS);
     const uint32_t parts = saved ? leading_one | (options->wide_parts & (leading_one - 1)) : 0;
     const uint32_t echo = GL_MIN(gl_divide_up(options->echo_samples, ECHO_STEP), MAX_ECHO_STEPS);
-    const uint32_t signalling =
-        options->signalling +
-        (options->signalling == GL_SIGNALLING_TIME ? options->signalling_prefix : 0);
+    uint32_t signalling = options->signalling;
+    if (signalling == GL_SIGNALLING_TIME)
+        signalling += options->signalling_prefix;
+    else if (signalling == GL_SIGNALLING_INLINE && options->rotated)
+        signalling = INLINE_ROTATED;
     return (options->multicarrier ? GL_EDIT_NONE : options->edit) << EDIT | saved << FRACTION |
            parts << PARTS | options->placement << PLACEMENT | echo << ECHO |
            (uint32_t)options->suffix << SUFFIX | signalling << SIGNALLING |
@@ -58,7 +60,9 @@ bool gl_sc_options_unpack(gl_sc_options *options, uint32_t bits)
 {
     const unsigned parts = field(bits, PARTS, PLACEMENT);
     const unsigned n_parts = parts ? 31 - (unsigned)__builtin_clz(parts) : 0;
-    const unsigned signalling = field(bits, SIGNALLING, MULTICARRIER);
+    const bool rotated = field(bits, SIGNALLING, MULTICARRIER) == INLINE_ROTATED;
+    const unsigned signalling =
+        rotated ? GL_SIGNALLING_INLINE : field(bits, SIGNALLING, MULTICARRIER);
     const unsigned way = GL_MIN(signalling, GL_SIGNALLING_TIME);
     *options = (gl_sc_options){
         .edit = (gl_edit)field(bits, EDIT, FRACTION),
@@ -71,7 +75,7 @@ bool gl_sc_options_unpack(gl_sc_options *options, uint32_t bits)
         .signalling = (gl_signalling)way,
         .signalling_prefix = signalling - way,
         .multicarrier = bits >> MULTICARRIER & 1,
+        .rotated = rotated,
     };
-    return options->edit < GL_EDITS && options->signalling_prefix <= 3 &&
-           gl_sc_options_pack(options) == bits;
+    return options->edit < GL_EDITS && gl_sc_options_pack(options) == bits;
 }

@@ -69,6 +69,7 @@ typedef struct {
     gl_signalling signalling;
     unsigned signalling_prefix; /* a gl_prefix, for signalling by time */
     bool multicarrier;          /* the payload is plain OFDM; only the signalling is converted */
+    bool rotated; /* format 2, inline signalling only: BPSK is pi/2-BPSK, which has low peaks */
 } gl_sc_options;
 
 typedef struct {

@@ -14,9 +14,9 @@ bool gl_sc_can_follow_fading(const gl_sc_receiver *q)
 
 /* What the constellation and the pilots say of the block just read. Soft decisions lean on the
  * block's own error, and would confirm a wrong channel; expectation propagation takes that out. */
-static void decide(const gl_sc_receiver *q, size_t block, gl_sc_belief *decided)
+static void decide(gl_sc_receiver *q, size_t block, gl_sc_belief *decided)
 {
-    const gl_sc_reader *reader = &q->payload;
+    gl_sc_reader *reader = &q->payload;
     const gl_sc_ranking *ranking = &reader->blocks.ranking;
     const gl_sc_stream *stream = &q->layout.payload;
     const gl_frame_plan *plan = q->body->plan;
@@ -26,6 +26,7 @@ static void decide(const gl_sc_receiver *q, size_t block, gl_sc_belief *decided)
     _Alignas(64) float variance[GL_MAX_DFT_SIZE], precision[GL_MAX_DFT_SIZE];
     for (unsigned i = 0; i < GL_MAX_DFT_SIZE; i++)
         precision[i] = 1 / reader->error;
+    gl_sc_rotate(&reader->blocks, reader->symbols, -I);
     gl_constellation_demap(modulation, llr, GL_MAX_DFT_SIZE, reader->symbols, precision, size);
     gl_constellation_expect(modulation, decided->mean, variance, llr, GL_MAX_DFT_SIZE, size);
     float posterior = 0;
@@ -42,6 +43,8 @@ static void decide(const gl_sc_receiver *q, size_t block, gl_sc_belief *decided)
     }
     for (unsigned p = 0; p < ranking->n_pilots; p++)
         decided->mean[ranking->pilot[p]] = gl_sc_pilot(block, p);
+    gl_sc_rotate(&reader->blocks, reader->symbols, I);
+    gl_sc_rotate(&reader->blocks, decided->mean, I);
 }
 
 /* Measures the phase that the block just read still has, and turns its cells and slots back. */

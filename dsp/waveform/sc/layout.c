@@ -88,6 +88,7 @@ int gl_sc_lay_out(gl_sc_layout *layout, const gl_frame_format *format, gl_error 
     gl_sc_options options;
     if (!gl_sc_options_unpack(&options, gl_sc_options_pack(&mode->sc)))
         return gl_fail(err, -EINVAL, "the sc options are not valid");
+    options.rotated &= gl_cells_modulation(format) == GL_BPSK;
     gl_map_bins(mode->map, mode->guard_bins, &layout->bins);
     if (layout->bins.count < GL_MIN_FRAME_BINS)
         return gl_fail(err, -EINVAL, "sc needs at least %d bins, and the map has %u",
@@ -161,6 +162,14 @@ static void add_pilots(const gl_sc_ranking *ranking, size_t block, float complex
         symbols[ranking->pilot[i]] = gl_sc_pilot(block, i);
 }
 
+void gl_sc_rotate(const gl_sc_blocks *q, float complex *symbols, float complex j)
+{
+    if (!q->stream.options.rotated)
+        return;
+    for (size_t rank = 0; rank < q->ranking.n_cells; rank++)
+        symbols[q->ranking.position[rank]] *= q->ranking.position[rank] % 2 ? j : 1;
+}
+
 void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,
                            const float complex *cells)
 {
@@ -173,6 +182,7 @@ void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *s
     for (size_t rank = share.n_dealt; rank < q->ranking.n_cells; rank++)
         memcpy(&symbols[position[rank]], next++, sizeof *next); /* one move */
     add_pilots(&q->ranking, block, symbols);
+    gl_sc_rotate(q, symbols, I);
 }
 
 void gl_sc_signalling_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,

@@ -62,6 +62,10 @@ static inline float complex gl_sc_pilot(size_t block, unsigned pilot)
     return gl_complex(level[bits >> 31], level[bits >> 30 & 1]);
 }
 
+/* pi/2-BPSK: multiplies the cells at odd positions by j, or by -j to undo that. No two neighbours
+ * are then opposite, which lowers the peaks. Does nothing to a stream that is not rotated. */
+void gl_sc_rotate(const gl_sc_blocks *q, float complex *symbols, float complex j);
+
 /* The symbols of a block, pilots included, from the frame's cells. */
 void gl_sc_payload_symbols(const gl_sc_blocks *q, size_t block, float complex *symbols,
                            const float complex *cells);

@@ -33,6 +33,7 @@ void gl_sc_read_payload(gl_sc_receiver *q, size_t block, gl_sc_pose pose,
     q->record[block].delay = pose.delay;
     q->record[block].error = reader->error;
 
+    gl_sc_rotate(&reader->blocks, reader->symbols, -I);
     const gl_sc_ranking *ranking = &reader->blocks.ranking;
     const gl_sc_share share = gl_sc_share_of(&q->layout.payload, block);
     for (size_t rank = 0, cell = share.first_dealt; rank < share.n_dealt; rank++) {
@@ -46,6 +47,7 @@ void gl_sc_read_payload(gl_sc_receiver *q, size_t block, gl_sc_pose pose,
         memcpy(next++, &reader->symbols[ranking->position[rank]], sizeof *next); /* one move */
     memcpy(q->body->precision + share.first_filled, reader->precision + share.n_dealt,
            (ranking->n_cells - share.n_dealt) * sizeof(float));
+    gl_sc_rotate(&reader->blocks, reader->symbols, I);
 }
 
 void gl_sc_turn_cells(const gl_sc_receiver *q, size_t block, float complex phasor)

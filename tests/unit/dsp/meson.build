@@ -18,6 +18,7 @@ unit_tests += files(
   'sc/test_sc_frames.c',
   'spectrum/test_comb.c',
   'spectrum/test_fit.c',
+  'spectrum/test_regrowth.c',
   'spectrum/test_sensor.c',
   'test_bursts.c',
   'test_chains.c',

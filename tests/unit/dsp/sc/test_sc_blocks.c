@@ -34,9 +34,11 @@ TEST(options_have_one_encoding_each)
         sent.echo_samples = gl_random_below(&r, 29);
         sent.signalling = (gl_signalling)gl_random_below(&r, GL_SIGNALLING_WAYS);
         sent.signalling_prefix = gl_random_below(&r, GL_FORMAT_1_PREFIXES);
+        sent.rotated = i % 2 && sent.signalling == GL_SIGNALLING_INLINE;
         const uint32_t bits = gl_sc_options_pack(&sent);
         assert_true(bits >> GL_OPTION_BITS == 0 && gl_sc_options_unpack(&got, bits));
-        assert_true(got.edit == sent.edit && got.signalling == sent.signalling);
+        assert_true(got.edit == sent.edit && got.signalling == sent.signalling &&
+                    got.rotated == sent.rotated);
         assert_true(gl_sc_saved_fraction(&got) == gl_sc_saved_fraction(&sent));
         assert_in_range(got.echo_samples, sent.echo_samples, sent.echo_samples + 3);
         if (sent.edit >= GL_EDIT_DELETE)

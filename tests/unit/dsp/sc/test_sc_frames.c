@@ -123,6 +123,19 @@ TEST(sensitivity_is_near_the_limits_for_each_constellation)
     }
 }
 
+TEST(rotated_bpsk_is_as_sensitive_and_follows_fading)
+{
+    gl_trial_params params = sc_trial((gl_sc_options){.rotated = true}, GL_RATE_1_3);
+    params.format.mode.modulation = GL_BPSK;
+    params.format.priority_bytes = 8;
+    const gl_trial_result still = run(&params, -3.2, 20);
+    assert_true(still.lost <= 2 && !still.priority_lost);
+    params.channel.multipath =
+        (gl_multipath_params){.n_random = 5, .max_delay = 8, .doppler = 5e-6};
+    params.format.mode.pilots = GL_PILOTS_FAST;
+    assert_in_range(run(&params, 12, 10).lost, 0, 1);
+}
+
 TEST(signalling_shares_the_air_with_dense_ofdm_and_sc)
 {
     for (gl_signalling way = 0; way < GL_SIGNALLING_WAYS; way++) {
@@ -302,6 +315,7 @@ int main(void)
         cmocka_unit_test(any_options_on_any_map_get_through),
         cmocka_unit_test(plans_off_the_air_are_sound),
         cmocka_unit_test(sensitivity_is_near_the_limits_for_each_constellation),
+        cmocka_unit_test(rotated_bpsk_is_as_sensitive_and_follows_fading),
         cmocka_unit_test(signalling_shares_the_air_with_dense_ofdm_and_sc),
         cmocka_unit_test(each_replica_saves_what_zeros_lose),
         cmocka_unit_test(quality_counts_on_the_replica_only_if_there_is_time_for_it),
