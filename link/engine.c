@@ -234,7 +234,8 @@ static void run_sharing(gl_engine *q)
                                                                               : GL_PAUSES_TOO_SLOW;
     if (q->status.state != GL_LINK_UP)
         q->sharing = (gl_sharing){0};
-    if (q->peer.power.level_db < 0)
+    /* Another link's frames pass for bursts, and it has its half of the band. */
+    if (q->peer.power.level_db < 0 && !gl_division_ceded(&q->division))
         gl_sharing_note_lowered(&q->sharing, &q->durations, q->now);
     gl_sharing_run_timers(&q->sharing, &q->durations, q->now, keys->leader, ability);
 }
