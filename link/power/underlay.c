@@ -23,11 +23,15 @@ static const float TARGET_DB = -6;    /* 3 dB under the limit of -3, for errors 
 static const float FIRST_DB = -53;    /* hidden on paths of up to 50 dB */
 static const float STEP_DB = 7;       /* so that two in a row may be taken in error */
 static const float SURE_STEP_DB = 11; /* once so many were missed that chance is no cause */
+static const float ANSWER_STEP_DB = 13; /* after a miss by a caller that was listening for us */
 /* Unanswered data frames tell of a poor path. Without them, silence tells less. */
 static const float POOR_FIRST_DB = -49, BLIND_STEP_DB = 5;
 /* Time for a call or two. Slow radios have one a step, as no frame takes more than one. */
 static const double BLIND_STEP_MS = 85;
-enum { BLIND_STEP_SAMPLES = 850000 };
+enum {
+    BLIND_STEP_SAMPLES = 850000,
+    FIRST_BLIND_STEPS = 2, /* a peer that hears our weakest call may have the most steps to take */
+};
 /* It falls at once and rises slowly, and so keeps to the peaks of fading and the gaps in bursts. */
 static const float RISE_SHARE = 0.3f, FIRST_RISE_SHARE = 0.7f, RISE_DB_PER_KEEPALIVE = 0.5f;
 static const float NARROWER_DB = 1; /* its SNR is taken in a band narrower by a fifth */
@@ -76,7 +80,7 @@ static float step_db(gl_underlay_level *q, const gl_durations *t, uint64_t now)
     if (q->due_at == GL_NEVER)
         return 0;
     if (gl_underlay_level_races(q, now) && q->alone && q->collides) /* silence proves nothing */
-        return !q->missed ? 0 : q->misses++ ? SURE_STEP_DB : STEP_DB;
+        return q->missed ? ANSWER_STEP_DB : 0;
     if (gl_underlay_level_races(q, now))
         return now > q->due_at ? STEP_DB : 0;
     if (q->missed && q->alone && q->fsm.state == GL_UNDERLAY_ANSWERED)
@@ -128,7 +132,7 @@ void gl_underlay_level_sent(gl_underlay_level *q, const gl_durations *t, uint64_
 {
     q->due_at = GL_MIN(q->due_at, end + t->radio_round_trip);
     if (q->blind_at == GL_NEVER)
-        q->blind_at = end + blind_interval(t);
+        q->blind_at = end + (q->collides ? FIRST_BLIND_STEPS : 1) * blind_interval(t);
 }
 
 void gl_underlay_level_heard(gl_underlay_level *q, const gl_durations *t, uint64_t start,
