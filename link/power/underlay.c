@@ -19,10 +19,10 @@ enum {
     UNREPORTED_KEEPALIVES = 15, /* likewise, for it to count its misses and leap first */
 };
 
-static const float TARGET_DB = -6;    /* 3 dB under the limit of -3, for errors and for fading */
-static const float FIRST_DB = -53;    /* hidden on paths of up to 50 dB */
-static const float STEP_DB = 7;       /* so that two in a row may be taken in error */
-static const float SURE_STEP_DB = 11; /* once so many were missed that chance is no cause */
+static const float TARGET_DB = -6;      /* 3 dB under the limit of -3, for errors and for fading */
+static const float FIRST_DB = -53;      /* hidden on paths of up to 50 dB */
+static const float STEP_DB = 7;         /* so that two in a row may be taken in error */
+static const float SURE_STEP_DB = 11;   /* once so many were missed that chance is no cause */
 static const float ANSWER_STEP_DB = 13; /* after a miss by a caller that was listening for us */
 /* Unanswered data frames tell of a poor path. Without them, silence tells less. */
 static const float POOR_FIRST_DB = -49, BLIND_STEP_DB = 5;

@@ -1,6 +1,6 @@
 """The standing underlay, on radios with amplifiers. All but the last run in simulated time."""
 import pytest
-from harness import gaplink_json
+from harness import ROOT, gaplink_json
 
 JAMMER = ('interferers = ({ kind = "noise"; density_db = 20; width_hz = 5e6; offset_hz = 1e6;'
           " start_s = 0.15; });")
@@ -37,12 +37,19 @@ def test_it_leaves_a_band_that_comes_to_be_avoided(run):
     assert result["watch"]["fell"] and result["b"]["notices_received"] > 30
 
 
-def test_a_map_request_arrives_over_it_while_the_data_is_jammed(run):
-    """A probe may chance to pass first."""
+@pytest.mark.parametrize("seeds", [(1, 2, 3), pytest.param((4, 5, 6), marks=pytest.mark.slow)])
+def test_map_requests_arrive_over_it_and_end_a_jam_that_would_last(run, seeds):
+    """Now and then a probe passes first."""
+    jammer = JAMMER.replace("20; width_hz = 5e6; offset_hz = 1e6", "28; width_hz = 5.5e6")
     both_ways = 'traffic = ({ from = "a"; }, { from = "b"; });'
-    results = (run("true", JAMMER, both_ways, seed=seed) for seed in range(1, 7))
-    assert any(result[end]["underlay_requests"] and result[end]["map_changes"]
-               for result in results for end in "ab")
+    results = [run("true", jammer, both_ways, seed=seed) for seed in seeds]
+    for result in results:
+        assert result["longest_outage_ms"] < 140
+        assert result["a"]["map_changes"] and result["b"]["map_changes"]
+    assert sum(result[end]["underlay_requests"] for result in results for end in "ab") >= len(seeds)
+    without = run("false", jammer, both_ways, seed=seeds[0])
+    assert without["longest_outage_ms"] > 140
+    assert not without["a"]["underlay_requests"] and not without["b"]["underlay_requests"]
 
 
 @pytest.mark.slow
@@ -51,6 +58,15 @@ def test_in_time_division_it_shortens_outages_by_default(run):
         return sum(run(value, JAMMER, 'settings = { link.duplex = "time"; };', duration_s=0.35,
                        seed=seed)["longest_outage_ms"] for seed in range(1, 5))
     assert outages_ms("auto") < 0.9 * outages_ms("false")
+
+
+@pytest.mark.slow
+def test_in_time_division_it_prolongs_no_cover():
+    covered = ROOT / "conf" / "scenarios" / "covered.conf"
+    for seed in range(1, 4):
+        result = gaplink_json("sim", covered, "--duration-s", 0.85, "--seed", seed,
+                              "-s", "link.duplex=time")
+        assert result["longest_outage_ms"] < 378
 
 
 def test_daemons_join_it_whenever_it_is_turned_on(lab):

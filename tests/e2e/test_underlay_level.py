@@ -9,11 +9,11 @@ COVER = 'interferers = ({ kind = "noise"; density_db = 16; width_hz = 9.5e6; sta
 
 @pytest.fixture
 def run(tmp_path):
-    def simulate(air, duration_s, *settings, warmup_s=0, radio="b2xx", seed=1):
+    def simulate(air, duration_s, *settings, radio="b2xx", seed=1, more=', { kind = "ping"; }'):
         path = tmp_path / "scenario.conf"
-        path.write_text(f"""duration_s = {duration_s}; warmup_s = {warmup_s}; air = {{ {air} }};
+        path.write_text(f"""duration_s = {duration_s}; warmup_s = 0; air = {{ {air} }};
             radios = {{ a = "{radio}"; b = "{radio}"; }};
-            traffic = ({{ bytes = 100; }}, {{ kind = "ping"; }});""")
+            traffic = ({{ bytes = 100; }}{more});""")
         return gaplink_json("sim", path, "--seed", seed,
                             *(word for setting in settings for word in ("-s", setting)))
     return simulate
@@ -27,6 +27,7 @@ def highest_db(result):
     ("snr_db = 0;", "frequency"),
     ("snr_db = 40;", "time"),
     ("snr_db = 30; b_to_a = { snr_db = 5; };", "frequency"),
+    pytest.param("snr_db = 40; b_to_a = { snr_db = 0; };", "time", marks=SLOW),
     pytest.param("snr_db = 15;", "time", marks=SLOW),
     pytest.param("snr_db = ((0, 35), (0.2, 35), (1, 20));", "frequency", marks=SLOW),
     pytest.param("snr_db = ((0, 30), (0.4, 30), (1, 40));", "frequency", marks=SLOW),
@@ -54,11 +55,17 @@ def test_slow_radios_take_a_step_with_each_call(run):
     assert result["link_up_ms"] and highest_db(result) <= -3
 
 
-@pytest.mark.parametrize("air", [COVER, pytest.param(f"a_to_b = {{ {COVER} }};", marks=SLOW)],
-                         ids=["both ways", "one way"])
-def test_it_grows_through_a_cover_that_stops_all_data(run, air):
-    result = run(f"snr_db = 25; {air}", 1.6, warmup_s=1.2)
-    assert result["timeline"][-1]["waveform"] == "underlay" and result["goodput_bps"] > 0
+@pytest.mark.parametrize("air, duplex, most_ms", [
+    (f"snr_db = 25; {COVER}", "time", 900),
+    (f"snr_db = 25; a_to_b = {{ {COVER} }};", "time", 500),
+    pytest.param(f"snr_db = 40; b_to_a = {{ {COVER} }};", "time", 500, marks=SLOW),
+    pytest.param(f"snr_db = 0; {COVER}", "time", 900, marks=SLOW),
+    pytest.param(f"snr_db = 25; {COVER}", "frequency", 650, marks=SLOW),
+    pytest.param(f"snr_db = 40; a_to_b = {{ {COVER} }};", "frequency", 400, marks=SLOW),
+])
+def test_it_carries_traffic_through_a_cover_that_stops_all_data(run, air, duplex, most_ms):
+    result = run(air, 0.15 + most_ms / 1000, f"link.duplex={duplex}", more="")
+    assert 100 < result["flows"][0]["longest_outage_ms"] < most_ms
     assert highest_db(result) <= -3
 
 

@@ -53,15 +53,16 @@ def starts(bench: Bench) -> None:
 
 
 def covers(bench: Bench) -> None:
-    """from 0.2 s, noise over the whole band leaves only the underlay"""
+    """from 0.2 s, noise over the whole band leaves only the underlay, on paths of 0 to 40 dB"""
     cover = """interferers = ({ kind = "noise"; density_db = 16; width_hz = 9.5e6;
                                 start_s = 0.2; });"""
     for duplex in DUPLEX:
         for name, air in (("both ways", cover), ("one way", f"a_to_b = {{ {cover} }};")):
-            results = bench.over_seeds(scenario(f"snr_db = 25; {air}", 2.5),
-                                       settings={"link.duplex": duplex})
+            results = [result for snr_db in (0, 10, 20, 30, 40)
+                       for result in bench.over_seeds(scenario(f"snr_db = {snr_db}; {air}", 1.2),
+                                                      settings={"link.duplex": duplex})]
             show(f"{duplex}, {name}: highest SNR", highest_db(results), "dB", most=-3)
-            show("  longest outage", longest_outage_ms(results), "ms")
+            show("  longest outage", longest_outage_ms(results), "ms", most=900)
 
 
 if __name__ == "__main__":
