@@ -31,6 +31,7 @@ enum {
 
 static const double QUICK_ROUND_TRIP_MS = 10; /* slower radios have no quick tries, and alternate */
 static const double CALL_KEEPALIVES = 0.25; /* the least pause, for the peer's host to answer in */
+static const double ANSWER_EXCESS = 0.25, HOST_ANSWER_MS = 4; /* it is longer than the call */
 
 bool gl_session_raise(gl_session *q, gl_session_event event)
 {
@@ -105,21 +106,24 @@ bool gl_session_calls_in_vain(const gl_session *q)
 }
 
 static uint64_t pause_after(const gl_session *q, const gl_durations *t, const gl_hello_plan *plan,
-                            uint64_t n_samples, uint64_t backoff)
+                            uint64_t start, uint64_t n_samples, uint64_t backoff)
 {
     if (plan->slotted)
         return n_samples + backoff;
-    if (plan->hurried || (!plan->by_underlay && quick_tries_allowed(q, t) > 1))
+    if (plan->overlapped)
+        return gl_times(ANSWER_EXCESS, n_samples) + gl_ms(t, HOST_ANSWER_MS);
+    if (plan->hurried ||
+        (!plan->by_underlay && (quick_tries_allowed(q, t) > 1 || start < q->step_at)))
         return backoff / QUICK_BACKOFFS;
     const double keepalives = plan->kind == GL_BEACON ? BEACON_KEEPALIVES : CALL_KEEPALIVES;
-    return gl_times(keepalives, t->keepalive) + (plan->overlapped ? 0 : backoff);
+    return gl_times(keepalives, t->keepalive) + backoff;
 }
 
 void gl_session_sent_hello(gl_session *q, const gl_durations *t, const gl_hello_plan *plan,
                            uint64_t start, uint64_t n_samples, uint64_t backoff)
 {
     q->hello_at = start + EXCHANGE_FRAMES * n_samples + t->radio_round_trip +
-                  pause_after(q, t, plan, n_samples, backoff);
+                  pause_after(q, t, plan, start, n_samples, backoff);
     q->quick_tries = plan->by_underlay ? 0 : q->quick_tries + 1;
     if (plan->overlapped) {
         q->step_at = q->hello_at;
