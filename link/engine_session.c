@@ -125,7 +125,8 @@ gl_heard gl_engine_take_hello(gl_engine *q, const gl_frame *frame, const gl_enve
     if (verdict == GL_HELLO_CROSSED && gl_only_underlay(&q->config)) /* it listens for us now */
         gl_rate_hasten(&peer->rate, q->now, q->now);
     peer->session.heard_data |= !gl_by_underlay(frame);
-    if (!heard_by_luck(frame))
+    /* In FDD nothing collides, and a lopsided path needs the race from its first sign. */
+    if (!heard_by_luck(frame) || (gl_only_underlay(&q->config) && !gl_mac_is_tdd(&q->mac)))
         gl_underlay_level_heard(&peer->underlay_level, &q->durations, frame->start, frame->end);
     gl_diagnosis_hello(&q->diagnosis, &q->durations, frame->quality.carrier_offset, frame->end);
     if (!had_keys || new_keys) {
