@@ -240,7 +240,7 @@ size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out)
     const uint64_t full = q->durations.full_frame;
     const uint64_t left =
         GL_MIN(gl_mac_in_turn(&q->mac) ? gl_since(q->mac.turn_until, out->start) : full,
-               gl_sharing_room(&q->sharing, out->start));
+               gl_engine_room(q, out->start).until_pause);
     gl_mcs_plan plan = choose_mcs(q, true, mode);
     if (q->config.mode.pilots == GL_PILOTS_STILL)
         mode->pilots = gl_path_pilots(&q->peer.path, mode);

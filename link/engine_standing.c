@@ -126,8 +126,7 @@ bool gl_engine_filler(gl_engine *q, const gl_link_clock *clock, gl_outgoing *out
     if (!gl_standing_is_on_air(standing, clock->now) || !q->mac.radio.transmits ||
         gl_mac_is_tdd(&q->mac) ||
         !gl_mac_next_start(&q->mac, clock->now, clock->listened, queued, &start) ||
-        !gl_standing_is_on_air(standing, start) ||
-        gl_retuner_room(&q->retuner, clock->now, start) < q->durations.full_frame)
+        !gl_standing_is_on_air(standing, start) || !gl_engine_room(q, start).frame_fits)
         return false;
     *out = (gl_outgoing){.start = start,
                          .n_samples = GL_MAX(gl_ms(&q->durations, FILLER_MS), LEAST_FILLER_SAMPLES),

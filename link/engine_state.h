@@ -141,6 +141,15 @@ void gl_engine_write_survey(const gl_engine *q, uint64_t start, gl_control *cont
 void gl_engine_read_survey(gl_engine *q, const gl_frame *frame, const gl_control *control);
 void gl_engine_show_survey(const gl_engine *q, gl_link_status *status);
 
+/* What lies ahead of a frame that would begin at `start`. */
+typedef struct {
+    bool frame_fits;      /* a full frame would end before a retune or a survey's pause */
+    bool pause_is_near;   /* one that is left to a neighbour: a turn may go on, but none begin */
+    uint64_t until_pause; /* to which a frame is cut; GL_NEVER if there are none */
+} gl_room;
+
+gl_room gl_engine_room(const gl_engine *q, uint64_t start);
+
 /* The bytes that could be sent now. */
 uint64_t gl_engine_backlog(const gl_engine *q);
 

@@ -88,7 +88,7 @@ uint64_t gl_engine_escape_reservation(const gl_engine *q, uint64_t start)
     const bool stuck = gl_rate_in_fallback(&q->peer.rate) || gl_engine_is_overdue(q);
     return q->retuner.active && stuck && is_taken(q) && !gl_sharing_pause(&q->sharing) &&
                    gl_choice_hurries(&q->choice, &q->retuner, q->now) &&
-                   gl_retuner_room(&q->retuner, q->now, start) > length + q->durations.full_frame
+                   gl_engine_room(q, start + length).frame_fits
                ? length
                : 0;
 }
