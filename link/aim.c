@@ -15,7 +15,9 @@ void gl_aim_take(gl_aim *q, const gl_frame *frame, double sample_rate_hz)
         (double)frame->end < (double)q->data_heard_at + DATA_PREFERRED_SAMPLES)
         return;
     const double since_s = fmax((double)frame->end - (double)q->heard_at, 0) / sample_rate_hz;
-    const float step = q->frames == 0 ? 1 : (float)-expm1(-since_s / AVERAGE_S);
+    /* Calls on the underlay start weak, so they stay out of the data's average. */
+    const bool first = underlay ? q->frames == 0 : q->data_heard_at == 0;
+    const float step = first ? 1 : (float)-expm1(-since_s / AVERAGE_S);
     q->level_db += step * (quality->level_db - q->level_db);
     q->snr_db += step * (quality->snr_db - q->snr_db);
     q->frames++;

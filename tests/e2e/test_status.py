@@ -48,7 +48,8 @@ def test_aiming_needs_no_link(why, lab):
     own = {"radio.transmit": False} if why == "listens" else {
         "security.key_file": lab.key_file("other.key")}
     _, b = lab.pair(b=own, device=f"scenario={scenario}", wait=False)
-    status = b.wait_for(lambda status: status["aim"])
+    # The first frame heard may be a call on the underlay, far below the noise.
+    status = b.wait_for(lambda status: status["aim"] and status["aim"]["snr_db"] > 0)
     assert status["state"] != "up" and status["aim"]["snr_db"] == pytest.approx(15, abs=2.5)
     assert "peak" in b.cli("status", "--aim", "--count", 1).stdout
 

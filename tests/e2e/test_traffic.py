@@ -1,4 +1,5 @@
 """IP packets, files and messages between two real daemons."""
+import fcntl
 import hashlib
 import json
 import os
@@ -100,8 +101,9 @@ def test_a_failed_transfer_leaves_the_old_file_and_nothing_else(pair, tmp_path, 
     ends = {"send": a.spawn_cli("send", "-", stdin=subprocess.PIPE),
             "recv": b.spawn_cli("recv", tmp_path / "copy",
                                 "--timeout-s", 2 if how == signal.SIGKILL else 30)}
-    print("x" * 20000, file=ends["send"].stdin, flush=True)
-    wait_for_data(b, 20000)
+    # More than a pipe holds, and a sender reads nothing until the receiver has answered.
+    room = fcntl.fcntl(ends["send"].stdin, fcntl.F_GETPIPE_SZ)
+    print("x" * room, file=ends["send"].stdin, flush=True)
     ends.pop(victim).send_signal(how)
     survivor, = ends.values()
     assert survivor.wait(20) == 1
