@@ -12,14 +12,15 @@
 
 enum { BLOCK_SAMPLES = 16384 };
 
-static int survey_all(gl_call *call, gl_iq_reader *reader, gl_survey *survey, float complex *block)
+static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *survey,
+                      float complex *block)
 {
     gl_progress progress =
         gl_progress_start("sense", "S", (double)gl_iq_reader_info(reader)->n_samples);
     double done = 0;
     ssize_t n;
     while ((n = gl_iq_read(reader, block, BLOCK_SAMPLES, &call->err)) > 0) {
-        gl_survey_feed(survey, block, (size_t)n);
+        gl_band_survey_feed(survey, block, (size_t)n);
         done += (double)n;
         gl_progress_update(&progress, done);
     }
@@ -27,18 +28,18 @@ static int survey_all(gl_call *call, gl_iq_reader *reader, gl_survey *survey, fl
     return (int)n;
 }
 
-static int measure(gl_call *call, gl_iq_reader *reader, gl_survey_result *result)
+static int measure(gl_call *call, gl_iq_reader *reader, gl_band_survey_result *result)
 {
-    gl_survey *survey = gl_survey_create(&call->err);
+    gl_band_survey *survey = gl_band_survey_create(&call->err);
     float complex *block = GL_NEW(float complex, BLOCK_SAMPLES);
     int fault = -1;
     if (!block)
         gl_no_memory(&call->err, "samples");
     else if (survey && survey_all(call, reader, survey, block) == 0 &&
-             (fault = gl_survey_finish(survey, result, &call->err)))
+             (fault = gl_band_survey_finish(survey, result, &call->err)))
         gl_error_wrap(&call->err, "%s", call->operands[0]);
     gl_free(block);
-    gl_survey_destroy(survey);
+    gl_band_survey_destroy(survey);
     return fault;
 }
 
@@ -64,7 +65,7 @@ static double hundredths(float value)
     return rint(100.0 * value) / 100;
 }
 
-static json_t *subbands_of(const gl_survey_result *result, double rate_hz)
+static json_t *subbands_of(const gl_band_survey_result *result, double rate_hz)
 {
     json_t *subbands = json_array();
     for (unsigned s = 0; s < GL_SUBBANDS; s++)
@@ -78,7 +79,8 @@ static json_t *subbands_of(const gl_survey_result *result, double rate_hz)
     return subbands;
 }
 
-static void say_run(const gl_call *call, const gl_survey_result *result, gl_run run, double rate_hz)
+static void say_run(const gl_call *call, const gl_band_survey_result *result, gl_run run,
+                    double rate_hz)
 {
     unsigned top = run.first;
     for (unsigned s = run.first; s < run.first + run.count; s++)
@@ -101,7 +103,7 @@ static void say_bursts(const gl_call *call, const gl_bursts *bursts, double rate
                100 * figures.share, gl_quantity_format(figures.burst_samples / rate_hz, "s").text);
 }
 
-static void report(const gl_call *call, const gl_survey_result *result, const gl_iq_info *info)
+static void report(const gl_call *call, const gl_band_survey_result *result, const gl_iq_info *info)
 {
     const double rate_hz = gl_iq_rate_hz(call, info);
     json_object_update_new(
@@ -133,7 +135,7 @@ static int run(gl_call *call)
     gl_iq_reader *reader = gl_iq_reader_open(call->operands[0], &how, &call->err);
     if (!reader)
         return GL_EXIT_FAILED;
-    gl_survey_result result;
+    gl_band_survey_result result;
     const int fault = measure(call, reader, &result);
     const gl_iq_info info = *gl_iq_reader_info(reader);
     gl_iq_reader_close(reader);

@@ -15,7 +15,7 @@ enum {
 /* A skirt is this far below a source that varies by a share of its mean, and follows it. */
 static const double SKIRT_DB = 30, SKIRT_SOURCE_VARIATION = 0.3, SKIRT_CORRELATION = 0.4;
 
-struct gl_survey {
+struct gl_band_survey {
     gl_sensor *sensor;
     float complex *replay;
     size_t n_replay;
@@ -28,9 +28,9 @@ struct gl_survey {
     gl_sensor_report report;
 };
 
-gl_survey *gl_survey_create(gl_error *err)
+gl_band_survey *gl_band_survey_create(gl_error *err)
 {
-    gl_survey *q = GL_NEW(gl_survey, 1);
+    gl_band_survey *q = GL_NEW(gl_band_survey, 1);
     if (!q)
         return gl_no_memory(err, "the survey");
     const gl_sensor_params params = {.hold_samples = STEP_SAMPLES,
@@ -40,13 +40,13 @@ gl_survey *gl_survey_create(gl_error *err)
     q->sensor = gl_sensor_create(&params, err);
     q->replay = GL_NEW(float complex, REPLAY_SAMPLES);
     if (!q->sensor || !q->replay) {
-        gl_survey_destroy(q);
+        gl_band_survey_destroy(q);
         return gl_no_memory(err, "the survey");
     }
     return q;
 }
 
-void gl_survey_destroy(gl_survey *q)
+void gl_band_survey_destroy(gl_band_survey *q)
 {
     if (!q)
         return;
@@ -55,7 +55,7 @@ void gl_survey_destroy(gl_survey *q)
     gl_free(q);
 }
 
-static void take_reading(gl_survey *q)
+static void take_reading(gl_band_survey *q)
 {
     gl_sensor_read(q->sensor, &q->report);
     if (!q->report.ready || !q->report.time)
@@ -75,7 +75,7 @@ static void take_reading(gl_survey *q)
     q->readings++;
 }
 
-static void listen(gl_survey *q, const float complex *samples, size_t n_samples)
+static void listen(gl_band_survey *q, const float complex *samples, size_t n_samples)
 {
     while (n_samples) {
         const size_t n = GL_MIN(n_samples, STEP_SAMPLES - (size_t)(q->time % STEP_SAMPLES));
@@ -88,7 +88,7 @@ static void listen(gl_survey *q, const float complex *samples, size_t n_samples)
     }
 }
 
-static void learn_and_listen(gl_survey *q)
+static void learn_and_listen(gl_band_survey *q)
 {
     for (size_t heard = 0; heard < LEAST_LEARNING_SAMPLES; heard += q->n_replay)
         gl_sensor_feed(q->sensor, q->replay, q->n_replay, 0);
@@ -97,7 +97,7 @@ static void learn_and_listen(gl_survey *q)
     listen(q, q->replay, q->n_replay);
 }
 
-void gl_survey_feed(gl_survey *q, const float complex *samples, size_t n_samples)
+void gl_band_survey_feed(gl_band_survey *q, const float complex *samples, size_t n_samples)
 {
     const size_t kept = GL_MIN(n_samples, REPLAY_SAMPLES - q->n_replay);
     memcpy(q->replay + q->n_replay, samples, kept * sizeof *samples);
@@ -109,13 +109,13 @@ void gl_survey_feed(gl_survey *q, const float complex *samples, size_t n_samples
     listen(q, samples + kept, n_samples - kept);
 }
 
-static double covariance(const gl_survey *q, unsigned a, unsigned b)
+static double covariance(const gl_band_survey *q, unsigned a, unsigned b)
 {
     const double n = (double)q->readings;
     return q->product[a][b] / n - q->level[a] / n * q->level[b] / n;
 }
 
-static bool is_skirt_of(const gl_survey *q, unsigned s, unsigned source)
+static bool is_skirt_of(const gl_band_survey *q, unsigned s, unsigned source)
 {
     const double noise = gl_from_db(q->report.subband_floor_db[s]);
     const double excess = GL_MAX(q->level[s] / (double)q->readings - noise, noise / 10);
@@ -128,7 +128,7 @@ static bool is_skirt_of(const gl_survey *q, unsigned s, unsigned source)
            unexplained < GL_MAX(noise, excess) / 2;
 }
 
-static bool is_skirt(const gl_survey *q, unsigned s)
+static bool is_skirt(const gl_band_survey *q, unsigned s)
 {
     for (unsigned source = 0; source < GL_SUBBANDS; source++)
         if (is_skirt_of(q, s, source))
@@ -136,7 +136,7 @@ static bool is_skirt(const gl_survey *q, unsigned s)
     return false;
 }
 
-int gl_survey_finish(gl_survey *q, gl_survey_result *result, gl_error *err)
+int gl_band_survey_finish(gl_band_survey *q, gl_band_survey_result *result, gl_error *err)
 {
     if (q->n_replay < STEP_SAMPLES)
         return gl_fail(err, -EINVAL, "%zu samples are too few to sense: it takes at least %d",
@@ -151,7 +151,7 @@ int gl_survey_finish(gl_survey *q, gl_survey_result *result, gl_error *err)
     gl_sensor_read(q->sensor, &last);
 
     const double readings = (double)GL_MAX(q->readings, 1U);
-    *result = (gl_survey_result){
+    *result = (gl_band_survey_result){
         .samples = q->time, .floor_db = q->report.floor_db, .bursts = last.bursts};
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         result->skirts |= (gl_map)(gl_map_has(q->ever, s) && is_skirt(q, s)) << s;

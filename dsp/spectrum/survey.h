@@ -11,14 +11,14 @@ typedef struct {
     float subband_floor_db[GL_SUBBANDS];
     float level_db[GL_SUBBANDS], peak_db[GL_SUBBANDS], duty[GL_SUBBANDS];
     gl_bursts bursts;
-} gl_survey_result;
+} gl_band_survey_result;
 
-typedef struct gl_survey gl_survey;
+typedef struct gl_band_survey gl_band_survey;
 
-gl_survey *gl_survey_create(gl_error *err);
-void gl_survey_destroy(gl_survey *q);
+gl_band_survey *gl_band_survey_create(gl_error *err);
+void gl_band_survey_destroy(gl_band_survey *q);
 
-void gl_survey_feed(gl_survey *q, const float complex *samples, size_t n_samples);
+void gl_band_survey_feed(gl_band_survey *q, const float complex *samples, size_t n_samples);
 
 /* Ends the survey. Fails if there were too few samples to measure; silence is an empty band. */
-int gl_survey_finish(gl_survey *q, gl_survey_result *result, gl_error *err);
+int gl_band_survey_finish(gl_band_survey *q, gl_band_survey_result *result, gl_error *err);

@@ -46,7 +46,7 @@ float complex gl_reception_own_dc(const gl_reception *q);
 typedef struct {
     double limit_bps; /* Shannon's: the integral of log2(1 + S(f) / (N + I(f))) */
     double sinr;      /* the integral of S(f) over that of N + I(f) */
-} gl_survey;
+} gl_reception_outlook;
 
 /* At a tick that has lately been listened to. */
-gl_survey gl_reception_survey(gl_reception *q, int64_t tick);
+gl_reception_outlook gl_reception_survey(gl_reception *q, int64_t tick);

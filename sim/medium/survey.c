@@ -32,7 +32,7 @@ static void add_neighbour(const gl_reception *q, const gl_heard_neighbour *who, 
     }
 }
 
-gl_survey gl_reception_survey(gl_reception *q, int64_t tick)
+gl_reception_outlook gl_reception_survey(gl_reception *q, int64_t tick)
 {
     /* The points lie elsewhere each time, so that in the mean no edge of a band is favoured. */
     const uint64_t at = (uint64_t)tick;
@@ -57,5 +57,5 @@ gl_survey gl_reception_survey(gl_reception *q, int64_t tick)
         all_signal += ours;
         all_else += rest;
     }
-    return (gl_survey){bits * step * q->p.rate_hz, all_signal / all_else};
+    return (gl_reception_outlook){bits * step * q->p.rate_hz, all_signal / all_else};
 }

@@ -177,19 +177,19 @@ TEST(the_survey_gives_a_neighbours_share_and_burst_length)
     for (size_t n = 0; n < GL_COUNT(lengths); n++) {
         run *r = GL_NEW(run, 1);
         gl_channel *channel = gl_channel_create(&(gl_channel_params){.noise_power = 0.1}, NULL);
-        gl_survey *survey = gl_survey_create(NULL);
+        gl_band_survey *survey = gl_band_survey_create(NULL);
         check(r && channel && survey, "no memory");
         for (size_t at = 30000; lengths[n] && at + lengths[n] < ROOM; at += 4 * lengths[n])
             add_burst(r, at, lengths[n]);
-        gl_survey_feed(survey, r->heard, gl_channel_process(channel, r->heard, r->sent, ROOM));
-        gl_survey_result result;
-        assert_int_equal(gl_survey_finish(survey, &result, NULL), 0);
+        gl_band_survey_feed(survey, r->heard, gl_channel_process(channel, r->heard, r->sent, ROOM));
+        gl_band_survey_result result;
+        assert_int_equal(gl_band_survey_finish(survey, &result, NULL), 0);
         gl_burst_class figures;
         assert_int_equal(gl_bursts_kind(&result.bursts, &figures),
                          n ? GL_USER_BURSTY : GL_USER_NONE);
         check_near(figures.share, n ? 0.25 : 0, 0.03);
         check_near(figures.burst_samples, (double)lengths[n], 2 * GL_TICK_SAMPLES);
-        gl_survey_destroy(survey);
+        gl_band_survey_destroy(survey);
         gl_channel_destroy(channel);
         gl_free(r);
     }
