@@ -111,8 +111,9 @@ static void suggest(const survey *q)
     }
     json_object_set_new(q->findings->call->result, "suggested_channels_hz", suggested);
     gl_finding(q->findings, GL_FINDING_ADVICE, "survey",
-               "radio.rx_channels_hz = (%s), and the same for the peer's radio.tx_channels_hz, if "
-               "you have the right to use them",
+               "radio.rx_channels_hz = (%s), if you have the right to use them, with "
+               "radio.rx_frequency_hz one of them. The peer's radio.tx_channels_hz is the same; on "
+               "one frequency, so are both lists at both ends",
                text);
 }
 

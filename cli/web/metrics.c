@@ -7,6 +7,8 @@
 #include "base/maths.h"
 #include "cli/web/metrics_help.h"
 
+enum { MAX_NAME_BYTES = 160 };
+
 /* Every number in these parts of the status becomes a metric, named by its path. */
 static const struct part {
     const char *path[2];
@@ -15,7 +17,7 @@ static const struct part {
     {{NULL}, false},      {{"aim"}, false},          {{"tx"}, false},
     {{"rx"}, false},      {{"rx", "bursts"}, false}, {{"counters"}, true},
     {{"receiver"}, true}, {{"radio"}, false},        {{"radio", "events"}, true},
-    {{"net"}, true},      {{"host"}, false},
+    {{"net"}, true},      {{"host"}, false},         {{"survey"}, false},
 };
 
 static bool is_plain_name(const char *name)
@@ -60,15 +62,22 @@ static const time_unit *time_unit_of(const char *path)
     return NULL;
 }
 
-static void write_metric(FILE *out, const char *path, bool counts, double value)
+/* Returns the factor that brings a value to the unit in that name. */
+static double name_metric(char name[MAX_NAME_BYTES], const char *path, bool counts)
 {
     const time_unit *unit = time_unit_of(path);
-    char name[160];
-    snprintf(name, sizeof name, "gaplink_%.*s%s%s",
+    snprintf(name, MAX_NAME_BYTES, "gaplink_%.*s%s%s",
              (int)(strlen(path) - (unit ? strlen(unit->ending) : 0)), path, unit ? "_seconds" : "",
              counts ? "_total" : "");
+    return unit ? unit->seconds : 1;
+}
+
+static void write_metric(FILE *out, const char *path, bool counts, double value)
+{
+    char name[MAX_NAME_BYTES];
+    const double scale = name_metric(name, path, counts);
     write_header(out, name, path, counts);
-    fprintf(out, "%s %.15g\n", name, unit ? value * unit->seconds : value);
+    fprintf(out, "%s %.15g\n", name, scale * value);
 }
 
 static void write_part(FILE *out, json_t *object, const struct part *part)
@@ -116,6 +125,34 @@ static void write_info(FILE *out, const char *path, const json_t *object,
     fputs("} 1\n", out);
 }
 
+/* One sample for each channel of the survey that has this field. */
+static void write_channels(FILE *out, const json_t *channels, const char *key)
+{
+    char path[64], name[MAX_NAME_BYTES];
+    snprintf(path, sizeof path, "channel_%s", key);
+    const double scale = name_metric(name, path, false);
+    size_t n_written = 0;
+    for (size_t i = 0; i < json_array_size(channels); i++) {
+        const json_t *channel = json_array_get(channels, i), *value = json_object_get(channel, key);
+        if (!json_is_number(value) && !json_is_boolean(value))
+            continue;
+        if (!n_written++)
+            write_header(out, name, path, false);
+        fprintf(out, "%s{frequency_hz=\"%.15g\"} %.15g\n", name,
+                json_number_value(json_object_get(channel, "frequency_hz")),
+                json_is_true(value) ? 1 : scale * json_number_value(value));
+    }
+}
+
+static void write_survey(FILE *out, const json_t *survey)
+{
+    static const char *const keys[] = {"excess_db", "age_s", "in_use", "taken_at_peer"};
+    static const char *const reason[] = {"move_reason", NULL};
+    write_info(out, "move_info", survey, reason);
+    for (size_t i = 0; i < GL_COUNT(keys); i++)
+        write_channels(out, json_object_get(survey, "channels"), keys[i]);
+}
+
 char *gl_metrics_text(json_t *status)
 {
     static const char *const link[] = {"name",  "call_sign", "peer_call_sign",
@@ -135,6 +172,7 @@ char *gl_metrics_text(json_t *status)
         write_info(out, "limit_info", status, limit);
         write_info(out, "tx_info", json_object_get(status, "tx"), mode);
         write_info(out, "rx_info", json_object_get(status, "rx"), mode);
+        write_survey(out, json_object_get(status, "survey"));
         for (size_t i = 0; i < GL_COUNT(parts); i++)
             write_part(out, status, &parts[i]);
     }

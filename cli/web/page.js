@@ -35,12 +35,22 @@ function showLink(status) {
     showState(status.state, "", status.reason_text);
 }
 
+function channelFigure(channel) {
+  const figure = document.createElement("div"), level = document.createElement("b");
+  level.textContent = amount(channel.excess_db, " dB", 0);
+  figure.className = channel.in_use ? "ours" : channel.taken_at_peer ? "theirs" : "";
+  figure.append(level, [`${channel.frequency_hz / 1e6} MHz`, channel.in_use && "in use",
+                        channel.taken_at_peer && "taken at the peer",
+                        channel.age_s === null ? "not yet seen" : `${amount(channel.age_s, " s", 0)} ago`]
+    .filter(Boolean).join(", "));
+  return figure;
+}
+
 function showSurvey(survey) {
   element("survey").hidden = !survey;
-  const seen = channel => `${channel.in_use ? "▸ " : ""}${channel.frequency_hz / 1e6} MHz ` +
-    `${amount(channel.excess_db, " dB", 0)}${channel.taken_at_peer ? " (taken at the peer)" : ""}`;
-  show("channels", survey?.channels.map(seen).join(" · ") ?? "");
-  show("move-reason", survey?.move_reason ? `· last move: ${survey.move_reason}` : "");
+  element("channels").replaceChildren(...survey?.channels.map(channelFigure) ?? []);
+  show("move-reason", survey?.needs_format_2 ? "· no moves: the peer lacks air format 2"
+    : survey?.move_reason ? `· last move: ${survey.move_reason}` : "");
 }
 
 function showFigures(status) {

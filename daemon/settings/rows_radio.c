@@ -68,8 +68,8 @@ static const gl_setting rows[] = {
              "the two ends take turns."},
     {GL_CONFIG_ROW("radio.rx_channels_hz", CUSTOM, radio.rx_channels), .codec = &channels_codec,
      .initial = "()",
-     .help = "Up to 32 frequencies that this end may move its receiver to, radio.rx_frequency_hz "
-             "among them."},
+     .help = "Up to 32 frequencies that this end may move its receiver to. It starts on "
+             "radio.rx_frequency_hz, which must be listed."},
     {GL_CONFIG_ROW("radio.tx_channels_hz", CUSTOM, radio.tx_channels), .codec = &channels_codec,
      .initial = "()",
      .help = "The same for its transmitter. On one frequency, give both lists the same entries."},

@@ -102,6 +102,15 @@ static void describe_map(gl_map map, double sample_rate_hz, char *text, size_t s
     gl_text_append(text, size, " kHz");
 }
 
+static void describe_move(gl_frequencies to, char *text, size_t size)
+{
+    if (to.rx_hz == to.tx_hz)
+        gl_text_append(text, size, "now on %.9g MHz", to.rx_hz / 1e6);
+    else
+        gl_text_append(text, size, "now receiving on %.9g MHz and sending on %.9g MHz",
+                       to.rx_hz / 1e6, to.tx_hz / 1e6);
+}
+
 void gl_link_event_describe(const gl_link_event *event, double sample_rate_hz, char *text,
                             size_t size)
 {
@@ -121,8 +130,7 @@ void gl_link_event_describe(const gl_link_event *event, double sample_rate_hz, c
         describe_map(event->mode.map, sample_rate_hz, text, size);
         break;
     case GL_EVENT_MOVE:
-        gl_text_append(text, size, "receiving at %.9g MHz and sending at %.9g",
-                       event->channel.rx_hz / 1e6, event->channel.tx_hz / 1e6);
+        describe_move(event->channel, text, size);
         break;
     case GL_EVENT_CALL_SIGN:
         gl_text_append(text, size, "call sign %s", event->call_sign);

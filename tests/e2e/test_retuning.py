@@ -61,6 +61,15 @@ def test_a_list_is_held_to_what_the_radio_can_do(channels_hz, words, lab):
     assert done.returncode != 0 and words in done.stderr
 
 
+def test_a_running_daemon_keeps_its_list_and_stays_on_it(lab):
+    daemon = lab.daemon("a", channels.listed(), device=PROFILES["b2xx"][0]).start()
+    for change, words in [("radio.rx_channels_hz=(2412e6)", "can change only with a restart"),
+                          ('radio.rx_channels_hz=(2412e6, "")', 'entry 2: "" is not a number'),
+                          ("radio.tx_frequency_hz=2400e6", "must hold radio.tx_frequency_hz")]:
+        assert words in daemon.cli("set", change, status=2).stderr
+    assert daemon.get("radio.rx_channels_hz") == CHANNELS_HZ and channels.offences(daemon) == []
+
+
 def test_the_doctor_suggests_the_free_channels_and_never_transmits(lab):
     scenario = lab.folder / "air.conf"
     scenario.write_text("""air = { snr_db = 25; interferers = (

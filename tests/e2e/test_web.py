@@ -13,11 +13,15 @@ from urllib.parse import urlsplit
 
 import pytest
 
+import channel_trials as channels
 from browser import Browser
 from harness import ROOT, run, wait_until
 
 NAME = '<img src=x onerror=alert(1)> "a\\b" <b>&amp;'
 CALL_SIGN = "<b>N0CALL</b>"
+# For a server in a namespace of its own.
+FETCH = """import sys, urllib.request as web
+print(web.build_opener(web.ProxyHandler({})).open(sys.argv[1]).read().decode(), end="")"""
 
 
 def serve(daemon):
@@ -33,10 +37,14 @@ def fetch(url, path, method="GET", **headers):
 
 
 def metrics(url):
-    """Parses strictly: every sample has one type and its help."""
+    return parse_metrics(fetch(url, "/metrics")[1])
+
+
+def parse_metrics(text):
+    """Strictly: every sample has one type and its help."""
     label = r'\w+="(?:[^"\\\n]|\\[\\"n])*"'
     helped, types, samples = set(), {}, {}
-    for line in fetch(url, "/metrics")[1].splitlines():
+    for line in text.splitlines():
         if match := re.fullmatch(r"# HELP (\w+) [A-Z].*\.", line):
             helped.add(match[1])
         elif match := re.fullmatch(r"# TYPE (\w+) (counter|gauge)", line):
@@ -46,7 +54,10 @@ def metrics(url):
             name, labels, value = re.fullmatch(rf"(\w+)(?:{{((?:{label},?)+)}})? (\S+)",
                                                line).groups()
             assert name in types and name in helped
-            samples[name] = labels or float(value)
+            if channel := re.fullmatch(r'frequency_hz="(\d+)"', labels or ""):
+                samples.setdefault(name, {})[float(channel[1])] = float(value)
+            else:
+                samples[name] = labels or float(value)
     return samples
 
 
@@ -114,6 +125,57 @@ def test_the_server_is_read_only_and_local(lab):
     assert fetch(url, "/", Host="localhost.example")[0] == 403
     second = daemon.cli("web", "--port", urlsplit(url).port, status=1)
     assert "Address already in use" in second.stderr
+
+
+@pytest.mark.slow
+def test_a_move_and_the_survey_show_in_status_events_metrics_and_on_the_page(lab):
+    taken_hz, *free_hz = channels.CHANNELS_HZ
+    scenario = lab.folder / "air.conf"
+    scenario.write_text(f"""air = {{ snr_db = 25; interferers = ({{ kind = "noise"; start_s = 1;
+        above_noise_db = 12; width_hz = 1e6; frequency_hz = {taken_hz}; }}); }};""")
+    ends = channels.start_pair(lab, "b2xx", f",scenario={scenario}", namespace=lab.namespace())
+
+    def shows_the_move(end):
+        """A busy host can undo a move or cause another, so all is read again until it agrees."""
+        survey, moves = end.status()["survey"], end.events("move")
+        seen = {channel["frequency_hz"]: channel for channel in survey["channels"]}
+        hz, reason = next(hz for hz in seen if seen[hz]["in_use"]), survey["move_reason"]
+        text = end.cli("status").stdout
+        return (hz in free_hz and (seen[taken_hz]["excess_db"] or 0) > 6
+                and any(move["rx_frequency_hz"] == move["tx_frequency_hz"] == hz
+                        and move["text"] == f"now on {hz / 1e6:g} MHz: {reason}" for move in moves)
+                and re.search(rf"{hz / 1e6:g} MHz: .*, in use\n", text)
+                and f"last move {reason}\n" in text and (hz, reason))
+
+    for end in ends:
+        wait_until(lambda: shows_the_move(end), 90, "a move in the status and the events")
+    _, url = serve(end)
+
+    def metrics_agree():
+        hz, reason = wait_until(lambda: shows_the_move(end))
+        samples = parse_metrics(end.run("/usr/bin/python3", "-c", FETCH, url + "metrics").stdout)
+        return (samples["gaplink_channel_in_use"] == {f: f == hz for f in channels.CHANNELS_HZ}
+                and samples["gaplink_channel_excess_db"][taken_hz] > 6
+                and taken_hz in samples["gaplink_channel_age_seconds"]
+                and samples["gaplink_move_info"] == f'move_reason="{reason}"')
+
+    wait_until(metrics_agree, 60, "the survey in the metrics")
+    browser = Browser(end)
+    browser.resize(360, 740, phone=True)
+    browser.call("Page.navigate", url=url)
+
+    def page_agrees():
+        hz, reason = wait_until(lambda: shows_the_move(end))
+        return (f"{hz / 1e6:g} MHz, in use" in (browser.text("channels") or "")
+                and reason in browser.text("move-reason"))
+
+    wait_until(page_agrees, 60, "the survey on the page")
+    assert browser.evaluate("document.documentElement.scrollWidth") <= 360
+    if picture := os.environ.get("GAPLINK_PICTURES"):
+        browser.resize(1200, 900)
+        browser.screenshot(f"{picture}/survey.png")
+    assert not browser.seen("Runtime.exceptionThrown")
+    browser.close()
 
 
 def pixels(browser, canvas, condition):
