@@ -347,7 +347,8 @@ json_t *gl_report_spectrum(const gl_daemon *daemon)
                                bands_of(daemon, live ? sensed->busy : 0), "rx_bands_hz",
                                bands_of(daemon, is_up(daemon) ? link->rx.mode.map : 0),
                                "tx_bands_hz", bands_of(daemon, link->tx.mode.map));
-    put(report, "frequency_hz", daemon->config.radio.rx_frequency_hz, 1);
+    put(report, "frequency_hz",
+        link->n_channels ? link->channel.rx_hz : daemon->config.radio.rx_frequency_hz, 1);
     put(report, "low_hz", gl_subband_edge(0) * sample_rate_of(daemon), 1000);
     put(report, "step_hz", sample_rate_of(daemon) / GL_SUBBANDS, 1000);
     put(report, "floor_db", live && sensed->ready ? sensed->floor_db : NAN, 10);

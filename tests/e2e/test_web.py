@@ -145,6 +145,7 @@ def test_a_move_and_the_survey_show_in_status_events_metrics_and_on_the_page(lab
                 and any(move["rx_frequency_hz"] == move["tx_frequency_hz"] == hz
                         and move["text"] == f"now on {hz / 1e6:g} MHz: {reason}" for move in moves)
                 and re.search(rf"{hz / 1e6:g} MHz: .*, in use\n", text)
+                and end.request("spectrum")["frequency_hz"] == hz
                 and f"last move {reason}\n" in text and (hz, reason))
 
     for end in ends:
