@@ -1,12 +1,17 @@
-/* Received samples to SigMF. Gaps are filled with zeros, so that the recording keeps time. */
+/* Received samples to SigMF. Gaps are filled with zeros, so that the recording keeps time, and
+ * each retune begins a capture. */
 #include "base/maths.h"
 #include "base/memory.h"
 #include "daemon/record/recording.h"
 #include "hw/iq/writer.h"
 
+enum { MOST_CAPTURES = 65536 }; /* their metadata stays within what our reader takes */
+
 typedef struct {
     gl_iq_writer *writer;
     uint64_t start;
+    double tuned_hz;
+    unsigned n_captures;
 } sigmf_file;
 
 static void close_file(void *file, const gl_recording_params *params)
@@ -35,6 +40,15 @@ static void *open_file(const gl_recording_params *params, gl_error *err)
     return NULL;
 }
 
+static int follow_tuning(sigmf_file *q, const gl_block *block, gl_error *err)
+{
+    if (block->frequency_hz == q->tuned_hz)
+        return 0;
+    q->tuned_hz = block->frequency_hz;
+    q->n_captures++;
+    return gl_iq_writer_retune(q->writer, block->frequency_hz + block->offset_hz, err);
+}
+
 static int write_waiting(void *file, const gl_recording_params *params, gl_recording_totals *totals,
                          gl_error *err)
 {
@@ -50,11 +64,12 @@ static int write_waiting(void *file, const gl_recording_params *params, gl_recor
         const uint64_t gap = at - totals->count;
         const size_t n_samples = GL_MIN(block->n_samples, limit - at);
         if ((gap && gl_iq_write(q->writer, NULL, gap, err) < 0) ||
+            (n_samples && follow_tuning(q, block, err) < 0) ||
             gl_iq_write(q->writer, block->samples[0], n_samples, err) < 0)
             return -1;
         totals->lost += gap;
         totals->count = at + n_samples;
-        totals->full = totals->count == limit;
+        totals->full = totals->count == limit || q->n_captures == MOST_CAPTURES;
         budget -= GL_MIN(budget, block->n_samples);
         gl_block_reader_pop(params->samples);
     }

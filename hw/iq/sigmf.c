@@ -1,7 +1,6 @@
 #include "hw/iq/sigmf.h"
 
 #include <errno.h>
-#include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -156,17 +155,26 @@ int gl_sigmf_parse_archive(const uint8_t *bytes, size_t n_bytes, gl_iq_format st
     return 0;
 }
 
-char *gl_sigmf_text(const gl_iq_layout *layout, const char *description)
+json_t *gl_sigmf_describe(const gl_iq_layout *layout, const char *description)
 {
     char type[GL_IQ_NAME_BYTES];
-    json_t *root =
-        json_pack("{s:{s:s, s:s, s:o*, s:s, s:s*}, s:[{s:i, s:o*}], s:[]}", "global",
-                  "core:version", "1.0.0", "core:datatype", gl_iq_format_name(layout->format, type),
-                  "core:sample_rate", layout->rate_hz > 0 ? json_real(layout->rate_hz) : NULL,
-                  "core:recorder", "gaplink " GL_VERSION, "core:description", description,
-                  "captures", "core:sample_start", 0, "core:frequency",
-                  layout->frequency_hz > 0 ? json_real(layout->frequency_hz) : NULL, "annotations");
-    char *text = json_dumps(root, JSON_INDENT(2));
-    json_decref(root);
-    return text;
+    return json_pack(
+        "{s:{s:s, s:s, s:o*, s:s, s:s*}, s:[{s:i, s:o*}], s:[]}", "global", "core:version", "1.0.0",
+        "core:datatype", gl_iq_format_name(layout->format, type), "core:sample_rate",
+        layout->rate_hz > 0 ? json_real(layout->rate_hz) : NULL, "core:recorder",
+        "gaplink " GL_VERSION, "core:description", description, "captures", "core:sample_start", 0,
+        "core:frequency", layout->frequency_hz > 0 ? json_real(layout->frequency_hz) : NULL,
+        "annotations");
+}
+
+int gl_sigmf_add_capture(json_t *meta, uint64_t sample, double frequency_hz)
+{
+    json_t *captures = json_object_get(meta, "captures");
+    const size_t last = json_array_size(captures) - 1;
+    const json_t *last_start = json_object_get(json_array_get(captures, last), "core:sample_start");
+    json_t *capture = json_pack("{s:I, s:f}", "core:sample_start", (json_int_t)sample,
+                                "core:frequency", frequency_hz);
+    return (uint64_t)json_integer_value(last_start) == sample
+               ? json_array_set_new(captures, last, capture)
+               : json_array_append_new(captures, capture);
 }

@@ -1,6 +1,7 @@
 /* SigMF's metadata and archives. */
 #pragma once
 
+#include <jansson.h>
 #include <limits.h>
 
 #include "hw/iq/layout.h"
@@ -20,5 +21,8 @@ int gl_sigmf_parse(const uint8_t *bytes, size_t n_bytes, gl_iq_format stated, gl
 int gl_sigmf_parse_archive(const uint8_t *bytes, size_t n_bytes, gl_iq_format stated,
                            gl_iq_layout *layout, gl_error *err);
 
-/* The text of the metadata, for free; NULL if there is no memory. description may be NULL. */
-char *gl_sigmf_text(const gl_iq_layout *layout, const char *description);
+/* New metadata with one capture; NULL if there is no memory. description may be NULL. */
+json_t *gl_sigmf_describe(const gl_iq_layout *layout, const char *description);
+
+/* From `sample` on, which is no earlier than the last capture's start. -1 if there is no memory. */
+int gl_sigmf_add_capture(json_t *meta, uint64_t sample, double frequency_hz);

@@ -21,6 +21,7 @@ struct gl_iq_writer {
     gl_iq_layout layout; /* n_bytes: so far */
     float scale;
     gl_output *data, *meta;
+    json_t *metadata;
     char *meta_text;
     char stem[MAX_STEM_BYTES + 1]; /* of the files in an archive */
     float complex zeros[BLOCK_SAMPLES];
@@ -30,6 +31,12 @@ struct gl_iq_writer {
 static bool is_pair(gl_iq_container container)
 {
     return container == GL_IQ_SIGMF_META || container == GL_IQ_SIGMF_DATA;
+}
+
+static bool print_metadata(gl_iq_writer *q)
+{
+    free(q->meta_text);
+    return (q->meta_text = json_dumps(q->metadata, JSON_INDENT(2))) != NULL;
 }
 
 static int choose_format(gl_iq_writer *q, const char *path, gl_iq_format stated, gl_error *err)
@@ -117,7 +124,8 @@ static int start(gl_iq_writer *q, const char *path, const gl_iq_write_options *o
     snprintf(q->stem, sizeof q->stem, "%.*s", dot ? (int)(dot - name) : 0, name);
     if (!q->stem[0] || strcmp(q->stem, "..") == 0)
         snprintf(q->stem, sizeof q->stem, "recording");
-    if (!(q->meta_text = gl_sigmf_text(&q->layout, options->description)))
+    q->metadata = gl_sigmf_describe(&q->layout, options->description);
+    if (!print_metadata(q))
         return gl_fail(err, -ENOMEM, "cannot make the metadata of %.200s", path);
     const ssize_t header_bytes = make_header(q, GL_TO_THE_END, err);
     if (header_bytes < 0)
@@ -152,8 +160,18 @@ int gl_iq_write(gl_iq_writer *q, const float complex *samples, size_t n_samples,
     return 0;
 }
 
+int gl_iq_writer_retune(gl_iq_writer *q, double frequency_hz, gl_error *err)
+{
+    const uint64_t sample = q->layout.n_bytes / gl_iq_sample_bytes(q->layout.format);
+    if (q->meta && gl_sigmf_add_capture(q->metadata, sample, frequency_hz) < 0)
+        return gl_fail(err, -ENOMEM, "no memory for the recording's metadata");
+    return 0;
+}
+
 int gl_iq_writer_finish(gl_iq_writer *q, gl_error *err)
 {
+    if (!print_metadata(q))
+        return gl_fail(err, -ENOMEM, "no memory for the recording's metadata");
     const uint64_t n_bytes = q->layout.n_bytes;
     /* An archive's last file is padded to a block, and two empty blocks end it. */
     const size_t tail_bytes =
@@ -174,6 +192,7 @@ void gl_iq_writer_close(gl_iq_writer *q)
         return;
     gl_output_close(q->data);
     gl_output_close(q->meta);
+    json_decref(q->metadata);
     free(q->meta_text);
     gl_free(q);
 }

@@ -25,6 +25,9 @@ gl_iq_writer *gl_iq_writer_open(const char *path, const gl_iq_write_options *opt
 /* samples may be NULL, for zeros. */
 int gl_iq_write(gl_iq_writer *q, const float complex *samples, size_t n_samples, gl_error *err);
 
+/* The samples that follow were taken at this frequency. Only a SigMF pair of files can say so. */
+int gl_iq_writer_retune(gl_iq_writer *q, double frequency_hz, gl_error *err);
+
 /* Completes the recording and gives it its name. */
 int gl_iq_writer_finish(gl_iq_writer *q, gl_error *err);
 

@@ -1,4 +1,5 @@
 """Real daemons that move among listed channels, and the doctor's survey."""
+import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor
 
@@ -68,6 +69,25 @@ def test_a_running_daemon_keeps_its_list_and_stays_on_it(lab):
                           ("radio.tx_frequency_hz=2400e6", "must hold radio.tx_frequency_hz")]:
         assert words in daemon.cli("set", change, status=2).stderr
     assert daemon.get("radio.rx_channels_hz") == CHANNELS_HZ and channels.offences(daemon) == []
+
+
+def test_a_recording_names_the_frequency_of_each_part(lab):
+    """With no peer, the daemon searches its list."""
+    daemon = lab.daemon("a", channels.listed(), device=PROFILES["b2xx"][0]).start()
+    names = (f"search{i}" for i in itertools.count())
+
+    def record_a_retune():
+        name = next(names)
+        daemon.cli("record", name, "--duration-s", 0.5)
+        captures = json.loads((daemon.folder / f"{name}.sigmf-meta").read_text())["captures"]
+        return len(captures) > 1 and captures
+
+    captures = wait_until(record_a_retune, 60, "a retune in a recording")
+    starts = [capture["core:sample_start"] for capture in captures]
+    assert starts[0] == 0 and starts == sorted(set(starts)) and starts[-1] < 500_000
+    on = [min(CHANNELS_HZ, key=lambda hz: abs(hz - c["core:frequency"])) for c in captures]
+    assert [c["core:frequency"] for c in captures] == pytest.approx(on, abs=200e3)
+    assert all(before != after for before, after in zip(on, on[1:]))
 
 
 def test_the_doctor_suggests_the_free_channels_and_never_transmits(lab):
