@@ -27,6 +27,8 @@ struct gl_radio {
     gl_radio_side side[2];
     gl_direction facing; /* of a switched radio */
     atomic_bool silenced;
+    bool caching;        /* the driver was asked to keep its tunings */
+    double converter_hz; /* of a radio that folds */
 };
 
 extern const char *const gl_direction_names[2];

@@ -6,6 +6,7 @@
 #include <glob.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -151,6 +152,19 @@ static void complete_uhd_arguments(SoapySDRKwargs *arguments, const char *prefix
         set_default(arguments, prefix, "num_recv_frames", "256");
         set_default(arguments, prefix, "num_send_frames", "128");
     }
+}
+
+bool gl_driver_ask_for_cache(SoapySDRKwargs *arguments)
+{
+    const bool remote = strcmp(driver_argument(arguments, "", "driver"), "remote") == 0;
+    const char *prefix = remote ? "remote:" : "";
+    const char *driver = driver_argument(arguments, prefix, "driver");
+    if (strcmp(driver, "lime") == 0 || strcmp(driver, "gaplink_sim") == 0)
+        set_default(arguments, prefix, "enableCache", "1");
+    const char *by_older_name = driver_argument(arguments, prefix, "cacheCalibrations");
+    return strtol(*by_older_name ? by_older_name
+                                 : driver_argument(arguments, prefix, "enableCache"),
+                  NULL, 10) != 0;
 }
 
 static int check_and_load(SoapySDRKwargs *arguments, gl_error *err)

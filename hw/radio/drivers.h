@@ -11,6 +11,10 @@
  * the module that they name. On success the caller clears *arguments. */
 int gl_driver_prepare(const char *device, SoapySDRKwargs *arguments, gl_error *err);
 
+/* Turns LimeSuite's cache of tunings on, unless the arguments speak of it. Returns whether it is.
+ */
+bool gl_driver_ask_for_cache(SoapySDRKwargs *arguments);
+
 /* Says why SoapySDRDevice_make has just failed with these arguments. */
 int gl_driver_explain_failure(const SoapySDRKwargs *arguments, gl_error *err);
 

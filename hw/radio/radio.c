@@ -49,11 +49,13 @@ static int check_stream_args(const char *text, gl_error *err)
     return 0;
 }
 
-static int make_device(gl_radio *q, const char *device, gl_error *err)
+static int make_device(gl_radio *q, const gl_radio_config *config, gl_error *err)
 {
     SoapySDRKwargs arguments;
-    if (gl_driver_prepare(device, &arguments, err) < 0)
+    if (gl_driver_prepare(config->device, &arguments, err) < 0)
         return -1;
+    q->caching = (config->rx_channels.count || config->tx_channels.count) &&
+                 gl_driver_ask_for_cache(&arguments);
     q->info.remote = strcmp(SoapySDRKwargs_get(&arguments, "driver"), "remote") == 0;
     q->device = SoapySDRDevice_make(&arguments);
     if (!q->device)
@@ -133,8 +135,9 @@ static int activate(gl_radio *q, gl_direction direction, gl_error *err)
     return 0;
 }
 
-static void work_out_timing(gl_radio_info *info, size_t mtu, double lead_ms)
+static void work_out_timing(gl_radio *q, size_t mtu, const gl_radio_config *config)
 {
+    gl_radio_info *info = &q->info;
     const gl_radio_traits *traits = info->traits;
     gl_radio_capabilities *capabilities = &info->capabilities;
     const double rate_hz = capabilities->sample_rate_hz;
@@ -149,8 +152,14 @@ static void work_out_timing(gl_radio_info *info, size_t mtu, double lead_ms)
     info->rest_samples = gl_samples_in(traits->rest_s, rate_hz);
     capabilities->rx_delay =
         GL_MAX(info->block_samples, mtu) + gl_samples_in(network_s + HANDOVER_S, rate_hz);
-    const gl_host_timing host = {info->mtu, lead_ms, network_s,
-                                 info->pad_samples + gl_samples_in(HANDOVER_S, rate_hz)};
+    const gl_host_timing host = {
+        .mtu = info->mtu,
+        .lead_ms = config->lead_ms,
+        .path_s = network_s,
+        .padding = info->pad_samples + gl_samples_in(HANDOVER_S, rate_hz),
+        .rx_cached = q->caching && config->rx_channels.count,
+        .tx_cached = q->caching && config->tx_channels.count,
+    };
     info->write_lead = gl_radio_work_out_timing(capabilities, traits, &host);
 }
 
@@ -165,7 +174,7 @@ static int start_streams(gl_radio *q, const gl_radio_config *config, gl_error *e
         rx->bufflen ? rx->bufflen : SoapySDRDevice_getStreamMTU(q->device, rx->stream);
     if (mtu == 0 || mtu > MAX_MTU)
         return gl_radio_fail(err, -EIO, "learn the size of the blocks", GL_RX);
-    work_out_timing(&q->info, mtu, config->lead_ms);
+    work_out_timing(q, mtu, config);
 
     /* Activating a switched radio's transmit stream would put it on the air. */
     q->facing = GL_TX;
@@ -208,7 +217,7 @@ gl_radio *gl_radio_open(const gl_radio_config *config, gl_error *err)
         return gl_no_memory(err, "a radio");
     q->channel = config->channel;
     const unsigned mark = gl_driver_faults_mark();
-    if (make_device(q, config->device, err) < 0) {
+    if (make_device(q, config, err) < 0) {
         gl_error_wrap(err, "radio.%sdevice \"%s\"", gl_device_prefix(config), config->device);
     } else if (probe(q, config, err) == 0 && gl_radio_configure(q, config, err) == 0 &&
                start_streams(q, config, err) == 0) {

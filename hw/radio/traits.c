@@ -30,6 +30,10 @@ static const gl_radio_traits known[] = {
     {.keys = {"Lime"},
      .name = "LimeSDR",
      .retune_s = 50e-3,
+     /* LimeSuite 22.09 makes 8 requests over USB, or 32 with the muting; 0.15 ms each is allowed.
+      */
+     .cached_rx_s = 1.5e-3,
+     .cached_tx_s = 5e-3,
      .converter_bits = 12,
      .lead_s = 3e-3,
      .settling_s = 25e-6,
@@ -139,6 +143,10 @@ uint64_t gl_radio_work_out_timing(gl_radio_capabilities *capabilities,
     capabilities->rx_retune = capabilities->tx_retune =
         traits->switched ? (gl_retune_time){.near_s = REOPENING_S}
                          : (gl_retune_time){traits->retune_s, traits->far_retune_s};
+    if (host->rx_cached && traits->cached_rx_s > 0)
+        capabilities->rx_retune.near_s = traits->cached_rx_s;
+    if (host->tx_cached && traits->cached_tx_s > 0)
+        capabilities->tx_retune.near_s = traits->cached_tx_s;
     capabilities->converter_noise = (float)gl_converter_noise(traits->converter_bits);
     capabilities->retune_blanks_both = traits->retune_blanks_both;
     if (!traits->switched) {

@@ -32,6 +32,9 @@ typedef struct {
     double far_retune_s;     /* the same beyond 100 MHz, if it then calibrates anew */
     bool retune_blanks_both; /* directions, whichever one moves */
 
+    /* The same, back to a frequency in the driver's cache of tunings; 0: it has none. */
+    double cached_rx_s, cached_tx_s;
+
     /* It sends buffers of its MTU, made of messages whose headers take the place of samples, and
      * itself fills a burst's last buffer. It refuses a time before the end of that. */
     size_t usual_mtu;                          /* SoapyRemote hides it behind its own */
@@ -55,12 +58,21 @@ const gl_radio_traits *gl_radio_traits_of(const char *driver_key, const char *ha
 /* How long one direction takes to move; 0 if it stays. */
 double gl_radio_retune_s(const gl_radio_traits *traits, double from_hz, double to_hz);
 
+/* What to ask of the driver for a frequency. LimeSuite files both synthesisers' settings under the
+ * frequency alone, so the receiver's gets a key of its own, yet within the 0.1 Hz that it takes for
+ * equal. */
+static inline double gl_radio_tuning_key(const gl_radio_traits *traits, bool tx, double hz)
+{
+    return traits->cached_rx_s > 0 && !tx ? hz + 1.0 / 16 : hz;
+}
+
 /* What the host adds to a radio's timing. */
 typedef struct {
     size_t mtu;
     double lead_ms;   /* radio.lead_ms: if not 0, it replaces the table's lead or turn and path_s */
     double path_s;    /* from the host to the radio */
     uint64_t padding; /* samples from a burst's hand-over until its own first one is written */
+    bool rx_cached, tx_cached; /* the driver has every frequency of that direction in its cache */
 } gl_host_timing;
 
 /* Sets lead, turnaround, granularity and retuning, given the rate and full_duplex. Returns the

@@ -172,7 +172,9 @@ static int tune_one(gl_radio *q, gl_direction direction, const gl_radio_config *
                     gl_error *err)
 {
     const double ask_hz = frequency_to_ask(config, direction);
-    if (SoapySDRDevice_setFrequency(q->device, direction, q->channel, ask_hz, NULL) != 0)
+    const double key_hz =
+        q->caching ? gl_radio_tuning_key(q->info.traits, direction == GL_TX, ask_hz) : ask_hz;
+    if (SoapySDRDevice_setFrequency(q->device, direction, q->channel, key_hz, NULL) != 0)
         return gl_radio_fail(err, -EIO, "tune", direction);
     const double got_hz = SoapySDRDevice_getFrequency(q->device, direction, q->channel);
     if (SoapySDRDevice_lastStatus() != 0)
@@ -188,13 +190,36 @@ static int tune_one(gl_radio *q, gl_direction direction, const gl_radio_config *
     return 0;
 }
 
+/* Each listed frequency is visited once before the streams start, so that the driver need not sweep
+ * when the link moves. The receiver goes first: where the transmitter is, it would not be tuned. */
+static int fill_cache(gl_radio *q, const gl_radio_config *config, gl_error *err)
+{
+    gl_radio_config visit = *config;
+    if (config->transmit && gl_radio_set_gain(q, GL_TX, q->info.gain_db[GL_TX].min, err) < 0)
+        return -EIO;
+    int result = 0;
+    for (unsigned i = 0; i < config->rx_channels.count && result == 0; i++) {
+        visit.rx_frequency_hz = config->rx_channels.hz[i];
+        result = tune_one(q, GL_RX, &visit, err);
+    }
+    for (unsigned i = 0; config->transmit && i < config->tx_channels.count && result == 0; i++) {
+        visit.tx_frequency_hz = config->tx_channels.hz[i];
+        result = tune_one(q, GL_TX, &visit, err);
+    }
+    return result;
+}
+
 /* The digital mixer reaches half the converter's rate each way. */
-static void check_folding(gl_radio *q, const gl_radio_config *config)
+static double read_converter_hz(const gl_radio *q)
 {
     size_t n = 0;
     SoapySDRRange *ranges =
         SoapySDRDevice_getFrequencyRangeComponent(q->device, GL_RX, q->channel, "BB", &n);
-    const double converter_hz = 2 * take_span(ranges, n).max;
+    return 2 * take_span(ranges, n).max;
+}
+
+static void check_folding(double converter_hz, const gl_radio_config *config)
+{
     const double spacing_hz = fabs(config->tx_frequency_hz - config->rx_frequency_hz);
     if (!(converter_hz > 0) || config->tx_frequency_hz == 0 || spacing_hz < converter_hz / 2 ||
         fabs(remainder(spacing_hz, converter_hz)) >=
@@ -229,7 +254,7 @@ int gl_radio_tune(gl_radio *q, const gl_radio_config *config, gl_error *err)
             return -EIO;
     }
     if (traits->folds)
-        check_folding(q, config);
+        check_folding(q->converter_hz, config);
     return 0;
 }
 
@@ -367,6 +392,10 @@ int gl_radio_configure(gl_radio *q, const gl_radio_config *config, gl_error *err
         result = set_rate(q, d, config, err);
     for (gl_direction d = first; d <= GL_RX && result == 0; d++)
         result = read_rate_back(q, d, config, err);
+    if (result == 0 && q->info.traits->folds)
+        q->converter_hz = read_converter_hz(q);
+    if (result == 0 && q->caching && q->info.traits->cached_rx_s > 0)
+        result = fill_cache(q, config, err);
     if (result == 0)
         result = gl_radio_tune(q, config, err);
     for (gl_direction d = first; d <= GL_RX && result == 0; d++)

@@ -1,1 +1,1 @@
-sources += files('converter.c', 'profile.c')
+sources += files('converter.c', 'profile.c', 'synthesisers.c')

@@ -6,6 +6,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "daemon/radio/devices.h"
+#include "hw/radio/drivers.h"
 
 /* What the host takes to hand samples on, besides the radio's own timing. */
 static const double HOST_TX_S = 0.3e-3, HOST_RX_S = 0.5e-3;
@@ -23,13 +24,41 @@ static void work_out_timing(gl_sim_radio *q)
         .rx_delay = gl_samples_in(HOST_RX_S, device.sample_rate_hz) + profile->block_samples,
     };
     const gl_host_timing host = {
-        .mtu = profile->mtu, .lead_ms = q->config->lead_ms, .path_s = HOST_TX_S};
+        .mtu = profile->mtu,
+        .lead_ms = q->config->lead_ms,
+        .path_s = HOST_TX_S,
+        .rx_cached = q->synthesisers.caching && q->config->rx_channels.count,
+        .tx_cached = q->synthesisers.caching && q->config->tx_channels.count,
+    };
     gl_radio_work_out_timing(&own, q->traits, &host);
     const size_t block =
         gl_device_allow_for_conversion(&device, &own, q->traits, profile->block_samples);
     q->capabilities = gl_radio_join(&own, &own, device.air_rate_hz);
     q->capabilities.steering_hz = gl_device_steering_hz(&device);
     q->block_samples = gl_samples_in((double)block / device.sample_rate_hz, device.air_rate_hz);
+}
+
+static double synthesise(gl_sim_radio *q, bool tx, double hz, double correction_ppm)
+{
+    return gl_synthesisers_tune(
+        &q->synthesisers, q->traits, tx,
+        gl_radio_tuning_key(q->traits, tx, hz / (1 + 1e-6 * correction_ppm)));
+}
+
+/* As the daemon does before its streams start, and so before time does. */
+static void fill_cache(gl_sim_radio *q)
+{
+    const gl_radio_config *config = q->config;
+    SoapySDRKwargs arguments = SoapySDRKwargs_fromString(config->device);
+    SoapySDRKwargs_set(&arguments, "driver", "lime");
+    q->synthesisers.caching = (config->rx_channels.count || config->tx_channels.count) &&
+                              gl_driver_ask_for_cache(&arguments);
+    SoapySDRKwargs_clear(&arguments);
+    for (unsigned i = 0; i < config->rx_channels.count; i++)
+        synthesise(q, false, config->rx_channels.hz[i], config->correction_ppm);
+    for (unsigned i = 0; i < config->tx_channels.count; i++)
+        synthesise(q, true, config->tx_channels.hz[i], config->correction_ppm);
+    synthesise(q, true, config->tx_frequency_hz, config->correction_ppm);
 }
 
 int gl_sim_radio_init(gl_sim_radio *q, const gl_profile *profile, const gl_radio_config *config,
@@ -41,6 +70,8 @@ int gl_sim_radio_init(gl_sim_radio *q, const gl_profile *profile, const gl_radio
     q->speed = speed;
     q->sender = sender;
     q->tuning = gl_tuning_of(config);
+    if (q->traits->sweeps)
+        fill_cache(q);
     work_out_timing(q);
     /* The link works with one antenna each way. */
     *sender = (gl_sender){.rate_hz = q->capabilities.sample_rate_hz * speed,
@@ -81,6 +112,10 @@ static void retune(gl_sim_radio *q, const gl_tuning *next)
     const gl_radio_capabilities *radio = &q->capabilities;
     double rx_s = gl_retune_s(&radio->rx_retune, q->tuning.rx_frequency_hz, next->rx_frequency_hz);
     double tx_s = gl_retune_s(&radio->tx_retune, q->tuning.tx_frequency_hz, next->tx_frequency_hz);
+    if (q->traits->sweeps && tx_s > 0)
+        tx_s = synthesise(q, true, next->tx_frequency_hz, next->correction_ppm);
+    if (q->traits->sweeps && rx_s > 0)
+        rx_s = synthesise(q, false, next->rx_frequency_hz, next->correction_ppm);
     gl_retune_together(radio, &rx_s, &tx_s);
     const double rate_hz = q->capabilities.sample_rate_hz;
     q->rx.settled_at = GL_MAX(q->rx.settled_at, q->now + gl_samples_in(rx_s, rate_hz));

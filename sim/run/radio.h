@@ -10,6 +10,7 @@
 #include "link/node.h"
 #include "sim/medium/reception.h"
 #include "sim/radio/converter.h"
+#include "sim/radio/synthesisers.h"
 
 enum {
     GL_SIM_RING_SAMPLES = 1 << 23,
@@ -71,6 +72,7 @@ typedef struct {
     uint64_t now, then; /* the end and the start of the latest step */
 
     gl_tuning tuning;
+    gl_synthesisers synthesisers;
     gl_radio_command commands[GL_SIM_COMMANDS];
     size_t n_commands;
     gl_sim_tx tx;

@@ -168,7 +168,12 @@ static double unsettle(gl_sim *q, int direction, double frequency_hz)
     const gl_radio_traits *traits =
         gl_radio_traits_of(q->profile->driver_key, q->profile->hardware_key);
     const double from_hz = q->side[direction].settings.frequency_hz;
-    const double seconds = q->ever_started ? gl_radio_retune_s(traits, from_hz, frequency_hz) : 0;
+    q->synthesisers.caching = q->options.caching;
+    const double takes_s = traits->sweeps
+                               ? gl_synthesisers_tune(&q->synthesisers, traits,
+                                                      direction == SOAPY_SDR_TX, frequency_hz)
+                               : gl_radio_retune_s(traits, from_hz, frequency_hz);
+    const double seconds = q->ever_started ? takes_s : 0;
     for (int each = 0; each < 2 && seconds > 0; each++)
         if (each == direction || traits->retune_blanks_both)
             gl_transceiver_unsettle(q->radio, each, seconds);

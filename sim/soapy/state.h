@@ -6,6 +6,7 @@
 #include <pthread.h>
 
 #include "hw/iq/format.h"
+#include "sim/radio/synthesisers.h"
 #include "sim/soapy/driver.h"
 #include "sim/soapy/faults.h"
 #include "sim/soapy/transceiver.h"
@@ -32,6 +33,7 @@ struct gl_sim {
     gl_sim_record record;
     gl_sim_faults faults;
     gl_sim_side side[2];
+    gl_synthesisers synthesisers;
     double rate_hz;
     int64_t zero;      /* the tick at which hardware time is 0 */
     bool ever_started; /* any stream */

@@ -132,6 +132,16 @@ def test_a_lime_moves_its_one_oscillator_and_calibrates_after_a_long_move(lab):
     assert a.radio_record().count("open") == 2
 
 
+@pytest.mark.parametrize("arguments, sweeps", [("", False), (",enableCache=0", True)])
+def test_a_lime_does_not_sweep_to_a_listed_channel(lab, arguments, sweeps):
+    listed_hz = [UP_HZ, UP_HZ + 5.1e6]  # the record shows a change of the fraction's low bits
+    a = end_on(lab, "lime-mini", "a", {**tuning(UP_HZ, UP_HZ), "radio.rx_channels_hz": listed_hz,
+                                       "radio.tx_channels_hz": listed_hz})
+    a.settings["radio.device"] += arguments
+    a.start().wait_for(lambda _: retunings(a).count("transmitter") >= 4, what="a search")
+    assert ("swept" in a.radio_record()) == sweeps
+
+
 def test_a_bladerf_keeps_its_buffers_behind_soapyremote(lab):
     a = end_on(lab, "bladerf", "a", tuning(UP_HZ, DOWN_HZ))
     behind_real_server(a, "driver=bladerf")

@@ -52,6 +52,17 @@ def test_ends_started_apart_meet_and_new_settings_leave_them_there(lab):
     assert channels.offences(ends[0]) == channels.offences(ends[1]) == []
 
 
+@pytest.mark.slow
+def test_a_lime_sends_nothing_into_a_retune_that_overruns(lab):
+    """A new correction makes every frequency new to the driver, which the link does not know."""
+    a = lab.daemon("a", channels.listed(), device="profile=lime").start()
+    a.set({"radio.correction_ppm": 1})
+    wait_until(lambda: len(set(channels.sent_on(a)) - set(CHANNELS_HZ)) == len(CHANNELS_HZ))
+    sent = a.status()["radio"]["tx_samples"]
+    a.wait_for(lambda status: status["radio"]["tx_samples"] > sent, what="a call")
+    assert "sent during a retune" not in a.radio_record()
+
+
 @pytest.mark.parametrize("channels_hz, words", [
     ([2412e6, 5180e6], "channels_hz: 5180000000 is outside this radio's range"),
     ([2412e6, 915e6], "they span 1497 MHz, and a LimeSDR must be reopened")])

@@ -167,7 +167,9 @@ static void watch_tuning(gl_lime *q, int which, unsigned address)
     const gl_sim_record *record = &q->fpga.board.record;
     if (address == SX_FRACTION)
         gl_sim_note(record, "%s retuned", which == SXT ? "transmitter" : "receiver");
-    if (address != SX_CAPACITORS || which != SXT || q->swept_badly)
+    if (address == SX_CAPACITORS && field(q, which, SX_CAPACITORS, 10, 3) == 0)
+        gl_sim_note(record, "swept");
+    if ((address != SX_CAPACITORS && address != SX_FRACTION) || which != SXT || q->swept_badly)
         return;
     const bool muted = field(q, streaming_channel(q), TX_PAD, 5, 1) == MOST_PAD_LOSS;
     q->swept_badly = !muted || gl_fpga_is_sending(&q->fpga);
