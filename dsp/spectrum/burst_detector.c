@@ -4,7 +4,7 @@
 #include "dsp/spectrum/bank.h"
 
 enum {
-    SIGHTING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
+    VOUCHING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
     SKIRT_SUBBANDS = 2,    /* into the watched map, from a user beside it */
     COVERING_FRAMES = 32,  /* that vote, so that the weak edges of bursts do not decide */
 };
@@ -107,7 +107,7 @@ bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
         hit[i] = hit[0];
     gl_burst_meter_mark(&q->meter, view->start + GL_SENSOR_FRAME_SAMPLES, &hits,
                         (gl_burst_trust){0});
-    const uint64_t until = view->start + SIGHTING_MEMORIES * q->meter.memory_samples;
+    const uint64_t until = view->start + VOUCHING_MEMORIES * q->meter.memory_samples;
     if (hit[0] == GL_MAP_ALL)
         q->wide_until = until;
     else if (!ours && hit[0] && hit[0] & ~gl_map_widen(~q->watched, SKIRT_SUBBANDS))
