@@ -114,9 +114,10 @@ bool gl_mac_next_start(gl_mac *q, uint64_t now, uint64_t listened, uint64_t queu
     if (q->host_may_answer)
         q->host_until = now + ms(q, HOST_ANSWER_MS);
     q->host_may_answer = false;
-    /* As late as can be, so that it acknowledges as much as can be. */
+    /* As late as can be, so that it acknowledges as much as can be. The wait for an answer may have
+     * been called off while a long frame of ours is still on the air. */
     const uint64_t safe = soonest + ms(q, SLACK_MS);
-    *start = GL_MAX(safe, q->clear_at);
+    *start = GL_MAX(safe, GL_MAX(q->clear_at, q->sent_until));
     return q->fsm.state == GL_MAC_CLEAR && now >= q->host_until && *start <= safe + ms(q, SLACK_MS);
 }
 

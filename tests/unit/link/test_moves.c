@@ -268,6 +268,27 @@ TEST(a_path_that_only_the_underlay_crosses_links_in_the_first_rest)
     bench_destroy(b);
 }
 
+/* A frame of the underlay can outlast a survey's pause. The bench fails a turn that begins in it.
+ */
+TEST(after_a_pause_a_turn_waits_for_a_frame_still_on_the_air)
+{
+    bench *b = listed_bench(10, "b200", true);
+    link_without_surveys(b);
+    b->end[0].data_blocked = b->end[1].data_blocked = true;
+    unsigned n_resumed = 0;
+    for (int ms = 0; ms < 500; ms++) {
+        bench_send_packet(b, 0, 100);
+        bench_run(b, 1);
+        for (bench_end *e = b->end; e < b->end + 2; e++)
+            if (e->queued_until > b->now + 5 * BENCH_MS) {
+                gl_engine_resume(e->engine);
+                n_resumed++;
+            }
+    }
+    assert_true(n_resumed > 0);
+    bench_destroy(b);
+}
+
 /* The link has recovered once packets cross it both ways. */
 TEST(a_lossy_link_recovers_from_a_restart_in_mid_move)
 {
@@ -308,6 +329,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(ends_whose_lists_share_one_channel_meet_there),
         cmocka_unit_test(ends_leave_a_channel_that_lets_nothing_through_and_keep_their_session),
         cmocka_unit_test(a_path_that_only_the_underlay_crosses_links_in_the_first_rest),
+        cmocka_unit_test(after_a_pause_a_turn_waits_for_a_frame_still_on_the_air),
         cmocka_unit_test(a_lossy_link_recovers_from_a_restart_in_mid_move),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
