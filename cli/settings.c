@@ -5,6 +5,17 @@
 #include "cli/client/client.h"
 #include "cli/commands.h"
 
+typedef struct {
+    bool peer, both;
+} set_options;
+
+static const gl_setting set_rows[] = {
+    {GL_ROW("peer", BOOL, set_options, peer),
+     .help = "Change the far end instead. Fails if the change is undone."},
+    {GL_ROW("both", BOOL, set_options, both),
+     .help = "Change both ends likewise. Name frequencies as this end sees them."},
+};
+
 /* JSON's scalars and arrays are all valid in a settings file. With no key, text has no quotes. */
 static void say(const gl_call *call, const char *key, const json_t *value)
 {
@@ -79,13 +90,36 @@ static int read_changes(gl_call *call, json_t *settings)
     return status;
 }
 
+static int set_over_link(gl_call *call, json_t *settings)
+{
+    const set_options *chosen = call->options;
+    json_t *arguments =
+        json_pack("{so sb sb}", "settings", settings, "peer", chosen->peer, "both", chosen->both);
+    gl_client *client = gl_client_create(&gl_config_of(call)->control, &call->err);
+    json_t *result =
+        client ? gl_client_ask_peer(client, "set", json_incref(arguments), &call->err) : NULL;
+    json_decref(arguments);
+    gl_client_destroy(client);
+    if (!result)
+        return gl_client_exit_status(&call->err);
+    gl_say_settings(call, json_object_get(result, "changed"));
+    gl_say(call, "# at the peer:");
+    gl_say_settings(call, json_object_get(result, "peer_changed"));
+    gl_say(call, "# the change held");
+    json_object_update_new(call->result, result);
+    return GL_EXIT_DONE;
+}
+
 static int set(gl_call *call)
 {
+    const set_options *chosen = call->options;
     json_t *settings = json_object();
     if (read_changes(call, settings) < 0) {
         json_decref(settings);
         return GL_EXIT_USAGE;
     }
+    if (chosen->peer || chosen->both)
+        return set_over_link(call, settings);
     json_t *result = gl_ask_daemon(&gl_config_of(call)->control, "set",
                                    json_pack("{so}", "settings", settings), &call->err);
     if (!result)
@@ -104,5 +138,6 @@ const gl_command gl_set_command = {
     .description = "Makes all of the changes or none of them, and prints those that made a "
                    "difference. They last until the daemon reloads or restarts. KEY=VALUE will "
                    "also do.",
+    GL_OPTIONS(set_rows, set_options),
     .run = set,
 };

@@ -10,7 +10,7 @@
 #include "cli/commands.h"
 
 typedef struct {
-    bool watch, aim;
+    bool watch, aim, peer;
     double interval_s, wait_s;
     unsigned count;
 } options;
@@ -22,6 +22,7 @@ static const gl_setting option_rows[] = {
     {GL_ROW("aim", BOOL, options, aim),
      .help = "Watch only the level and SNR of any frame heard, and hold their peaks, to point an "
              "antenna. It needs no link, and updates ten times a second unless told otherwise."},
+    {GL_ROW("peer", BOOL, options, peer), .help = "Show the far end's, over the link."},
     {GL_ROW("interval-s", NUMBER, options, interval_s), .min = 0.05, .max = 3600, .initial = "0.5",
      .value_name = "S", .help = "The time between updates."},
     {GL_ROW("count", INTEGER, options, count), .min = 1, .max = 1e9, .value_name = "N",
@@ -263,7 +264,9 @@ static void show_update(gl_call *call, gl_client *client, const json_t *status)
         print_json(status);
         return;
     }
-    json_t *history = isatty(STDOUT_FILENO) ? gl_client_ask(client, "events", NULL, NULL) : NULL;
+    const options *chosen = call->options;
+    json_t *history =
+        isatty(STDOUT_FILENO) && !chosen->peer ? gl_client_ask(client, "events", NULL, NULL) : NULL;
     if (isatty(STDOUT_FILENO))
         fputs("\033[H\033[J", stdout);
     if (json_object_get(status, "error"))
@@ -273,6 +276,13 @@ static void show_update(gl_call *call, gl_client *client, const json_t *status)
     gl_say(call, "%s", "");
     say_events(call, json_object_get(history, "events"));
     json_decref(history);
+}
+
+static json_t *ask_status(const gl_call *call, gl_client *client, gl_error *err)
+{
+    const options *chosen = call->options;
+    return chosen->peer ? gl_client_ask_peer(client, "status", json_pack("{sb}", "peer", true), err)
+                        : gl_client_ask(client, "status", NULL, err);
 }
 
 /* Once it has seen the daemon, it outlasts a restart. */
@@ -293,7 +303,7 @@ static int watch(gl_call *call, gl_client *client, json_t *status)
         gl_sleep_s(quick ? aiming_interval_s : chosen->interval_s);
         json_decref(status);
         gl_error err;
-        if (!(status = gl_client_ask(client, "status", NULL, &err)))
+        if (!(status = ask_status(call, client, &err)))
             status = json_pack("{ss}", "error", err.text);
     }
     json_decref(status);
@@ -321,11 +331,17 @@ static int show(gl_call *call, gl_client *client)
     if (!status)
         return chosen->wait_s > 0 ? gl_client_exit_status(&call->err) : gl_explain_no_answer(call);
     const bool late = chosen->wait_s > 0 && !is_up(status);
+    if (chosen->peer && !late) {
+        json_decref(status);
+        if (!(status = ask_status(call, client, &call->err)))
+            return gl_client_exit_status(&call->err);
+    }
     if ((chosen->watch || chosen->aim) && !late)
         return watch(call, client, status);
     say_status(call, status);
     json_object_update_new(call->result, status);
-    gl_list_other_links(call);
+    if (!chosen->peer)
+        gl_list_other_links(call);
     return late ? gl_call_fail(call, GL_EXIT_FAILED, "the link is not up after %g s: %s",
                                chosen->wait_s, text_in(call->result, "reason_text"))
                 : GL_EXIT_DONE;

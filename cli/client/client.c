@@ -4,6 +4,7 @@
 
 #include "base/command/command.h"
 #include "base/memory.h"
+#include "daemon/control/trial.h"
 #include "daemon/sockets/curve.h"
 
 struct gl_client {
@@ -152,6 +153,27 @@ json_t *gl_client_ask(gl_client *q, const char *command, json_t *arguments, gl_e
     json_t *result = reply ? result_of(reply, err) : NULL;
     json_decref(reply);
     free(text);
+    return result;
+}
+
+static void set_timeout(gl_client *q, unsigned timeout_ms)
+{
+    q->config.timeout_ms = timeout_ms;
+    if (q->socket[GL_REQUESTS_SOCKET])
+        gl_socket_set(q->socket[GL_REQUESTS_SOCKET], ZMQ_RCVTIMEO, (int)timeout_ms);
+}
+
+/* The daemon times its peer out, so a quick request first shows that it is there to do so. */
+json_t *gl_client_ask_peer(gl_client *q, const char *command, json_t *arguments, gl_error *err)
+{
+    const unsigned usual_ms = q->config.timeout_ms;
+    json_t *own = gl_client_ask(q, "status", NULL, err), *result = NULL;
+    set_timeout(q, usual_ms + 1000 * (2 * GL_MOST_PATIENCE_S + 1));
+    if (own)
+        result = gl_client_ask(q, command, json_incref(arguments), err);
+    set_timeout(q, usual_ms);
+    json_decref(own);
+    json_decref(arguments);
     return result;
 }
 

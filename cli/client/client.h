@@ -19,6 +19,9 @@ void gl_client_destroy(gl_client *q);
  * if there is no daemon, -ECONNREFUSED. */
 json_t *gl_client_ask(gl_client *q, const char *command, json_t *arguments, gl_error *err);
 
+/* The same for a request that the daemon puts to its peer, which may take two minutes. */
+json_t *gl_client_ask_peer(gl_client *q, const char *command, json_t *arguments, gl_error *err);
+
 /* The same, with a client made for the purpose. */
 json_t *gl_ask_daemon(const gl_control_config *config, const char *command, json_t *arguments,
                       gl_error *err);

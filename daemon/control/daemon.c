@@ -107,7 +107,7 @@ gl_daemon *gl_daemon_start(const gl_config *config, const gl_access *access,
     gl_daemon *q = GL_NEW(gl_daemon, 1);
     if (!q)
         return gl_no_memory(err, "the daemon");
-    q->config = *config;
+    q->config = q->filed = *config;
     q->source = source;
     q->board = board;
     q->start_s = gl_now_s();
@@ -165,6 +165,24 @@ static int check_live(const gl_daemon *q, const gl_config *next, gl_error *err)
     if (check_mode(next, err) < 0)
         return -EINVAL;
     return gl_radio_io_check(q->radio, &next->radio, err);
+}
+
+int gl_daemon_revise(const gl_daemon *q, const json_t *settings, gl_config *next, gl_error *err)
+{
+    *next = q->config;
+    const char *key;
+    json_t *value;
+    json_object_foreach((json_t *)settings, key, value)
+    {
+        if (gl_config_set(next, key, value, err) < 0)
+            return -EINVAL;
+    }
+    if (next->radio.transmit && !q->config.radio.transmit)
+        return gl_fail(err, -EPERM, "radio.transmit can be turned on only by the settings file");
+    /* Before the checks, which would blame a setting that is not the trouble. */
+    if (gl_config_check_live(&q->config, next, err) < 0 || gl_config_check(next, err) < 0)
+        return -EINVAL;
+    return check_live(q, next, err);
 }
 
 static json_t *list_changes(const gl_config *config, const gl_config *next)
@@ -242,12 +260,16 @@ static void take_what_restricts(gl_daemon *q, const gl_config *refused, gl_error
     size_t n_revoked = gl_sockets_revoke(q->sockets, q->config.control.clients_file);
     if (refused)
         n_revoked += gl_sockets_revoke(q->sockets, refused->control.clients_file);
+    const bool shut_out = refused && !refused->daemon.peer_control && q->config.daemon.peer_control;
+    q->config.daemon.peer_control &= !shut_out;
     char done[128] = "";
     if (muted)
         gl_text_append(done, sizeof done, ", but the transmitter is muted");
     if (n_revoked)
         gl_text_append(done, sizeof done, "%s %zu client%s revoked", muted ? " and" : ", but",
                        n_revoked, n_revoked == 1 ? " is" : "s are");
+    if (shut_out)
+        gl_text_append(done, sizeof done, "%s link.peer_control is off", *done ? " and" : ", but");
     gl_error_wrap(err, "reload refused%s", *done ? done : ", and nothing changed");
 }
 
@@ -258,6 +280,8 @@ json_t *gl_daemon_reload(gl_daemon *q, gl_error *err)
     const bool loaded = gl_config_load(&config, q->source, err) == 0;
     json_t *changes = loaded ? take_reloaded(q, &config, err) : NULL;
     if (changes) {
+        q->filed = config;
+        q->n_reloads++;
         gl_announce(&q->publisher, GL_LOG_INFO, "reload", NULL, "reloaded the settings");
         gl_preflight_warn(&config);
     } else {

@@ -18,14 +18,19 @@ typedef struct {
     double bits_confirmed, bits_delivered, dsp_cpu_s;
 } gl_rates;
 
+typedef struct gl_remote gl_remote;
+
 typedef struct {
     gl_config config;
+    gl_config filed; /* as at the start or the last reload */
+    uint64_t n_reloads;
     const gl_settings_source *source;
     gl_notice_board *board;
     gl_wiring *wiring;
     gl_sockets *sockets;
     gl_publisher publisher;
     gl_channels *channels;
+    gl_remote *remote; /* the control loop's */
     gl_radio_io *radio;
     gl_dsp_thread *dsp;
     gl_interface *interface;                   /* NULL if there is none */
@@ -49,6 +54,10 @@ gl_daemon *gl_daemon_start(const gl_config *config, const gl_access *access,
 
 /* Frees q. False if a thread or the driver hangs, and the process must leave by _exit. */
 bool gl_daemon_stop(gl_daemon *q);
+
+/* Makes `next` of the present settings and an object of changes, and checks that it could be
+ * applied now. */
+int gl_daemon_revise(const gl_daemon *q, const json_t *settings, gl_config *next, gl_error *err);
 
 /* Takes all of a checked configuration or, if any change cannot be made now, none of it. Returns a
  * new object with the settings that changed, or NULL. */

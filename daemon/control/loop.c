@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/maths.h"
 #include "daemon/control/herald.h"
+#include "daemon/control/remote.h"
 #include "daemon/control/reports.h"
 #include "daemon/control/requests.h"
 #include "daemon/control/service.h"
@@ -138,6 +139,7 @@ static void do_chores(loop *q)
         gl_throttle_pass(&q->vanishing, now_s))
         gl_log(GL_LOG_WARNING, GL_FRAMES_VANISH_TEXT);
     announce_recordings(daemon);
+    gl_remote_run_timers(daemon->remote, now_s);
     publish_if_due(q, GL_TOPIC_STATS, gl_report_status,
                    1e-3 * daemon->config.control.stats_interval_ms, now_s);
     publish_if_due(q, GL_TOPIC_SPECTRUM, gl_report_spectrum, stream_interval_s, now_s);
@@ -181,6 +183,8 @@ static void wait_and_serve(loop *q)
 int gl_control_loop(gl_daemon *daemon, gl_error *err)
 {
     loop q = {.daemon = daemon, .service = gl_service_open()};
+    if (!(daemon->remote = gl_remote_create(daemon, err)))
+        return -ENOMEM;
     int status = 0;
     gl_herald_follow(&q.herald, daemon, gl_now_s());
     gl_service_ready();
@@ -192,6 +196,8 @@ int gl_control_loop(gl_daemon *daemon, gl_error *err)
                              gl_net_name(&daemon->config.net));
     }
     gl_service_stopping();
+    gl_remote_destroy(daemon->remote);
+    daemon->remote = NULL;
     gl_announce(&daemon->publisher, GL_LOG_INFO, "stopping", NULL, "stopping");
     return status;
 }

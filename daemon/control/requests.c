@@ -3,7 +3,9 @@
 #include <errno.h>
 
 #include "base/maths.h"
+#include "base/memory.h"
 #include "base/text.h"
+#include "daemon/control/remote.h"
 #include "daemon/control/reports.h"
 
 enum { BATCH_REQUESTS = 8 };
@@ -46,20 +48,8 @@ static json_t *answer_get(gl_daemon *daemon, const gl_request *request, gl_error
 
 static json_t *answer_set(gl_daemon *daemon, const gl_request *request, gl_error *err)
 {
-    gl_config next = daemon->config;
-    const char *key;
-    json_t *value;
-    json_object_foreach((json_t *)request->settings, key, value)
-    {
-        if (gl_config_set(&next, key, value, err) < 0)
-            return NULL;
-    }
-    if (next.radio.transmit && !daemon->config.radio.transmit) {
-        gl_fail(err, -EPERM, "radio.transmit can be turned on only by the settings file");
-        return NULL;
-    }
-    /* Before the checks, which would blame a setting that is not the trouble. */
-    if (gl_config_check_live(&daemon->config, &next, err) < 0 || gl_config_check(&next, err) < 0)
+    gl_config next;
+    if (gl_daemon_revise(daemon, request->settings, &next, err) < 0)
         return NULL;
     return json_pack("{so}", "changed", gl_daemon_apply(daemon, &next, err));
 }
@@ -114,6 +104,10 @@ static int store_settings(const gl_setting *row, void *member, const json_t *val
 static const gl_setting_codec settings_codec = {.form = "{KEY: VALUE, ...}",
                                                 .store = store_settings};
 
+static const gl_setting status_arguments[] = {
+    {GL_ROW("peer", BOOL, gl_request, peer), .help = "The far end's."},
+};
+
 static const gl_setting get_arguments[] = {
     {GL_ROW("key", TEXT, gl_request, key),
      .help = "A setting, or a group such as \"radio\". Without it, all of them."},
@@ -125,6 +119,8 @@ static const gl_setting set_arguments[] = {
      .at = offsetof(gl_request, settings),
      .codec = &settings_codec,
      .help = "The new values. Text is read as in a settings file, so \"2.45 GHz\" will do."},
+    {GL_ROW("peer", BOOL, gl_request, peer), .help = "Change the far end instead."},
+    {GL_ROW("both", BOOL, gl_request, both), .help = "Change both ends."},
 };
 
 static const gl_setting events_arguments[] = {
@@ -149,7 +145,7 @@ static const gl_setting start_arguments[] = {
 static const gl_request_kind kinds[] = {
     {"describe", .report = answer_describe,
      .help = "Lists the requests, the topics, the settings and the other two endpoints."},
-    {"status", .report = gl_report_status,
+    {"status", ARGUMENTS(status_arguments, 0), .report = gl_report_status,
      .help = "The link's state, why it is down if it is, and all the statistics."},
     {"get", ARGUMENTS(get_arguments, 0), .answer = answer_get, .help = "Reads settings."},
     {"set", ARGUMENTS(set_arguments, 1), .answer = answer_set,
@@ -310,6 +306,8 @@ static const char *name_of_code(int code)
         {EINVAL, "invalid"},          {ERANGE, "invalid"},
         {EILSEQ, "invalid"},          {E2BIG, "invalid"},
         {EPERM, "not_allowed"},       {EBUSY, "busy"},
+        {ENOTCONN, "unreachable"},    {ETIMEDOUT, "timeout"},
+        {ECANCELED, "undone"},
     };
     for (size_t i = 0; i < GL_COUNT(names); i++)
         if (names[i].code == -code)
@@ -317,31 +315,78 @@ static const char *name_of_code(int code)
     return "failed";
 }
 
-/* The reply's text, for free to free; NULL if there is no memory. */
-static char *reply_to(gl_daemon *daemon, const gl_part *body, size_t n_parts)
+/* The reply's text, for free to free; NULL if there is no memory. Takes the result's reference. */
+static char *reply_text(gl_part id, json_t *result, gl_error *err)
 {
-    gl_request request = {0};
-    gl_error err = {-ENOMEM, "out of memory"};
-    json_t *result = NULL;
-    if (n_parts != 1)
-        gl_fail(&err, -EBADMSG, "a request is one part, not several");
-    else if (gl_request_parse(&request, body->bytes, body->n_bytes, &err) == 0)
-        result = request.kind->report ? request.kind->report(daemon)
-                                      : request.kind->answer(daemon, &request, &err);
     json_t *reply = json_pack("{si sb}", "version", GL_CONTROL_VERSION, "ok", result != NULL);
-    gl_text_make_printable(err.text);
+    gl_text_make_printable(err->text);
     json_object_update_new(
         reply, result ? json_pack("{so}", "result", result)
-                      : json_pack("{ss ss}", "code", name_of_code(err.code), "error", err.text));
-    gl_request_release(&request);
+                      : json_pack("{ss ss}", "code", name_of_code(err->code), "error", err->text));
     char *plain = gl_json_text(reply), *with_id;
     json_decref(reply);
-    if (!plain || !request.id.n_bytes)
+    if (!plain || !id.n_bytes)
         return plain;
-    const int length = asprintf(&with_id, "{\"id\":%.*s,%s", (int)request.id.n_bytes,
-                                (const char *)request.id.bytes, plain + 1);
+    const int length =
+        asprintf(&with_id, "{\"id\":%.*s,%s", (int)id.n_bytes, (const char *)id.bytes, plain + 1);
     free(plain);
     return length < 0 ? NULL : with_id;
+}
+
+/* A request, from its arrival to its reply. */
+typedef struct {
+    gl_sockets *sockets;
+    gl_parts parts;
+    size_t body; /* its place among the parts */
+    gl_part id;
+    bool waited; /* for the peer */
+} exchange;
+
+/* Ends the exchange. Its client may have been revoked while the peer was asked. */
+static void reply(void *context, json_t *result, gl_error *err)
+{
+    exchange *q = context;
+    const gl_curve_key sender = gl_sockets_sender(&q->parts);
+    char *text = reply_text(q->id, result, err);
+    if (text && (!q->waited || gl_sockets_allow(q->sockets, GL_REQUESTS_SOCKET, &sender))) {
+        q->parts.part[q->body] = gl_part_of_text(text);
+        gl_parts_send(q->sockets->socket[GL_REQUESTS_SOCKET], q->parts.part, q->body + 1);
+    }
+    free(text);
+    gl_parts_release(&q->parts);
+    gl_free(q);
+}
+
+static int ask_peer(gl_daemon *daemon, const gl_request *request, exchange *q, gl_error *err)
+{
+    const gl_remote_caller caller = {reply, q};
+    q->waited = true;
+    if (request->peer && request->both)
+        return gl_fail(err, -EINVAL, "choose either peer or both");
+    return request->settings
+               ? gl_remote_set(daemon->remote, request->settings, request->both, caller, err)
+               : gl_remote_status(daemon->remote, caller, err);
+}
+
+static void serve(gl_daemon *daemon, exchange *q)
+{
+    const gl_part *body = &q->parts.part[q->body];
+    gl_request request = {0};
+    gl_error err = {-ENOMEM, "out of memory"};
+    bool valid = q->parts.count + q->parts.too_many == q->body + 1;
+    if (valid)
+        valid = gl_request_parse(&request, body->bytes, body->n_bytes, &err) == 0;
+    else
+        gl_fail(&err, -EBADMSG, "a request is one part, not several");
+    q->id = request.id;
+    if (valid && !request.peer && !request.both)
+        reply(q,
+              request.kind->report ? request.kind->report(daemon)
+                                   : request.kind->answer(daemon, &request, &err),
+              &err);
+    else if (!valid || ask_peer(daemon, &request, q, &err) < 0)
+        reply(q, NULL, &err);
+    gl_request_release(&request);
 }
 
 /* The parts up to an empty one are the way back; a DEALER may send its route alone. */
@@ -355,17 +400,14 @@ static size_t envelope_length(const gl_parts *parts)
 
 void gl_requests_serve(gl_daemon *daemon)
 {
-    gl_parts parts;
-    for (int i = 0;
-         i < BATCH_REQUESTS && gl_sockets_receive(daemon->sockets, GL_REQUESTS_SOCKET, &parts);
-         i++) {
-        const size_t body = envelope_length(&parts);
-        char *text = reply_to(daemon, &parts.part[body], parts.count + parts.too_many - body);
-        if (text) {
-            parts.part[body] = gl_part_of_text(text);
-            gl_parts_send(daemon->sockets->socket[GL_REQUESTS_SOCKET], parts.part, body + 1);
+    for (int i = 0; i < BATCH_REQUESTS; i++) {
+        exchange *q = GL_NEW(exchange, 1);
+        if (!q || !gl_sockets_receive(daemon->sockets, GL_REQUESTS_SOCKET, &q->parts)) {
+            gl_free(q);
+            return;
         }
-        free(text);
-        gl_parts_release(&parts);
+        q->sockets = daemon->sockets;
+        q->body = envelope_length(&q->parts);
+        serve(daemon, q);
     }
 }

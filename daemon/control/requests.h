@@ -14,6 +14,7 @@ typedef struct {
     const json_t *settings;
     uint64_t count, after;
     double duration_s;
+    bool peer, both;
 } gl_request;
 
 /* Needs no daemon. Release the request whether or not it succeeds. */

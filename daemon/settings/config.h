@@ -18,6 +18,7 @@ typedef struct {
     gl_log_level log_level;
     unsigned priority, decode_threads;
     bool auto_decode_threads;
+    bool peer_control; /* link.peer_control */
 } gl_daemon_config;
 
 /* Where each setting came from, by its place in the table. */

@@ -53,6 +53,9 @@ static const gl_setting rows[] = {
      .help = "The standing delay above which the queue starts to drop a flow's packets."},
     {GL_CONFIG_ROW("link.hold_ms", NUMBER, link.hold_ms), .min = 100, .max = 600e3, .live = true,
      .help = "The silence after which the link counts as down. Slow radios and modes lengthen it."},
+    {GL_CONFIG_ROW("link.peer_control", BOOL, daemon.peer_control), .initial = "false",
+     .live = true,
+     .help = "Lets the peer change this end's live settings, within what this file allows."},
     {GL_CONFIG_ROW("security.mode", CHOICE, link.security), .names = gl_security_names,
      .help = "The same at both ends. With authenticated everybody can read the traffic, as amateur "
              "bands require; with open they can also forge it."},

@@ -34,6 +34,8 @@ struct gl_channels {
     gl_sockets *sockets;
     gl_wiring *wiring;
     channel channels[MAX_CHANNELS];
+    gl_own_listener *own_listener;
+    void *own_context;
     size_t held_bytes;
     uint64_t arrivals, dropped;
 };
@@ -159,16 +161,34 @@ static const char *listen_for(gl_channels *q, const gl_parts *request, gl_part n
     return NULL;
 }
 
-static const char *send_on(gl_channels *q, gl_part name, gl_part data)
+static bool queue(gl_channels *q, gl_part name, gl_part data)
 {
-    if (data.n_bytes > GL_MAX_DATA_BYTES)
-        return "a message may have at most 64000 bytes";
-    uint8_t *message = gl_ring_reserve(q->wiring->messages_out, GL_MAX_MESSAGE_BYTES);
+    uint8_t *message = gl_ring_reserve(q->wiring->messages_out, 1 + name.n_bytes + data.n_bytes);
+    if (!message)
+        return false;
     message[0] = (uint8_t)name.n_bytes;
     memcpy(message + 1, name.bytes, name.n_bytes);
     memcpy(message + 1 + name.n_bytes, data.bytes, data.n_bytes);
     gl_ring_publish(q->wiring->messages_out, 1 + name.n_bytes + data.n_bytes);
-    return NULL;
+    return true;
+}
+
+static const char *send_on(gl_channels *q, gl_part name, gl_part data)
+{
+    if (data.n_bytes > GL_MAX_DATA_BYTES)
+        return "a message may have at most 64000 bytes";
+    return queue(q, name, data) ? NULL : "the link has no room";
+}
+
+bool gl_channels_send_own(gl_channels *q, const uint8_t *bytes, size_t n_bytes)
+{
+    return queue(q, gl_part_of_text(""), (gl_part){bytes, n_bytes});
+}
+
+void gl_channels_hear_own(gl_channels *q, gl_own_listener *listener, void *context)
+{
+    q->own_listener = listener;
+    q->own_context = context;
 }
 
 static void obey(gl_channels *q, const gl_parts *request)
@@ -192,6 +212,10 @@ static void obey(gl_channels *q, const gl_parts *request)
 /* False if it must wait for a listener to make room. */
 static bool hold(gl_channels *q, const uint8_t *message, size_t n_bytes)
 {
+    if (n_bytes && !message[0] && q->own_listener) {
+        q->own_listener(q->own_context, message + 1, n_bytes - 1);
+        return true;
+    }
     while (q->held_bytes + n_bytes > MAX_HELD_BYTES)
         if (!drop_oldest_unclaimed(q))
             return false;
@@ -238,7 +262,7 @@ void gl_channels_serve(gl_channels *q)
 
 bool gl_channels_can_accept(const gl_channels *q)
 {
-    return gl_ring_reserve(q->wiring->messages_out, GL_MAX_MESSAGE_BYTES);
+    return gl_ring_reserve(q->wiring->messages_out, GL_MAX_MESSAGE_BYTES + 2 * GL_MAX_OWN_BYTES);
 }
 
 bool gl_channels_are_blocked(const gl_channels *q)

@@ -12,6 +12,14 @@ typedef struct gl_channels gl_channels;
 gl_channels *gl_channels_create(gl_sockets *sockets, gl_wiring *wiring, gl_error *err);
 void gl_channels_destroy(gl_channels *q);
 
+/* The daemons' own messages go on the channel with no name, which no client can use. */
+enum { GL_MAX_OWN_BYTES = 16384 };
+typedef void gl_own_listener(void *context, const uint8_t *bytes, size_t n_bytes);
+void gl_channels_hear_own(gl_channels *q, gl_own_listener *listener, void *context);
+
+/* False if there is no room, though clients always leave some. */
+bool gl_channels_send_own(gl_channels *q, const uint8_t *bytes, size_t n_bytes);
+
 /* Moves what can be moved, both ways. */
 void gl_channels_serve(gl_channels *q);
 

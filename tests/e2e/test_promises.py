@@ -292,6 +292,16 @@ def test_its_daemon_links_with_todays_under_its_key(released, lab, duplex, relea
     b.transfer(a, 100_001)
 
 
+def test_its_daemon_is_sent_no_request(released, lab):
+    a, b = (lab.daemon(end, {"link.hold_ms": 60000}, build=build).start()
+            for end, build in zip("ab", (BUILD, released)))
+    for end in a, b:
+        end.wait_up()
+    for command in ("status", "--peer"), ("set", "--both", "link.retries=3"):
+        assert "lacks air format 2" in a.cli(*command, status=1).stderr
+    assert a.status()["counters"]["messages_sent"] == 0
+
+
 def test_its_daemon_is_sent_only_its_own_format_on_a_fading_path(released, lab):
     scenario = lab.folder / "moving.conf"
     scenario.write_text("air = { snr_db = 25; doppler_hz = 8; };")

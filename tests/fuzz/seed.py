@@ -49,6 +49,9 @@ def requests(described):
         yield json.dumps({"command": "set",
                           "settings": {setting["key"]: setting.get("default")}}).encode()
     yield b'{"command": "set", "settings": {"spectrum.avoid_hz": [[1e6, "2 MHz"]]}}'
+    for kind in range(11):  # from the peer
+        yield bytes([kind]) + bytes(6) + json.dumps({
+            "settings": {"radio.tx_gain_db": 1}, "patience_s": 8, "id": 1, "code": "busy"}).encode()
 
 
 def recordings(folder, gaplink):
