@@ -51,6 +51,13 @@ bool gl_engine_request_move(gl_engine *q, double rx_hz, gl_move_reason reason)
     return true;
 }
 
+void gl_engine_flee(gl_engine *q, double refuge_hz)
+{
+    const gl_move_moment link = moment_of(q);
+    if (gl_engine_request_move(q, refuge_hz, GL_MOVE_FROM_TAKEN))
+        gl_move_cut_notice(&q->peer.move, &q->retuner, &link);
+}
+
 void gl_engine_read_move(gl_engine *q, const gl_frame *frame, const gl_control *control)
 {
     const gl_move_moment link = moment_of(q);
@@ -119,6 +126,7 @@ static gl_meeting_moment meeting_moment(const gl_engine *q)
         .set = gl_set_frequencies(&q->config),
         .content = q->status.state == GL_LINK_UP || q->peer.move.fsm.state != GL_MOVE_IDLE ||
                    !q->mac.radio.transmits,
+        .refuge_hz = gl_engine_refuge_hz(q),
         .now = q->now,
         .answer_wait =
             reply + GL_QUIET_SAMPLES + q->mac.radio.rx_delay + gl_ms(&q->durations, PEER_HOST_MS),

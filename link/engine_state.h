@@ -135,7 +135,9 @@ void gl_engine_finish_hello(gl_engine *q, gl_outgoing *out);
 /* After a silence that both ends agreed on. */
 void gl_engine_resume(gl_engine *q);
 
+void gl_engine_flee(gl_engine *q, double refuge_hz);
 void gl_engine_run_survey(gl_engine *q);
+double gl_engine_refuge_hz(const gl_engine *q); /* see gl_meeting_moment */
 uint64_t gl_engine_escape_reservation(const gl_engine *q, uint64_t start);
 void gl_engine_write_survey(const gl_engine *q, uint64_t start, gl_control *control);
 void gl_engine_read_survey(gl_engine *q, const gl_frame *frame, const gl_control *control);

@@ -4,7 +4,7 @@
 
 static const float TROUBLING_BLOCKED = 0.1f;
 
-enum { TROUBLING_SUBBANDS = 12 };
+enum { TROUBLING_SUBBANDS = 12, STUCK_KEEPALIVES = 2 };
 
 static gl_survey_moment moment_of(const gl_engine *q)
 {
@@ -15,6 +15,7 @@ static gl_survey_moment moment_of(const gl_engine *q)
         .leader = peer->session.keys.leader,
         .may_pause = gl_engine_may_move(q),
         .now = q->now,
+        .n_moves = q->status.counters[GL_MOVES],
         .deaf = GL_MAX(q->mac.own.deaf, peer->timing.deaf),
         .slow_frame = gl_rate_in_fallback(&peer->rate) ? peer->rate.underlay_samples : 0,
         .next_frame = peer->feedback.next,
@@ -35,14 +36,50 @@ static bool is_failing(const gl_engine *q)
     return q->peer.rate.fsm.state > GL_RATE_PROBING && !gl_only_underlay(&q->config);
 }
 
+static gl_move_reason trouble_of(const gl_engine *q)
+{
+    return is_taken(q)     ? GL_MOVE_FROM_TAKEN
+           : is_failing(q) ? GL_MOVE_FROM_FAILING
+                           : GL_MOVE_FOR_BETTER;
+}
+
+double gl_engine_refuge_hz(const gl_engine *q)
+{
+    return q->status.state != GL_LINK_UP && q->retuner.shared && is_taken(q)
+               ? gl_choice_refuge_hz(&q->choice, &q->retuner.rx, q->channel.rx_hz)
+               : 0;
+}
+
 static void move_if_better(gl_engine *q, const gl_survey_moment *link)
 {
     const int best = gl_choice_better(&q->choice, &q->retuner, link, q->peer.move.refused);
-    const gl_move_reason reason = is_taken(q)     ? GL_MOVE_FROM_TAKEN
-                                  : is_failing(q) ? GL_MOVE_FROM_FAILING
-                                                  : GL_MOVE_FOR_BETTER;
-    if (best >= 0 && gl_engine_request_move(q, q->retuner.rx.hz[best], reason))
+    if (best >= 0 && gl_engine_request_move(q, q->retuner.rx.hz[best], q->choice.reason))
         q->choice.asked_hz = q->retuner.rx.hz[best];
+}
+
+/* The peer's data waveform goes unheard, or ours, or our traffic gets nowhere. */
+static bool is_stuck(const gl_engine *q)
+{
+    const gl_durations *t = &q->durations;
+    const uint64_t unpaused = gl_since(q->now, q->choice.paused_until);
+    const uint64_t unheard = GL_MIN(unpaused, gl_since(q->now, q->peer.feedback.data_heard_at));
+    const uint64_t stalled =
+        GL_MIN(unpaused, gl_since(q->now, GL_MAX(q->choice.flowed_at, q->choice.idle_at)));
+    return gl_rate_in_fallback(&q->peer.rate) ||
+           unheard > STUCK_KEEPALIVES * GL_MAX(t->keepalive, q->peer.heard.keepalive) ||
+           stalled > STUCK_KEEPALIVES * t->least_keepalive;
+}
+
+/* Under a newcomer that lets nothing through, no pause or move can be agreed. But both ends are
+ * stuck at about the same time, and each asks for the same refuge and goes unanswered. */
+static void flee_newcomer(gl_engine *q, const gl_survey_moment *link)
+{
+    if (!gl_engine_may_move(q) || gl_survey_in_pause(&q->survey) || !q->config.sensing ||
+        gl_only_underlay(&q->config))
+        return;
+    const double refuge_hz = gl_choice_flee(&q->choice, &q->retuner, link, is_stuck(q));
+    if (refuge_hz > 0)
+        gl_engine_flee(q, refuge_hz);
 }
 
 void gl_engine_run_survey(gl_engine *q)
@@ -52,8 +89,11 @@ void gl_engine_run_survey(gl_engine *q)
     gl_survey *survey = &q->survey;
     const gl_survey_moment link = moment_of(q);
     const uint64_t progress = q->status.counters[GL_BYTES_DELIVERED] + q->peer.outbox.oldest;
-    if (link.may_pause &&
-        gl_choice_follow(&q->choice, &q->retuner, &link, is_taken(q) || is_failing(q), progress))
+    if (q->choice.home_hz == 0) /* so that it knows what a first meeting left behind */
+        q->choice.home_hz = q->channel.rx_hz;
+    if (!gl_outbox_unconfirmed(&q->peer.outbox))
+        q->choice.idle_at = q->now;
+    if (link.may_pause && gl_choice_follow(&q->choice, &q->retuner, &link, trouble_of(q), progress))
         q->sharing = (gl_sharing){0}; /* its neighbour was left behind */
     if (gl_survey_in_pause(survey))
         q->peer.feedback.waiting_since = GL_NEVER;
@@ -70,6 +110,7 @@ void gl_engine_run_survey(gl_engine *q)
     case GL_SURVEY_NO_NEWS:
         break;
     }
+    flee_newcomer(q, &link);
     if (survey->fsm.state != GL_SURVEY_IDLE || !gl_engine_may_move(q) || !q->config.sensing)
         return;
     const uint32_t channels = gl_choice_due(&q->choice, &q->retuner, &link);
@@ -103,9 +144,13 @@ void gl_engine_read_survey(gl_engine *q, const gl_frame *frame, const gl_control
 {
     if (!control->has_survey)
         return;
-    const gl_survey_moment link = moment_of(q);
+    gl_survey_moment link = moment_of(q);
     const gl_survey_notice *notice = &control->survey;
     q->choice.taken_at_peer = gl_survey_shares_list(&q->retuner, notice) ? notice->taken : 0;
+    if (notice->length && q->survey.fsm.state == GL_SURVEY_COMPARING) {
+        move_if_better(q, &link); /* we may have seen enough, though the peer has not */
+        link = moment_of(q);
+    }
     if (gl_survey_read(&q->survey, &q->retuner, &link, frame->start, notice))
         q->peer.ack_at = 0;
 }

@@ -5,21 +5,31 @@ static const double ROUTINE_SHARE = 0.015; /* of the time, for pauses */
 static const double RESUMING_MS = 6;       /* what one costs beyond its length */
 static const double FOLLOWERS_PACE = 1.25; /* on one frequency, the leader's pauses serve both */
 static const double QUICK_PAUSE_MS = 170, STALL_MS = 150;
-static const double FRESH_MS = 1500; /* a newcomer may cover channels that were free before it */
-static const double PROVING_MS = 900, TROUBLE_OVER_MS = 2000, STAY_MS = 10000;
+static const double FRESH_MS = 1500;    /* a newcomer may cover channels that were free before it */
+static const double SLOW_LOOK_MS = 100; /* then it is quicker to go and see */
+static const double WIDE_USER_HZ = 18e6; /* Wi-Fi */
+static const double PROVING_MS = 600, TROUBLE_OVER_MS = 2000, STAY_MS = 10000;
 
 enum { QUICK_ROUNDS = 2, ROUTINE_LOOKS = 2 }; /* the looks before a link that is well moves */
 
 bool gl_choice_follow(gl_choice *q, const gl_retuner *retuner, const gl_survey_moment *link,
-                      bool troubled, uint64_t progress)
+                      gl_move_reason trouble, uint64_t progress)
 {
     const gl_durations *t = link->t;
     const bool moved = q->home_hz > 0 && q->home_hz != link->at.rx_hz;
+    /* A meeting or a flight may land anywhere, so neither binds us to stay. */
+    const bool chosen = moved && link->n_moves != q->n_moves && !q->fleeing;
+    const bool troubled = trouble != GL_MOVE_FOR_BETTER;
     const int asked = gl_channel_index(&retuner->rx, q->asked_hz);
     if (asked >= 0 && !moved)
         q->channels[asked].shunned_until = link->now + gl_ms(t, STAY_MS);
-    if (moved)
+    if (chosen)
         q->stay_until = link->now + gl_ms(t, STAY_MS);
+    const int former = gl_channel_index(&retuner->rx, q->home_hz);
+    if (moved)
+        q->left = former < 0 ? 0 : 1U << former;
+    q->n_moves = link->n_moves;
+    q->fleeing = false;
     q->asked_hz = 0;
     q->home_hz = link->at.rx_hz;
     if (troubled && !q->troubled && !q->n_quick)
@@ -31,9 +41,13 @@ bool gl_choice_follow(gl_choice *q, const gl_retuner *retuner, const gl_survey_m
     if (troubled || moved)
         q->calm_since = link->now;
     const uint64_t calm = link->now - q->calm_since;
-    q->proved = !moved && (q->proved || calm >= gl_ms(t, PROVING_MS));
-    if (moved || calm >= gl_ms(t, TROUBLE_OVER_MS))
+    q->proved = !chosen && (q->proved || calm >= gl_ms(t, PROVING_MS));
+    if (moved || calm >= gl_ms(t, TROUBLE_OVER_MS)) {
         q->n_quick = 0;
+        q->reason = GL_MOVE_FOR_BETTER;
+    }
+    if (q->troubled && q->reason != GL_MOVE_FROM_TAKEN)
+        q->reason = trouble;
     return moved;
 }
 
@@ -161,6 +175,59 @@ uint32_t gl_choice_taken(const gl_choice *q)
     return taken;
 }
 
+/* It goes only by what both ends know, so not by levels, nor by which channels were seen. */
+double gl_choice_refuge_hz(const gl_choice *q, const gl_channel_list *list, double home_hz)
+{
+    const uint32_t taken = gl_choice_taken(q) | q->taken_at_peer | q->left;
+    double best_hz = 0, best_score = 0;
+    for (unsigned i = 0; i < list->count; i++) {
+        const double from_home_hz = fabs(list->hz[i] - home_hz);
+        double from_taken_hz = INFINITY;
+        for (unsigned k = 0; k < list->count; k++)
+            if (taken >> k & 1 && list->hz[k] != home_hz)
+                from_taken_hz = fmin(from_taken_hz, fabs(list->hz[i] - list->hz[k]));
+        /* Out of the newcomer's reach first, then of the others', and then the farther. */
+        const double score = fmin(from_home_hz, WIDE_USER_HZ) +
+                             1e-3 * fmin(from_taken_hz, 2 * WIDE_USER_HZ) + 1e-6 * from_home_hz;
+        if (!(taken >> i & 1) && from_home_hz > 0 && score > best_score) {
+            best_hz = list->hz[i];
+            best_score = score;
+        }
+    }
+    return best_hz;
+}
+
+double gl_choice_flee(gl_choice *q, const gl_retuner *retuner, const gl_survey_moment *link,
+                      bool stuck)
+{
+    if (!retuner->shared || !q->proved || q->reason != GL_MOVE_FROM_TAKEN ||
+        link->now < q->may_flee_at)
+        return 0;
+    const double hz = gl_choice_refuge_hz(q, &retuner->rx, link->at.rx_hz);
+    const int refuge = gl_channel_index(&retuner->rx, hz);
+    if (refuge < 0 ||
+        (!stuck && gl_survey_length(retuner, link, 1U << refuge) < gl_ms(link->t, SLOW_LOOK_MS)))
+        return 0;
+    q->may_flee_at = link->now + gl_ms(link->t, STAY_MS);
+    q->proved = false;
+    q->fleeing = true;
+    q->stay_until = 0;
+    return hz;
+}
+
+/* On two frequencies a receiver bars the channels near its own to the other direction. Of channels
+ * that are about as quiet, it takes the one that bars fewest of those not known to be taken. */
+static float crowding_db(const gl_choice *q, const gl_retuner *retuner, unsigned i)
+{
+    const gl_channel_list *list = &retuner->rx;
+    const uint32_t taken = gl_choice_taken(q);
+    unsigned n_barred = 0;
+    for (unsigned k = 0; k < list->count; k++)
+        n_barred +=
+            !(taken >> k & 1) && fabs(list->hz[k] - list->hz[i]) < retuner->least_spacing_hz;
+    return AS_QUIET_DB * (float)n_barred;
+}
+
 int gl_choice_better(const gl_choice *q, const gl_retuner *retuner, const gl_survey_moment *link,
                      uint32_t refused)
 {
@@ -168,17 +235,20 @@ int gl_choice_better(const gl_choice *q, const gl_retuner *retuner, const gl_sur
     const unsigned least_looks = q->troubled ? 1 : ROUTINE_LOOKS;
     if (here < 0 || q->channels[here].n_looks < least_looks || !may_leave(q, link->now))
         return -1;
-    float best_db = q->channels[here].level_db - (q->troubled ? CLEARLY_IN_TROUBLE_DB : CLEARLY_DB);
+    float limit_db =
+        q->channels[here].level_db - (q->troubled ? CLEARLY_IN_TROUBLE_DB : CLEARLY_DB);
     /* Until all have been seen, it does not settle for a channel that is partly taken. */
     if (q->troubled && q->n_quick < retuner->rx.count - 1)
-        best_db = fminf(best_db, gl_choice_quietest_db(q) + AS_QUIET_DB);
+        limit_db = fminf(limit_db, gl_choice_quietest_db(q) + AS_QUIET_DB);
     int best = -1;
+    float best_cost_db = INFINITY;
     for (unsigned i = 0; i < retuner->rx.count; i++) {
         const gl_channel_memory *c = &q->channels[i];
-        if (c->n_looks >= least_looks && c->level_db < best_db && is_open(retuner, link, i) &&
-            link->now - c->seen_at < gl_ms(link->t, FRESH_MS) && link->now >= c->shunned_until &&
-            !((refused | q->taken_at_peer) >> i & 1)) {
-            best_db = c->level_db;
+        const float cost_db = c->level_db + crowding_db(q, retuner, i);
+        if (c->n_looks >= least_looks && c->level_db < limit_db && cost_db < best_cost_db &&
+            is_open(retuner, link, i) && link->now - c->seen_at < gl_ms(link->t, FRESH_MS) &&
+            link->now >= c->shunned_until && !((refused | q->taken_at_peer) >> i & 1)) {
+            best_cost_db = cost_db;
             best = (int)i;
         }
     }

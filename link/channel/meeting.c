@@ -1,9 +1,9 @@
 #include "link/channel/meeting.h"
 
-const char *const gl_meeting_state_names[] = {"together", "sweeping", "waiting",
-                                              "heard",    "resting",  NULL};
+const char *const gl_meeting_state_names[] = {"together", "sweeping",   "waiting", "heard",
+                                              "resting",  "retreating", NULL};
 
-typedef enum { CONTENT, SWEEP, WAIT, HEARD, IN_VAIN } event;
+typedef enum { CONTENT, SWEEP, WAIT, HEARD, IN_VAIN, RETREAT } event;
 
 static const gl_transition TABLE[] = {
     {~GL_IN(GL_MEETING_TOGETHER), CONTENT, GL_MEETING_TOGETHER, "there is no need to search"},
@@ -11,6 +11,7 @@ static const gl_transition TABLE[] = {
     {GL_IN_ANY, WAIT, GL_MEETING_WAITING, "the peer may be sweeping"},
     {~GL_IN(GL_MEETING_HEARD), HEARD, GL_MEETING_HEARD, "the peer was heard here"},
     {GL_IN_ANY, IN_VAIN, GL_MEETING_RESTING, "the path may be too weak for a search"},
+    {GL_IN_ANY, RETREAT, GL_MEETING_RETREATING, "the channel is taken"},
     {0},
 };
 
@@ -105,16 +106,35 @@ static void hop(gl_meeting *q, const gl_retuner *retuner, const gl_meeting_momen
     q->visits_left--;
 }
 
+/* Even if the peer was heard, for a handshake among another user's bursts may take seconds. */
+static bool retreat(gl_meeting *q, const gl_retuner *retuner, const gl_meeting_moment *link,
+                    gl_frequencies *to)
+{
+    q->refuge_hz = link->refuge_hz > 0 ? link->refuge_hz : q->refuge_hz;
+    if (link->now < q->retreat_at)
+        return false;
+    q->retreat_at = GL_NEVER;
+    *to = (gl_frequencies){q->refuge_hz, q->refuge_hz};
+    if (!gl_retuner_allows(retuner, *to) || !raise_event(q, RETREAT))
+        return false;
+    q->leave_at = link->now + gl_retuner_settling(retuner, link->at, *to) + patience(link->t);
+    q->call_owed = true;
+    return true;
+}
+
 bool gl_meeting_run_timers(gl_meeting *q, const gl_retuner *retuner, const gl_meeting_moment *link,
                            gl_frequencies *to)
 {
     if (link->content || !q->leave_at) {
         raise_event(q, CONTENT);
         q->last = link->at;
-        q->leave_at = link->now + patience(link->t);
+        q->leave_at = q->retreat_at = link->now + patience(link->t);
+        q->refuge_hz = 0;
         q->rounds = q->waits = q->rests = 0;
         q->call_owed = false;
     }
+    if (retreat(q, retuner, link, to))
+        return true;
     if (link->now < q->leave_at)
         return false;
     if (!q->rounds || q->fsm.state == GL_MEETING_RESTING) {

@@ -5,6 +5,9 @@
  * rendezvous). On two, the transmitter always sweeps while the receiver waits, and a hello says
  * where its sender listens, so one that is heard joins both directions.
  *
+ * Before that, ends that are down on one taken frequency retreat to a refuge. They have seen much
+ * the same, so they most likely choose the same one at the same time.
+ *
  * One short call does not cross a weak path. So after a search in vain an end rests, for twice as
  * long, and calls as it would with no list: by turns where the link last was, and where it is set.
  */
@@ -20,6 +23,7 @@ typedef enum {
     GL_MEETING_WAITING,
     GL_MEETING_HEARD,
     GL_MEETING_RESTING,
+    GL_MEETING_RETREATING, /* from a taken channel */
 } gl_meeting_state;
 
 extern const char *const gl_meeting_state_names[];
@@ -36,13 +40,16 @@ typedef struct {
 
     uint64_t leave_at; /* 0 until the first look at the clock */
     uint64_t searching_since;
+    uint64_t retreat_at; /* GL_NEVER once it has retreated, or searched */
+    double refuge_hz;
 } gl_meeting;
 
 /* The link as the meeting sees it. */
 typedef struct {
     const gl_durations *t;
     gl_frequencies at, set;
-    bool content; /* it is up, or moving, or may not send */
+    bool content;     /* it is up, or moving, or may not send */
+    double refuge_hz; /* where to retreat to; 0 unless the channel is taken */
     uint64_t now;
     uint64_t answer_wait; /* from the end of a call until its answer is in, but for its length */
 } gl_meeting_moment;

@@ -66,6 +66,12 @@ bool gl_move_ask(gl_move *q, const gl_retuner *retuner, const gl_move_moment *li
     return true;
 }
 
+void gl_move_cut_notice(gl_move *q, const gl_retuner *retuner, const gl_move_moment *link)
+{
+    q->move_at =
+        link->now + retuner->radio.lead + gl_ms(link->t, COMMIT_MS) + link->t->response / 2;
+}
+
 void gl_move_abandon(gl_move *q)
 {
     raise_event(q, ABANDONED);

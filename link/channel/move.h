@@ -56,6 +56,9 @@ typedef enum {
 bool gl_move_ask(gl_move *q, const gl_retuner *retuner, const gl_move_moment *link, double rx_hz,
                  gl_move_reason reason);
 
+/* The move that was just asked for is one that the peer will most likely make unasked. */
+void gl_move_cut_notice(gl_move *q, const gl_retuner *retuner, const gl_move_moment *link);
+
 /* The session has ended, or the settings have retuned the radio. */
 void gl_move_abandon(gl_move *q);
 

@@ -41,6 +41,7 @@ typedef struct {
     bool leader;
     bool may_pause; /* it is up, and no move is under way */
     uint64_t now;
+    uint64_t n_moves;                    /* that were agreed, and held */
     uint64_t deaf;                       /* the longer of the two radios' times to turn round */
     uint64_t slow_frame;                 /* the underlay's, while the link has fallen back to it */
     uint64_t next_frame, reported_frame; /* the numbers of ours */

@@ -16,9 +16,9 @@ RADIOS = ("b2xx", "lime", "hackrf")
 PING = 'traffic = ({ kind = "ping"; interval_ms = 7; });'
 
 
-def wifi(frequency_hz: float, start_s: float = 0, load: float = 1) -> str:
+def wifi(frequency_hz: float, start_s: float = 0, load: float = 1, hears: bool = True) -> str:
     return f"""{{ kind = "wifi"; frequency_hz = {frequency_hz}; density_db = 10; load = {load};
-        start_s = {start_s}; }}"""
+        start_s = {start_s}; hears_us = {str(hears).lower()}; }}"""
 
 
 def scenario(radio: str, duration_s: float, networks: Iterable[str] = (), listed: bool = True,
@@ -35,25 +35,36 @@ def goodput_from(result: Result, time_s: float) -> float:
                       if step["time_s"] > time_s + 0.05))
 
 
+def escape(bench: Bench, radio: str, hears: bool) -> None:
+    judged = radio != "hackrf"
+    at_s = 2 if judged else 8
+    networks = [wifi(2412e6, hears=hears), wifi(2437e6, hears=hears)]
+    clean = bench.run(scenario(radio, 0.4 * at_s, listed=False, warmup_s=at_s / 8))["goodput_bps"]
+    first = bench.over_seeds(scenario(radio, at_s, networks))
+    show(f"{radio}, {'polite' if hears else 'deaf'} Wi-Fi: of clean from {0.75 * at_s} s, at worst",
+         min(goodput_from(run, 0.75 * at_s) for run in first) / clean, "",
+         least=0.85 if judged else 0)
+    second = bench.each(bench.run, [
+        scenario(radio, 1.75 * at_s,
+                 [*networks, wifi(run["a"]["rx_frequency_hz"], at_s, hears=hears)],
+                 warmup_s=at_s - 0.1) + f"seed = {run['seed']};" for run in first])
+    show("  then the longest outage", longest_outage_ms(second), "ms",
+         most=300 if judged else math.inf)
+    show(f"  of clean from {at_s / 2} s later, at worst",
+         min(goodput_from(run, 1.5 * at_s) for run in second) / clean, "",
+         least=0.9 if judged else 0)
+
+
 def taken(bench: Bench) -> None:
     """started under Wi-Fi on channels 1 and 6; later a third starts wherever the link has gone"""
-    networks = [wifi(2412e6), wifi(2437e6)]
-    for radio in RADIOS:
-        judged = radio != "hackrf"
-        at_s = 2 if judged else 8
-        clean = bench.run(scenario(radio, 0.75 * at_s, listed=False, warmup_s=at_s / 4))
-        first = bench.over_seeds(scenario(radio, at_s, networks))
-        show(f"{radio}: of clean from {0.75 * at_s} s, at worst",
-             min(goodput_from(run, 0.75 * at_s) for run in first) / clean["goodput_bps"], "",
-             least=0.85 if judged else 0)
-        second = bench.each(bench.run, [
-            scenario(radio, 2 * at_s, [*networks, wifi(run["a"]["rx_frequency_hz"], at_s)],
-                     warmup_s=at_s - 0.1) + f"seed = {run['seed']};" for run in first])
-        show("  then the longest outage", longest_outage_ms(second), "ms",
-             most=300 if judged else math.inf)
-        show(f"  of clean from {at_s / 2} s later, at worst",
-             min(goodput_from(run, 1.5 * at_s) for run in second) / clean["goodput_bps"], "",
-             least=0.9 if judged else 0)
+    for radio in RADIOS[:2]:
+        for hears in (True, False):
+            escape(bench, radio, hears)
+
+
+def hackrf(bench: Bench) -> None:
+    """the same, with four times as long for everything"""
+    escape(bench, "hackrf", True)
 
 
 def all_busy(bench: Bench) -> None:
@@ -80,4 +91,4 @@ def cost(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [taken, all_busy, cost], seeds=4)
+    main(__doc__, [taken, hackrf, all_busy, cost], seeds=4)

@@ -30,7 +30,8 @@ static end end_with(double retune_s)
 static void pass(end *e, uint64_t ms, bool troubled)
 {
     e->link.now += ms * MS;
-    gl_choice_follow(&e->choice, &e->retuner, &e->link, troubled, e->link.now);
+    gl_choice_follow(&e->choice, &e->retuner, &e->link,
+                     troubled ? GL_MOVE_FROM_TAKEN : GL_MOVE_FOR_BETTER, e->link.now);
 }
 
 static int choose(end *e, const float level_db[CHANNELS])
@@ -64,6 +65,7 @@ static void a_move_is_followed_by_another_within_10_s_only_if_it_brought_relief(
         end e = end_with(3e-3);
         pass(&e, 1, true);
         e.link.at = (gl_frequencies){2420e6, 2420e6};
+        e.link.n_moves++;
         pass(&e, 100, true);
         pass(&e, 1000, !relief);
         pass(&e, 8500, true);
@@ -71,6 +73,58 @@ static void a_move_is_followed_by_another_within_10_s_only_if_it_brought_relief(
         pass(&e, 600, true);
         assert_int_equal(choose(&e, (float[]){10, 10, 10, 0}), 3);
     }
+}
+
+static double flee(end *e, bool stuck)
+{
+    return gl_choice_flee(&e->choice, &e->retuner, &e->link, stuck);
+}
+
+static void a_stuck_or_slow_link_flees_a_newcomer_once_in_10_s(void **state)
+{
+    (void)state;
+    for (int slow = 0; slow < 2; slow++) {
+        end e = end_with(slow ? 50e-3 : 3e-3);
+        pass(&e, 1, true);
+        assert_true(flee(&e, true) == 0); /* that one was there before us */
+        pass(&e, 1000, false);
+        pass(&e, 1, true);
+        assert_true(flee(&e, false) == (slow ? 2440e6 : 0));
+        assert_true(flee(&e, true) == (slow ? 0 : 2440e6));
+        e.link.at = (gl_frequencies){2440e6, 2440e6};
+        e.link.n_moves++;
+        pass(&e, 100, false);
+        pass(&e, 9000, false);
+        pass(&e, 1, true);
+        assert_true(flee(&e, true) == 0);
+        pass(&e, 1000, true);
+        assert_true(flee(&e, true) == 2420e6); /* clear of this one, and not where we came from */
+    }
+}
+
+static void a_flight_does_not_bind_the_link_to_a_bad_refuge(void **state)
+{
+    (void)state;
+    end e = end_with(3e-3);
+    pass(&e, 1, false);
+    pass(&e, 1, true);
+    e.link.at.rx_hz = e.link.at.tx_hz = flee(&e, true);
+    e.link.n_moves++;
+    pass(&e, 100, true);
+    pass(&e, 100, true);
+    assert_int_equal(choose(&e, (float[]){10, 10, 0, 10}), 2);
+}
+
+static void on_two_frequencies_a_receiver_leaves_room_for_the_other_direction(void **state)
+{
+    (void)state;
+    end e = end_with(3e-3);
+    e.retuner.shared = false;
+    e.retuner.least_spacing_hz = 20e6;
+    e.retuner.tx = (gl_channel_list){1, {2480e6}};
+    e.link.at.tx_hz = 2480e6;
+    pass(&e, 1, true);
+    assert_int_not_equal(choose(&e, (float[]){10, 0.5f, 0, 0.4f}), 2);
 }
 
 static void lasting_trouble_hurries_two_rounds_and_no_more(void **state)
@@ -128,6 +182,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_a_channel_that_is_clearly_better_at_both_ends_is_chosen),
         cmocka_unit_test(a_move_is_followed_by_another_within_10_s_only_if_it_brought_relief),
+        cmocka_unit_test(a_stuck_or_slow_link_flees_a_newcomer_once_in_10_s),
+        cmocka_unit_test(a_flight_does_not_bind_the_link_to_a_bad_refuge),
+        cmocka_unit_test(on_two_frequencies_a_receiver_leaves_room_for_the_other_direction),
         cmocka_unit_test(lasting_trouble_hurries_two_rounds_and_no_more),
         cmocka_unit_test(a_peer_is_silent_in_a_pause_and_visits_what_it_has_time_for),
     };
