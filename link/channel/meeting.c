@@ -128,7 +128,11 @@ bool gl_meeting_run_timers(gl_meeting *q, const gl_retuner *retuner, const gl_me
     if (link->content || !q->leave_at) {
         raise_event(q, CONTENT);
         q->last = link->at;
-        q->leave_at = q->retreat_at = link->now + patience(link->t);
+        /* Slow radios may need several calls, which cost far less than a search. */
+        const uint64_t half_round = retuner->tx.count * visit_samples(retuner, link) / 2;
+        q->retreat_at = link->now + patience(link->t);
+        q->leave_at =
+            GL_MAX(q->retreat_at, retuner->radio.full_duplex ? 0 : link->now + half_round);
         q->refuge_hz = 0;
         q->rounds = q->waits = q->rests = 0;
         q->call_owed = false;
