@@ -119,6 +119,7 @@ static void run_move(gl_engine *q)
 /* A peer that has never been heard is taken to be as slow as we are. */
 static gl_meeting_moment meeting_moment(const gl_engine *q)
 {
+    const gl_session *session = &q->peer.session;
     const uint64_t reply = GL_MAX(GL_MAX(q->mac.own.reply, q->peer.timing.reply), q->mac.own.deaf);
     return (gl_meeting_moment){
         .t = &q->durations,
@@ -130,6 +131,8 @@ static gl_meeting_moment meeting_moment(const gl_engine *q)
         .now = q->now,
         .answer_wait =
             reply + GL_QUIET_SAMPLES + q->mac.radio.rx_delay + gl_ms(&q->durations, PEER_HOST_MS),
+        .shaking_hands =
+            session->keys.keyed && !gl_session_proven(session) && q->now < session->expires_at,
     };
 }
 

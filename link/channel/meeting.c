@@ -139,7 +139,8 @@ bool gl_meeting_run_timers(gl_meeting *q, const gl_retuner *retuner, const gl_me
     }
     if (retreat(q, retuner, link, to))
         return true;
-    if (link->now < q->leave_at)
+    /* New keys took a round trip, so this channel is open both ways, however seldom. */
+    if (link->now < q->leave_at || (link->shaking_hands && q->fsm.state == GL_MEETING_HEARD))
         return false;
     if (!q->rounds || q->fsm.state == GL_MEETING_RESTING) {
         q->rounds = 0;

@@ -52,6 +52,7 @@ typedef struct {
     double refuge_hz; /* where to retreat to; 0 unless the channel is taken */
     uint64_t now;
     uint64_t answer_wait; /* from the end of a call until its answer is in, but for its length */
+    bool shaking_hands;   /* there are new keys, and the session has yet to prove or drop them */
 } gl_meeting_moment;
 
 void gl_meeting_init(gl_meeting *q, gl_frequencies set, uint64_t seed);
