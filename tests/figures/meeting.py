@@ -9,6 +9,7 @@ from statistics import median
 
 from common import show
 from simulation import Bench, Result, main
+from survey import wifi
 
 LOW = [2405e6 + 10e6 * i for i in range(8)]
 HIGH = [hz + 200e6 for hz in LOW]
@@ -22,7 +23,7 @@ def end(rx: list[float], tx: list[float]) -> str:
         for way, hz in (("rx", rx), ("tx", tx))) + " }; }"
 
 
-def scenario(radio: str, shared: bool, seed: int) -> str:
+def scenario(radio: str, shared: bool, seed: int, interferers: str) -> str:
     dice = random.Random(seed)
     a_rx, a_tx, b_rx, b_tx = (dice.sample(hz, len(hz)) for hz in (LOW, HIGH, HIGH, LOW))
     for ours, theirs in ((a_rx, b_tx), (a_tx, b_rx)):
@@ -31,13 +32,13 @@ def scenario(radio: str, shared: bool, seed: int) -> str:
     a, b = (end(a_rx, a_rx), end(b_tx, b_tx)) if shared else (end(a_rx, a_tx), end(b_rx, b_tx))
     return f"""radios = {{ a = "{radio}"; b = "{radio}"; }}; a = {a}; b = {b}; traffic = ();
         settings = {{ radio.sample_rate_hz = {SAMPLE_RATE_HZ[radio]}; }};
-        air = {{ snr_db = 25; }};"""
+        air = {{ snr_db = 25; interferers = ({interferers}); }};"""
 
 
-def run(bench: Bench, radio: str, shared: bool, seed: int) -> Result:
+def run(bench: Bench, radio: str, shared: bool, seed: int, interferers: str = "") -> Result:
     """Most meet early, so a longer run is made only if need be."""
     for duration_s in (1, 3, 10, 30):
-        result = bench.run(scenario(radio, shared, seed), "--seed", seed,
+        result = bench.run(scenario(radio, shared, seed, interferers), "--seed", seed,
                            "--duration-s", duration_s)
         if result["link_up_ms"] is not None:
             break
@@ -67,10 +68,19 @@ def lime(bench: Bench) -> None:
     measure(bench, "lime")
 
 
+def crowded(bench: Bench) -> None:
+    """with LimeSDRs on one frequency, and saturated Wi-Fi over every channel"""
+    networks = ", ".join(wifi(hz + 5e6) for hz in LOW[::2])
+    results = bench.each(lambda seed: run(bench, "lime", True, seed, networks), bench.seeds)
+    times = [(result["link_up_ms"] or inf) / 1000 for result in results]
+    show("median", median(times), "s")
+    show("longest", max(times), "s", most=10)
+
+
 def hackrf(bench: Bench) -> None:
     """with HackRFs"""
     measure(bench, "hackrf", limited=False)
 
 
 if __name__ == "__main__":
-    main(__doc__, [b2xx, lime, hackrf], seeds=20)
+    main(__doc__, [b2xx, lime, crowded, hackrf], seeds=20)

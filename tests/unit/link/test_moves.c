@@ -1,6 +1,7 @@
 /* Moves among listed channels, and meeting on them. The bench itself fails a test if a frame is
  * sent off the list, or during a retune. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "hw/radio/traits.h"
 #include "link/engine_state.h"
@@ -35,6 +36,10 @@ static bench *listed_bench(uint64_t seed, const char *driver, bool one_frequency
         gl_node_params *params = &b->end[end].params;
         params->radio.rx_retune = params->radio.tx_retune =
             (gl_retune_time){traits->retune_s, traits->far_retune_s};
+        if (traits->cached_rx_s > 0 && !strstr(driver, "uncached")) {
+            params->radio.rx_retune.near_s = traits->cached_rx_s;
+            params->radio.tx_retune.near_s = traits->cached_tx_s;
+        }
         params->radio.retune_blanks_both = traits->retune_blanks_both;
         if (traits->switched)
             bench_use_hackrf(b, end);
@@ -95,7 +100,8 @@ TEST(moves_keep_the_session_and_cost_little_more_than_the_retune)
         const char *driver;
         double move_ms;
         int most_gap_ms;
-    } radios[] = {{"b200", 200, 60}, {"Lime", 400, 180}, {"HackRF", 5000, 2000}};
+    } radios[] = {
+        {"b200", 200, 60}, {"Lime", 200, 75}, {"Lime, uncached", 400, 180}, {"HackRF", 5000, 2000}};
     for (size_t i = 0; i < 2 * GL_COUNT(radios); i++) {
         bench *b = listed_bench(i, radios[i / 2].driver, i % 2);
         b->end[0].snr_db = b->end[1].snr_db = 6;
@@ -221,6 +227,31 @@ TEST(ends_started_apart_meet)
     }
 }
 
+TEST(an_end_stays_for_as_long_as_its_handshake_may_take)
+{
+    for (int shared = 0; shared < 2; shared++) {
+        bench *b = listed_bench(10, "Lime", shared);
+        bench_start(b, 0);
+        bench_start(b, 1);
+        for (int step = 0; !bench_count(b, 0, GL_SESSIONS) && !bench_count(b, 1, GL_SESSIONS);
+             step++) {
+            check(step < 10000, "there are no keys");
+            bench_run(b, 0.25);
+        }
+        bench_end *keyed = &b->end[!bench_count(b, 0, GL_SESSIONS)];
+        b->end[0].loss = b->end[1].loss = 1;
+        bench_run(b, 100);
+        keyed->retunes = 0;
+        bench_run(b, 2500);
+        assert_int_equal(keyed->retunes, 0);
+        bench_run(b, 1500);
+        assert_true(keyed->retunes > 0);
+        b->end[0].loss = b->end[1].loss = 0;
+        assert_in_range(ms_until_together(b, 3000), 0, 3000);
+        bench_destroy(b);
+    }
+}
+
 TEST(ends_whose_lists_share_one_channel_meet_there)
 {
     for (int shared = 0; shared < 2; shared++) {
@@ -326,6 +357,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_receiver_keeps_clear_of_its_own_transmitter),
         cmocka_unit_test(status_says_when_the_peer_cannot_move),
         cmocka_unit_test(ends_started_apart_meet),
+        cmocka_unit_test(an_end_stays_for_as_long_as_its_handshake_may_take),
         cmocka_unit_test(ends_whose_lists_share_one_channel_meet_there),
         cmocka_unit_test(ends_leave_a_channel_that_lets_nothing_through_and_keep_their_session),
         cmocka_unit_test(a_path_that_only_the_underlay_crosses_links_in_the_first_rest),
