@@ -38,6 +38,11 @@ static const gl_setting rows[] = {
      .live = true,
      .help = "The LDPC code rate. With auto the link chooses and file commands use 1/2. "
              "A peer that lacks air format 2 is sent the next lower of the first six."},
+    {GL_CONFIG_ROW("phy.streams", INTEGER, link.streams),
+     GL_OR_AUTO(gl_config, link.auto_streams, 1), .min = 1, .max = GL_MAX_ANTENNAS,
+     .initial = "auto", .live = true,
+     .help = "How many streams this end sends. Two need two antennas at each end, and ofdm or "
+             "wavelet. With auto the link chooses and file commands use 1."},
     {.key = "phy.prefix",
      .type = GL_SETTING_CHOICE,
      GL_CONFIG_AT(link.mode.prefix),

@@ -4,6 +4,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "dsp/core/antennas.h"
 #include "dsp/core/map_filter.h"
 #include "dsp/frame/constellation.h"
 #include "dsp/frame/options/fmt.h"
@@ -74,6 +75,22 @@ typedef enum {
     GL_PILOT_DENSITIES
 } gl_pilot_density;
 
+/* Format 1 has only the first. The others have a sounding symbol after the header, which shows the
+ * channel from each sending antenna. */
+typedef enum { GL_ONE_STREAM, GL_ONE_STREAM_SOUNDED, GL_TWO_STREAMS } gl_spatial_streams;
+
+/* How one stream is spread over two antennas. The receiver need not know. */
+typedef enum {
+    GL_PRECODER_FIRST,
+    GL_PRECODER_SECOND,
+    GL_PRECODER_PHASE_0, /* both, with the second turned by so many degrees */
+    GL_PRECODER_PHASE_90,
+    GL_PRECODER_PHASE_180,
+    GL_PRECODER_PHASE_270,
+    GL_PRECODER_DELAY, /* both, with the second delayed: for a channel that is not known */
+    GL_PRECODERS
+} gl_precoder;
+
 extern const char *const gl_waveform_names[];
 extern const char *const gl_code_rate_names[];
 extern const char *const gl_prefix_names[];
@@ -96,6 +113,8 @@ typedef struct {
     unsigned guard_bins; /* left empty at each end of every run of the map */
     gl_prefix prefix;
     gl_pilot_density pilots;
+    gl_spatial_streams streams;
+    gl_precoder precoder;
     gl_shaping shaping;
     gl_sc_options sc;
     gl_wavelet_options wavelet;
@@ -132,6 +151,15 @@ typedef struct {
     unsigned identity; /* format 2: of the link that sends it; 0: of none */
 } gl_frame_format;
 
+/* The effective SNRs that a sounding promises. */
+typedef struct {
+    bool known;
+    gl_precoder best;
+    float one_stream_db;               /* with that precoder */
+    float two_streams_db;              /* of each; -60 with one receiving antenna */
+    float antenna_db[GL_MAX_ANTENNAS]; /* with each sending antenna alone */
+} gl_sounding;
+
 /* What a receiver learnt from a frame. Frequencies are in cycles a sample. */
 typedef struct {
     float snr_db;       /* signal over noise and interference, averaged over its bins */
@@ -146,4 +174,5 @@ typedef struct {
     float delay_spread;   /* rms, in samples */
     float doppler;        /* the greatest Doppler shift, were the spectrum Jakes's */
     float subband_snr_db[GL_SUBBANDS]; /* inside the map only */
+    gl_sounding sounding;
 } gl_frame_quality;

@@ -23,4 +23,5 @@ typedef struct {
     bool data;             /* search for frames with a preamble */
     bool underlay;         /* search for the underlay too, which costs far more */
     unsigned harq_buffers; /* failed payloads kept for soft combining; read at creation only */
+    unsigned n_antennas;   /* read at creation only; 0 means 1 */
 } gl_receiver_params;

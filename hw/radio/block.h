@@ -7,7 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { GL_MAX_ANTENNAS = 2 };
+#include "dsp/core/antennas.h"
 
 /* Received samples with no gap inside; a jump in time between blocks is one. Changes of receive
  * gain are divided out. */

@@ -22,14 +22,15 @@ static inline double gl_retune_s(const gl_retune_time *time, double from_hz, dou
  * sending device joined, in the air's samples: see traits.h. They hold across a reopening. */
 typedef struct {
     char driver[GL_RADIO_NAME_BYTES], hardware[GL_RADIO_NAME_BYTES];
-    double sample_rate_hz; /* as asked for; it reads back within 20 ppm */
-    bool transmits;        /* radio.transmit is set */
-    bool full_duplex;      /* if not, nothing is heard while it sends */
-    bool timestamps;       /* if not, a timed burst starts within about `granularity` of its time */
-    uint64_t lead;         /* from handing a burst over until its first sample can be on the air */
-    uint64_t rx_delay;     /* from a sample on the air until it is handed over, at most */
-    uint64_t turnaround;   /* from the end of a padded burst until hearing again; 0: full duplex */
-    uint64_t granularity;  /* a burst is padded with zeros to a multiple of this; at least 1 */
+    double sample_rate_hz;         /* as asked for; it reads back within 20 ppm */
+    unsigned rx_chains, tx_chains; /* the antennas in use; 0 means 1 */
+    bool transmits;                /* radio.transmit is set */
+    bool full_duplex;              /* if not, nothing is heard while it sends */
+    bool timestamps;      /* if not, a timed burst starts within about `granularity` of its time */
+    uint64_t lead;        /* from handing a burst over until its first sample can be on the air */
+    uint64_t rx_delay;    /* from a sample on the air until it is handed over, at most */
+    uint64_t turnaround;  /* from the end of a padded burst until hearing again; 0: full duplex */
+    uint64_t granularity; /* a burst is padded with zeros to a multiple of this; at least 1 */
     double steering_hz; /* how far either way the receiver can listen off its tuning; joined only */
     float converter_noise; /* the power that rounding adds, with full scale at 1; 0: unknown */
     gl_retune_time rx_retune, tx_retune;

@@ -16,7 +16,8 @@ typedef struct {
     char stream_args[GL_RADIO_ARGUMENTS_BYTES]; /* for both streams */
     char rx_antenna[GL_RADIO_NAME_BYTES], tx_antenna[GL_RADIO_NAME_BYTES]; /* empty: the driver's */
     char clock_source[GL_RADIO_NAME_BYTES];                                /* empty: the driver's */
-    unsigned channel;
+    unsigned channel;              /* the first that is used */
+    unsigned rx_chains, tx_chains; /* 0 means 1 */
     double sample_rate_hz, tx_sample_rate_hz;
     double air_rate_hz; /* phy.sample_rate_hz; read it by gl_air_rate_hz */
     bool auto_tx_sample_rate, auto_air_rate, auto_shift;

@@ -13,6 +13,8 @@ gl_link_config gl_link_defaults(void)
         .auto_waveform = true,
         .auto_modulation = true,
         .auto_code_rate = true,
+        .streams = 1,
+        .auto_streams = true,
         .rx = gl_receiver_defaults().options,
         .limits = gl_limits_none(),
         .power_control = true,

@@ -27,6 +27,8 @@ typedef struct {
     /* phy.*: where a choice is automatic, the mode's own value is ignored. */
     gl_mode mode;
     bool auto_waveform, auto_modulation, auto_code_rate;
+    unsigned streams; /* 1 or 2 */
+    bool auto_streams;
     gl_rx_options rx;
 
     bool power_control; /* radio.power_control */
