@@ -87,10 +87,14 @@ def command_sections(*programs: Table) -> Iterator[Section]:
     first_use: dict[Entry, str] = {}
     for command in (command for program in programs for command in program["commands"]):
         entries = []
+        shared: dict[str, list[str]] = {}
         for entry in map(option_entry, command["options"]):
             first = first_use.setdefault(entry, command["name"])
-            repeated = first != command["name"]
-            entries.append((entry[0], "", f"As for {first}.") if repeated else entry)
+            if first == command["name"]:
+                entries.append(entry)
+            else:
+                shared.setdefault(first, []).append(entry[0].split()[0])
+        entries += [(", ".join(names), "", f"As for {first}.") for first, names in shared.items()]
         yield Section(command["usage"].replace(" [OPTION...]", ""),
                       f"{command['summary']}.\n{command['description'] or ''}", entries)
 
@@ -119,7 +123,7 @@ def request_sections(daemon: Table) -> Iterator[Section]:
 
 def markdown(title: str, sections: Iterator[Section]) -> str:
     def plain(text: str) -> str:
-        return text.replace("|", "\\|").replace("<", "&lt;").replace("*", "\\*")
+        return text.replace("<", "&lt;").replace("*", "\\*")
 
     lines = [f"# {title}", "",
              "Made from the programs' own tables by `scripts/manual.py build docs`."]
@@ -127,8 +131,8 @@ def markdown(title: str, sections: Iterator[Section]) -> str:
         lines += ["", f"## {section.title}"]
         for paragraph in filter(None, section.text.splitlines()):
             lines += ["", plain(paragraph)]
-        lines += ["", "| Name | Values | Meaning |", "|---|---|---|"] if section.entries else []
-        lines += [f"| `{name}` | {plain(values)} | {plain(meaning)} |"
+        lines += [""] if section.entries else []
+        lines += [f"- `{name}`" + (f" ({plain(values)})" if values else "") + f": {plain(meaning)}"
                   for name, values, meaning in section.entries]
     return "\n".join(lines) + "\n"
 
