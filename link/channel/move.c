@@ -24,9 +24,7 @@ static const gl_transition TABLE[] = {
 
 enum {
     NOTICE_RESPONSES = 2, /* so that the request, or its answer, can be lost and sent again */
-    SLOW_FRAMES = 3,      /* one that is on the air, ours, and its answer */
     TRIAL_TIMEOUTS = 2,
-    MOST_NOTICE_HOLDS = 4, /* a peer cannot tie us up for longer */
 };
 
 static const double PEER_SETTLING_MS = 110; /* its radio may be a Lime that moves both ways */
@@ -62,7 +60,7 @@ bool gl_move_ask(gl_move *q, const gl_retuner *retuner, const gl_move_moment *li
         return false;
     aim(q, link, to, reason,
         link->now + retuner->radio.lead + gl_ms(link->t, COMMIT_MS) +
-            NOTICE_RESPONSES * link->t->response + SLOW_FRAMES * link->slow_frame);
+            NOTICE_RESPONSES * link->t->response + GL_NOTICE_SLOW_FRAMES * link->slow_frame);
     return true;
 }
 
@@ -88,7 +86,7 @@ gl_move_news gl_move_run_timers(gl_move *q, const gl_retuner *retuner, const gl_
     if (gl_retuner_settled(retuner, link->now) && raise_event(q, SETTLED)) {
         q->first_frame = link->next_frame;
         q->trial_until = link->now + gl_ms(t, PEER_SETTLING_MS) + TRIAL_TIMEOUTS * t->data_timeout +
-                         SLOW_FRAMES * link->slow_frame;
+                         GL_NOTICE_SLOW_FRAMES * link->slow_frame;
         return GL_MOVE_SETTLED;
     }
     if (link->reported_frame >= q->first_frame && raise_event(q, HEARD))
@@ -114,7 +112,7 @@ static void read_request(gl_move *q, const gl_retuner *retuner, const gl_move_mo
     const int index = gl_channel_index(&retuner->tx, request->frequency_hz);
     const double hz = index < 0 ? 0 : retuner->tx.hz[index];
     const gl_frequencies to = {retuner->shared ? hz : link->at.rx_hz, hz};
-    const uint64_t at = start + GL_MIN(request->left, MOST_NOTICE_HOLDS * link->t->hold);
+    const uint64_t at = start + GL_MIN(request->left, GL_MOST_NOTICE_HOLDS * link->t->hold);
     if (!gl_retuner_allows(retuner, to)) {
         q->reply = *request;
         q->reply.kind = index < 0 ? GL_MOVE_UNLISTED : GL_MOVE_TOO_NEAR;

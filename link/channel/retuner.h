@@ -8,6 +8,12 @@
 
 enum { GL_PLANNED_RETUNES = 4 };
 
+/* Of the notice that an end gives of a move or a pause. */
+enum {
+    GL_NOTICE_SLOW_FRAMES = 3, /* one that is on the air, ours, and its answer */
+    GL_MOST_NOTICE_HOLDS = 4,  /* a peer cannot tie us up for longer */
+};
+
 typedef struct {
     uint64_t time;
     gl_frequencies to;

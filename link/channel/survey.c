@@ -26,9 +26,7 @@ static const double NOTICE_RESPONSES = 1.5, MOST_PAUSE_MS = 1000;
 
 enum {
     LEAST_DWELL = 8 * GL_BINS,
-    SLOW_FRAMES = 3, /* one that is on the air, ours, and its answer */
     TELLING_RESPONSES = 2,
-    MOST_NOTICE_HOLDS = 4, /* a peer cannot tie us up for longer */
 };
 
 static bool raise_event(gl_survey *q, event what)
@@ -84,7 +82,7 @@ void gl_survey_announce(gl_survey *q, const gl_retuner *retuner, const gl_survey
 {
     const uint64_t notice = retuner->radio.lead + gl_ms(link->t, COMMIT_MS) +
                             gl_times(NOTICE_RESPONSES, link->t->response) +
-                            SLOW_FRAMES * link->slow_frame;
+                            GL_NOTICE_SLOW_FRAMES * link->slow_frame;
     if (raise_event(q, WANTED))
         schedule(q, retuner, link, link->now + notice, gl_survey_length(retuner, link, channels),
                  channels);
@@ -169,7 +167,7 @@ bool gl_survey_read(gl_survey *q, const gl_retuner *retuner, const gl_survey_mom
         !raise_event(q, INVITED))
         return false;
     const uint32_t listed = (uint32_t)((1ULL << retuner->rx.count) - 1);
-    schedule(q, retuner, link, start + GL_MIN(notice->left, MOST_NOTICE_HOLDS * link->t->hold),
+    schedule(q, retuner, link, start + GL_MIN(notice->left, GL_MOST_NOTICE_HOLDS * link->t->hold),
              GL_MIN(notice->length, gl_ms(link->t, MOST_PAUSE_MS)),
              gl_survey_shares_list(retuner, notice) ? notice->to_visit & listed : 0);
     q->peer_holds = true;
