@@ -44,15 +44,22 @@ def escape(bench: Bench, radio: str, hears: bool) -> None:
     show(f"{radio}, {'polite' if hears else 'deaf'} Wi-Fi: of clean from {0.75 * at_s} s, at worst",
          min(goodput_from(run, 0.75 * at_s) for run in first) / clean, "",
          least=0.85 if judged else 0)
-    second = bench.each(bench.run, [
-        scenario(radio, 1.75 * at_s,
-                 [*networks, wifi(run["a"]["rx_frequency_hz"], at_s, hears=hears)],
-                 warmup_s=at_s - 0.1) + f"seed = {run['seed']};" for run in first])
+
+    def with_newcomer(warmup_s: float) -> list[Result]:
+        return bench.each(bench.run, [
+            scenario(radio, 1.75 * at_s,
+                     [*networks, wifi(run["a"]["rx_frequency_hz"], at_s, hears=hears)],
+                     warmup_s=warmup_s) + f"seed = {run['seed']};" for run in first])
+
+    second = with_newcomer(at_s - 0.1)
     show("  then the longest outage", longest_outage_ms(second), "ms",
          most=300 if judged else math.inf)
     show(f"  of clean from {at_s / 2} s later, at worst",
          min(goodput_from(run, 1.5 * at_s) for run in second) / clean, "",
          least=0.9 if judged else 0)
+    if judged and hears:
+        show("  and the newcomer keeps",
+             min(run["neighbours"][-1]["kept"] for run in with_newcomer(1.5 * at_s)), "", least=0.9)
 
 
 def taken(bench: Bench) -> None:
