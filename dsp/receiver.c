@@ -1,7 +1,8 @@
-/* Samples gather in one linear buffer, so that every stage sees what it needs in one piece and a
+/* Each branch gathers in a linear buffer, so that every stage sees what it needs in one piece and a
  * body can be read more than once. All stages work on a fixed grid of the stream's time. */
 #include "dsp/receiver.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "base/maths.h"
@@ -31,10 +32,11 @@ struct gl_receiver {
     void *context;
     gl_receiver_counts counts;
 
-    float complex partial[BLOCK];
+    unsigned n_antennas;
+    float complex partial[GL_MAX_ANTENNAS][BLOCK];
     size_t n_partial;
-    gl_dc_remover dc;
-    float complex *buffer;
+    gl_dc_remover dc[GL_MAX_ANTENNAS];
+    float complex *buffers[GL_MAX_ANTENNAS];
     gl_stream_view view;
 
     gl_dft_bank *dfts;
@@ -65,11 +67,13 @@ gl_receiver_params gl_receiver_defaults(void)
 
 static void start_stream(gl_receiver *q, int64_t time)
 {
-    memset(q->buffer, 0, GL_LOCK_HISTORY * sizeof *q->buffer);
-    q->view = (gl_stream_view){q->buffer, time - GL_LOCK_HISTORY, time};
+    for (unsigned i = 0; i < q->n_antennas; i++) {
+        memset(q->buffers[i], 0, GL_LOCK_HISTORY * sizeof *q->buffers[i]);
+        q->dc[i] = gl_dc_remover_make();
+    }
+    q->view = (gl_stream_view){{{q->buffers[0], q->buffers[1]}}, time - GL_LOCK_HISTORY, time};
     q->n_partial = 0;
     q->underlay_time = q->handed_until = time;
-    q->dc = gl_dc_remover_make();
     q->state = ACQUIRING;
     gl_acquisition_reset(q->acquisition, time);
 }
@@ -77,10 +81,20 @@ static void start_stream(gl_receiver *q, int64_t time)
 gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handler *handler,
                                 void *context, gl_error *err)
 {
+    if (params->n_antennas > GL_MAX_ANTENNAS) {
+        gl_fail(err, -EINVAL, "a receiver has at most %d antennas, not %u", GL_MAX_ANTENNAS,
+                params->n_antennas);
+        return NULL;
+    }
     gl_receiver *q = GL_NEW(gl_receiver, 1);
-    if (!q || !(q->buffer = GL_NEW(float complex, CAPACITY))) {
-        gl_free(q);
+    if (!q)
         return gl_no_memory(err, "the receiver");
+    q->n_antennas = GL_MAX(params->n_antennas, 1U);
+    for (unsigned i = 0; i < q->n_antennas; i++) {
+        if (!(q->buffers[i] = GL_NEW(float complex, CAPACITY))) {
+            gl_receiver_destroy(q);
+            return gl_no_memory(err, "the receiver");
+        }
     }
     if (!(q->dfts = gl_dft_bank_create(err)) ||
         !(q->acquisition = gl_acquisition_create(q->dfts, err)) ||
@@ -107,7 +121,8 @@ void gl_receiver_destroy(gl_receiver *q)
     gl_harq_pool_destroy(q->harq);
     gl_acquisition_destroy(q->acquisition);
     gl_dft_bank_destroy(q->dfts);
-    gl_free(q->buffer);
+    for (unsigned i = 0; i < q->n_antennas; i++)
+        gl_free(q->buffers[i]);
     gl_free(q);
 }
 
@@ -281,15 +296,16 @@ static void run_stages(gl_receiver *q)
         time < q->series_until ? GL_CLAMP(time - q->handed_until, 0, GL_SERIES_REACH) : 0;
     const int64_t keep = time - past - GL_LOCK_HISTORY;
     if (keep - q->view.start >= STALE_SAMPLES + past) {
-        memmove(q->buffer, gl_view_at(q->view, keep),
-                (size_t)(q->view.end - keep) * sizeof *q->buffer);
+        for (unsigned i = 0; i < q->n_antennas; i++)
+            memmove(q->buffers[i], gl_branches_at(q->view, keep).samples[i],
+                    (size_t)(q->view.end - keep) * sizeof *q->buffers[i]);
         q->view.start = keep;
     }
 }
 
-static float complex *free_space(const gl_receiver *q)
+static float complex *free_space(const gl_receiver *q, unsigned branch)
 {
-    return q->buffer + (q->view.end - q->view.start);
+    return q->buffers[branch] + (q->view.end - q->view.start);
 }
 
 /* An underlay search that was paused begins a little way back, where a short preamble may have
@@ -298,45 +314,60 @@ static void feed_underlay(gl_receiver *q, size_t n_fresh)
 {
     const int64_t back = q->view.end - (int64_t)n_fresh - GL_LOCK_HISTORY;
     const int64_t from = GL_MAX(q->underlay_time, GL_MAX(back, q->view.start));
-    gl_underlay_receive(q->underlay, gl_view_at(q->view, from), (size_t)(q->view.end - from),
+    const gl_branches branches = gl_branches_at(q->view, from);
+    gl_underlay_receive(q->underlay, branches.samples[0], (size_t)(q->view.end - from),
                         (uint64_t)from);
     q->underlay_time = q->view.end;
 }
 
 /* Whole blocks, but for the last of a stream. */
-static void take_in(gl_receiver *q, const float complex *samples, size_t n_samples)
+static void take_in(gl_receiver *q, const float complex *const samples[], size_t from,
+                    size_t n_samples)
 {
-    float complex *fresh = free_space(q);
-    for (size_t at = 0; at < n_samples; at += BLOCK)
-        gl_dc_remove(&q->dc, fresh + at, samples + at, GL_MIN(n_samples - at, (size_t)BLOCK));
+    float complex *fresh[GL_MAX_ANTENNAS];
+    for (unsigned i = 0; i < q->n_antennas; i++) {
+        fresh[i] = free_space(q, i);
+        for (size_t at = 0; at < n_samples; at += BLOCK)
+            gl_dc_remove(&q->dc[i], fresh[i] + at, samples[i] + from + at,
+                         GL_MIN(n_samples - at, (size_t)BLOCK));
+    }
     q->view.end += (int64_t)n_samples;
     if (q->params.underlay)
         feed_underlay(q, n_samples);
     run_stages(q);
 }
 
-void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
+static void take_in_partial(gl_receiver *q)
 {
-    while (n_samples > 0) {
-        size_t n;
+    take_in(q, (const float complex *const[]){q->partial[0], q->partial[1]}, 0, q->n_partial);
+    q->n_partial = 0;
+}
+
+void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples)
+{
+    for (size_t from = 0, n; n_samples > 0; from += n, n_samples -= n) {
         if (q->n_partial == 0 && n_samples >= BLOCK) {
             n = GL_MIN(n_samples / BLOCK * BLOCK, (size_t)PIECE);
-            take_in(q, samples, n);
+            take_in(q, samples, from, n);
         } else {
             n = GL_MIN(n_samples, BLOCK - q->n_partial);
-            memcpy(q->partial + q->n_partial, samples, n * sizeof *samples);
-            q->n_partial = (q->n_partial + n) % BLOCK;
-            if (q->n_partial == 0)
-                take_in(q, q->partial, BLOCK);
+            for (unsigned i = 0; i < q->n_antennas; i++)
+                memcpy(q->partial[i] + q->n_partial, samples[i] + from, n * sizeof *samples[i]);
+            q->n_partial += n;
+            if (q->n_partial == BLOCK)
+                take_in_partial(q);
         }
-        samples += n;
-        n_samples -= n;
     }
+}
+
+void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
+{
+    gl_receive_antennas(q, (const float complex *const[]){samples, samples}, n_samples);
 }
 
 void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
 {
-    take_in(q, q->partial, q->n_partial);
+    take_in_partial(q);
     gl_underlay_rx_flush(q->underlay);
 
     /* Zeros stand in for the end of a body, if most of it is here. */
@@ -344,7 +375,8 @@ void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
     while (gl_acquisition_time(q->acquisition) < end || q->state != ACQUIRING) {
         if (q->state == AWAITING_BODY && body_end(q) - end > end - q->body_start)
             hand_over(q, NULL);
-        memset(free_space(q), 0, PIECE * sizeof *q->buffer);
+        for (unsigned i = 0; i < q->n_antennas; i++)
+            memset(free_space(q, i), 0, PIECE * sizeof *q->buffers[i]);
         q->view.end += PIECE;
         run_stages(q);
     }

@@ -19,6 +19,9 @@ void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params);
 
 /* Samples may have any scale and any value, NaN too. A frame is handed over once about
  * 500 samples have followed it. */
+void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples);
+
+/* The same for a receiver of one antenna. */
 void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples);
 
 /* The stream stops for n_missing samples (0 at its end): finishes what can be, then starts anew. */

@@ -4,15 +4,26 @@
 
 #include "dsp/sync/header_reader.h"
 
-/* Samples around the times that acquisition asks for. samples[0] is at `start`. */
+/* The branches at one moment. With one antenna the second is NULL. */
 typedef struct {
-    const float complex *samples;
+    const float complex *samples[GL_MAX_ANTENNAS];
+} gl_branches;
+
+/* Samples around the times that acquisition asks for, from `start` on. */
+typedef struct {
+    gl_branches first;
     int64_t start, end;
 } gl_stream_view;
 
 static inline const float complex *gl_view_at(gl_stream_view view, int64_t time)
 {
-    return view.samples + (time - view.start);
+    return view.first.samples[0] + (time - view.start);
+}
+
+static inline gl_branches gl_branches_at(gl_stream_view view, int64_t time)
+{
+    const float complex *second = view.first.samples[1];
+    return (gl_branches){{gl_view_at(view, time), second ? second + (time - view.start) : NULL}};
 }
 
 typedef struct gl_acquisition gl_acquisition;
