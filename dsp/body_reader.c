@@ -126,25 +126,29 @@ void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, const float 
     const gl_frame_plan *plan = &headed->plan;
     const gl_waveform waveform = plan->format.mode.waveform;
     const gl_waveform_ops *ops = gl_waveform_ops_of(waveform);
-    gl_channel_estimate estimate = headed->estimate;
+    const gl_frame_plan stream = gl_stream_plan(plan, 0);
+    const size_t sounding = plan->body_samples - stream.body_samples;
+    gl_channel_estimate plain = headed->estimate;
+    gl_channel_estimate_advance(&plain, sounding);
+    gl_channel_estimate estimate = plain;
     const bool leaky = ops->uses_modulator && gl_leakage_add(&q->leakage, estimate.noise);
     /* A frame in parts has its noise mapped from the body. */
-    const gl_body body = {plan,
-                          plan->format.parts && ops->maps_noise ? &headed->estimate : &estimate,
+    const gl_body body = {&stream,
+                          plan->format.parts && ops->maps_noise ? &plain : &estimate,
                           options,
-                          samples,
+                          samples ? samples + sounding : NULL,
                           q->cells,
                           q->precision,
                           q->decoder,
                           leaky,
                           headed->estimate.noise};
-    const size_t n_ticks = plan->body_samples / GL_TICK_SAMPLES;
+    const size_t n_ticks = stream.body_samples / GL_TICK_SAMPLES;
     const gl_frame_quality of_head = head_quality(&estimate, &headed->bins);
     gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks}, .hit = q->hit};
     memset(q->hit, 0, n_ticks * sizeof *q->hit);
     gl_cell_decoder_begin(q->decoder, &plan->format, plan->cells, options->max_iterations,
                           options->parallel);
-    if (samples) {
+    if (samples && plan->format.mode.streams != GL_TWO_STREAMS) {
         ops->demodulate(q->waveforms[waveform], &body, &report);
         if (!ops->maps_noise && !options->hurry && !gl_cells_whole(q->decoder))
             try_without_outliers(&body);

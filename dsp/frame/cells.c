@@ -116,7 +116,8 @@ static size_t lay_out(field_layout fields[MOST_FIELDS], const gl_frame_format *f
     if (mode->pilots != GL_PILOTS_STILL && n_bytes && !format->parts) {
         const size_t n_blocks =
             gl_segmentation_of(n_bytes, gl_code_rate_value(mode->code_rate)).n_blocks;
-        fields[PAYLOAD].n_dealt = n_blocks > 1 ? n_blocks : 0;
+        /* With an even number of turns, each block would keep to one of two streams. */
+        fields[PAYLOAD].n_dealt = n_blocks > 1 ? n_blocks | (mode->streams == GL_TWO_STREAMS) : 0;
     }
     return PAYLOAD + n_parts;
 }

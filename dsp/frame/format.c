@@ -41,7 +41,8 @@ float gl_mode_bits_per_cell(const gl_mode *mode)
 unsigned gl_mode_air_version(const gl_mode *mode)
 {
     const bool first = mode->modulation <= GL_QAM256 && mode->code_rate <= GL_RATE_5_6 &&
-                       mode->prefix <= GL_PREFIX_LONG && mode->pilots == GL_PILOTS_STILL;
+                       mode->prefix <= GL_PREFIX_LONG && mode->pilots == GL_PILOTS_STILL &&
+                       mode->streams == GL_ONE_STREAM;
     return first ? 1 : 2;
 }
 

@@ -21,15 +21,14 @@ enum {
     PARTS,
     INTERLEAVED,
     PILOTS,
-    SPARE,
+    STREAMS,
     IDENTITY,
     MAP_HIGH,
     MAP_LOW,
     N_FIELDS
 };
 
-/* By version. The second's map is the usable sub-bands alone, and its spare bits are set aside for
- * the streams. */
+/* By version. The second's map is the usable sub-bands alone. The first's streams are always 0. */
 static const unsigned field_bits[N_FIELDS][GL_AIR_VERSION] = {
     [VERSION] = {3, 3},
     [WAVEFORM] = {3, 2},
@@ -45,7 +44,7 @@ static const unsigned field_bits[N_FIELDS][GL_AIR_VERSION] = {
     [PARTS] = {0, 6},
     [INTERLEAVED] = {0, 1},
     [PILOTS] = {0, 2},
-    [SPARE] = {2, 2},
+    [STREAMS] = {2, 2},
     [IDENTITY] = {0, 7},
     [MAP_HIGH] = {32, 18},
     [MAP_LOW] = {32, 32},
@@ -87,6 +86,7 @@ void gl_header_pack(const gl_header *header, uint8_t bytes[GL_HEADER_BYTES])
         [PARTS] = format->parts,
         [INTERLEAVED] = format->interleaved,
         [PILOTS] = mode->pilots,
+        [STREAMS] = mode->streams,
         [IDENTITY] = format->identity,
         [MAP_HIGH] = map >> 32,
         [MAP_LOW] = map,
@@ -115,7 +115,8 @@ gl_header_status gl_header_unpack(gl_header *header, const uint8_t bytes[GL_HEAD
         fields[i] = (uint32_t)low_bits(pending >> n_pending, n_bits);
     }
     if (fields[WAVEFORM] >= GL_UNDERLAY || fields[MODULATION] >= GL_MODULATIONS ||
-        fields[CODE_RATE] >= GL_CODE_RATES || fields[PREFIX] >= GL_PREFIXES || fields[SPARE] != 0)
+        fields[CODE_RATE] >= GL_CODE_RATES || fields[PREFIX] >= GL_PREFIXES ||
+        fields[STREAMS] > GL_TWO_STREAMS)
         return GL_HEADER_INVALID;
     *header = (gl_header){
         .format.mode = {.waveform = (gl_waveform)fields[WAVEFORM],
@@ -125,7 +126,8 @@ gl_header_status gl_header_unpack(gl_header *header, const uint8_t bytes[GL_HEAD
                                << first_subband(version),
                         .guard_bins = fields[GUARD],
                         .prefix = (gl_prefix)fields[PREFIX],
-                        .pilots = (gl_pilot_density)fields[PILOTS]},
+                        .pilots = (gl_pilot_density)fields[PILOTS],
+                        .streams = (gl_spatial_streams)fields[STREAMS]},
         .format.payload_bytes = fields[PAYLOAD],
         .format.priority_bytes = fields[PRIORITY],
         .format.redundancy = fields[REDUNDANCY],

@@ -3,6 +3,7 @@
 
 #include <complex.h>
 
+#include "base/maths.h"
 #include "dsp/core/map.h"
 
 /* With body[n] turned by exp(-j 2 pi carrier_offset n), a signal of power 1 that was sent flat over
@@ -20,3 +21,12 @@ typedef struct {
     bool borrowed;
     float clock_ppm;
 } gl_channel_estimate;
+
+/* Moves body[0] later. */
+static inline void gl_channel_estimate_advance(gl_channel_estimate *estimate, size_t n_samples)
+{
+    const float complex turn = gl_phasor(estimate->carrier_offset * (double)n_samples);
+    for (unsigned k = 0; n_samples && k < GL_BINS; k++)
+        estimate->channel[k] *= turn;
+    estimate->age_samples += (float)n_samples;
+}

@@ -2,6 +2,9 @@
 
 #include <errno.h>
 
+#include "base/maths.h"
+#include "dsp/frame/sounding_symbol.h"
+
 const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform)
 {
     static const gl_waveform_ops *const table[GL_WAVEFORMS] = {
@@ -49,10 +52,45 @@ static int check_fields(const gl_frame_format *format, gl_error *err)
     if (format->mode.waveform != GL_OFDM && format->mode.prefix > GL_PREFIX_LONG)
         return gl_fail(err, -EINVAL, "only ofdm has a prefix of %u samples",
                        gl_prefix_samples(format->mode.prefix));
+    if (format->mode.streams == GL_TWO_STREAMS && format->mode.waveform != GL_OFDM &&
+        format->mode.waveform != GL_WAVELET)
+        return gl_fail(err, -EINVAL, "only ofdm and wavelet have two streams, not %s",
+                       gl_waveform_names[format->mode.waveform]);
     if (format->redundancy > 3 || format->mode.guard_bins > GL_MAX_GUARD_BINS)
         return gl_fail(err, -EINVAL, "redundancy version %u or a guard of %u bins is out of range",
                        format->redundancy, format->mode.guard_bins);
     return 0;
+}
+
+static size_t count_streams(const gl_mode *mode)
+{
+    return mode->streams == GL_TWO_STREAMS ? 2 : 1;
+}
+
+gl_frame_plan gl_stream_plan(const gl_frame_plan *frame, unsigned stream)
+{
+    const gl_mode *mode = &frame->format.mode;
+    gl_frame_plan plan = *frame;
+    plan.cells.priority /= count_streams(mode);
+    plan.cells.total /= count_streams(mode);
+    plan.body_samples -= gl_sounding_samples(mode);
+    plan.stream = stream;
+    return plan;
+}
+
+/* The waveform plans one stream. */
+static int plan_streams(gl_frame_plan *plan, const gl_waveform_ops *ops, gl_error *err)
+{
+    const size_t n_streams = count_streams(&plan->format.mode);
+    const gl_cell_counts needed = gl_cells_needed(&plan->format);
+    plan->cells.priority = gl_divide_up(needed.priority, n_streams);
+    plan->cells.total =
+        plan->cells.priority + gl_divide_up(needed.total - needed.priority, n_streams);
+    const int status = ops->plan(plan, err);
+    plan->cells.priority *= n_streams;
+    plan->cells.total *= n_streams;
+    plan->body_samples += gl_sounding_samples(&plan->format.mode);
+    return status;
 }
 
 int gl_frame_plan_make(gl_frame_plan *plan, gl_bins *bins, const gl_frame_format *format,
@@ -69,8 +107,8 @@ int gl_frame_plan_make(gl_frame_plan *plan, gl_bins *bins, const gl_frame_format
         return gl_fail(err, -EINVAL, "the spectrum map leaves %u bins, and a frame needs %d",
                        bins->count, GL_MIN_FRAME_BINS);
 
-    *plan = (gl_frame_plan){.format = *format, .cells = gl_cells_needed(format)};
-    status = ops->plan(plan, err);
+    *plan = (gl_frame_plan){.format = *format};
+    status = plan_streams(plan, ops, err);
     if (status < 0)
         return status;
     if (plan->body_samples > GL_MAX_BODY_SAMPLES || plan->cells.total > GL_MAX_FRAME_CELLS)

@@ -20,7 +20,8 @@ enum {
 typedef struct {
     gl_frame_format format;
     gl_cell_counts cells;
-    size_t body_samples;
+    size_t body_samples; /* from the header's end, so with any sounding */
+    unsigned stream;     /* see gl_stream_plan; each has pilots of its own */
 } gl_frame_plan;
 
 /* The receiver's own choices. They may change between frames. */
@@ -92,3 +93,7 @@ const gl_waveform_ops *gl_waveform_ops_of(gl_waveform waveform);
  */
 int gl_frame_plan_make(gl_frame_plan *plan, gl_bins *bins, const gl_frame_format *format,
                        gl_error *err);
+
+/* What a waveform is given: one stream's share of a frame's plan, from the end of any sounding.
+ * Of two streams, s has cells 2 i + s. */
+gl_frame_plan gl_stream_plan(const gl_frame_plan *frame, unsigned stream);

@@ -60,6 +60,7 @@ void gl_fb_layout_of(gl_fb_layout *layout, const gl_fb_shape *shape, const gl_fr
     layout->width = layout->runs.count;
     layout->modulation = gl_cells_modulation(&plan->format);
     layout->cells = plan->cells;
+    layout->first_known = (size_t)plan->stream << 24;
     if (!layout->width)
         return;
     choose_overheads(layout, &plan->format);

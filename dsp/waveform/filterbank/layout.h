@@ -15,6 +15,7 @@ typedef struct {
     size_t width; /* subcarriers */
     size_t training_rows, rows;
     size_t pilot_period;
+    size_t first_known; /* added to a place for gl_fb_known: it tells streams apart */
     gl_modulation modulation;
     gl_cell_counts cells;
 } gl_fb_layout;

@@ -43,7 +43,7 @@ static const gl_fb_row *show_known(gl_fb_receiver *q, size_t row, size_t pilot)
 {
     const size_t width = q->layout.width, period = q->layout.pilot_period;
     for (size_t i = pilot; i < width; i += period)
-        gl_fb_set(&q->pilots, i, gl_fb_known(row * width + i));
+        gl_fb_set(&q->pilots, i, gl_fb_known(q->layout.first_known + row * width + i));
     return row < q->layout.training_rows ? &q->training.sent[row] : &q->pilots;
 }
 

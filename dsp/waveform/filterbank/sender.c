@@ -66,13 +66,13 @@ static void fill_row(gl_fb_row *out, const gl_fb_layout *layout, size_t row,
     const size_t first = row * layout->width;
     if (row < layout->training_rows) {
         for (size_t i = 0; i < layout->width; i++)
-            gl_fb_set(out, i, gl_fb_known(first + i));
+            gl_fb_set(out, i, gl_fb_known(layout->first_known + first + i));
         return;
     }
     size_t cell = gl_fb_cells_before(layout, first), pilot = gl_fb_next_pilot(layout, first);
     for (size_t i = 0; i < layout->width; i++) {
         if (first + i == pilot) {
-            gl_fb_set(out, i, gl_fb_known(pilot));
+            gl_fb_set(out, i, gl_fb_known(layout->first_known + pilot));
             pilot += layout->pilot_period;
         } else {
             gl_fb_set(out, i, cells[cell] * gl_fb_cell_turn(layout, cell));

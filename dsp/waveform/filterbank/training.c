@@ -25,16 +25,17 @@ static void expect_interference(gl_fb_training *q, const gl_fb_carriers *carrier
 void gl_fb_training_prepare(gl_fb_training *q, const gl_fb_layout *layout,
                             const gl_fb_carriers *carriers, gl_fb_tuner *tuner)
 {
-    if (q->rows == layout->training_rows && q->angles == carriers->angles &&
-        gl_fb_runs_equal(&q->runs, &layout->runs))
+    if (q->rows == layout->training_rows && q->first_known == layout->first_known &&
+        q->angles == carriers->angles && gl_fb_runs_equal(&q->runs, &layout->runs))
         return;
     q->runs = layout->runs;
     q->angles = carriers->angles;
+    q->first_known = layout->first_known;
     q->n_slots = q->rows = layout->training_rows;
     memset(q->sent, 0, q->rows * sizeof *q->sent);
     for (size_t row = 0; row < q->rows; row++)
         for (size_t i = 0; i < layout->width; i++)
-            gl_fb_set(&q->sent[row], i, gl_fb_known(row * layout->width + i));
+            gl_fb_set(&q->sent[row], i, gl_fb_known(layout->first_known + row * layout->width + i));
     if (layout->shape->real)
         expect_interference(q, carriers, tuner);
     else

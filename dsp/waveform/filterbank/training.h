@@ -14,7 +14,7 @@ typedef struct {
     /* What all this is for. */
     gl_fb_runs runs;
     gl_fb_angles angles;
-    size_t rows;
+    size_t rows, first_known;
 } gl_fb_training;
 
 /* Works only if the layout's training is not that of the last call. It borrows the tuner's bank. */

@@ -14,6 +14,7 @@ void gl_ofdm_lay_out(gl_ofdm_layout *layout, const gl_mode *mode)
     layout->n_piloted = mode->pilots == GL_PILOTS_STILL ? layout->n_cells : count;
     layout->prefix = gl_prefix_samples(mode->prefix);
     layout->symbol_samples = layout->prefix + GL_BINS;
+    layout->stream = 0;
 }
 
 /* Evenly spaced, with an offset that steps by the golden ratio: in 65536ths, 40503. */
@@ -23,7 +24,8 @@ void gl_ofdm_pilots_of(gl_ofdm_pilots *pilots, const gl_ofdm_layout *layout, siz
     const uint32_t offset = (uint32_t)((uint64_t)(uint16_t)(symbol * 40503) * spacing >> 16);
     static const float values[] = {1, -1};
     const unsigned n_pilots = layout->n_pilots, n_cells = layout->n_cells;
-    uint32_t signs = ((uint32_t)(symbol + 1) * 0x9e3779b1 >> 16) * 0x10001; /* 16 bits, twice */
+    const uint32_t scrambler = layout->stream ? 0x85ebca6b : 0x9e3779b1;
+    uint32_t signs = ((uint32_t)(symbol + 1) * scrambler >> 16) * 0x10001; /* 16 bits, twice */
     for (unsigned i = 0; i < n_pilots; i++, signs >>= 1) {
         pilots->place[i] = (uint8_t)((offset + i * spacing) >> 16);
         pilots->sign[i] = values[signs & 1];
@@ -42,11 +44,12 @@ void gl_ofdm_pilots_of(gl_ofdm_pilots *pilots, const gl_ofdm_layout *layout, siz
 void gl_ofdm_lattice_cover(gl_ofdm_lattice *q, const gl_ofdm_layout *layout, size_t n_symbols)
 {
     if (q->n_pilots != layout->n_pilots || q->n_cells != layout->n_cells ||
-        q->n_piloted != layout->n_piloted)
+        q->n_piloted != layout->n_piloted || q->stream != layout->stream)
         q->n_symbols = 0;
     q->n_pilots = layout->n_pilots;
     q->n_cells = layout->n_cells;
     q->n_piloted = layout->n_piloted;
+    q->stream = layout->stream;
     for (; q->n_symbols < n_symbols; q->n_symbols++)
         gl_ofdm_pilots_of(&q->of_symbol[q->n_symbols], layout, q->n_symbols);
 }

@@ -15,6 +15,7 @@ typedef struct {
     unsigned n_pilots, n_cells; /* in each symbol */
     unsigned n_piloted;         /* the places that pilots visit */
     unsigned prefix, symbol_samples;
+    unsigned stream; /* 0 unless set afterwards */
 } gl_ofdm_layout;
 
 void gl_ofdm_lay_out(gl_ofdm_layout *layout, const gl_mode *mode);
@@ -31,7 +32,7 @@ void gl_ofdm_pilots_of(gl_ofdm_pilots *pilots, const gl_ofdm_layout *layout, siz
 /* The pilots of a body's symbols. A receiver passes over them several times, and the next body
  * seldom has others. All zeros is empty. */
 typedef struct {
-    unsigned n_pilots, n_cells, n_piloted;
+    unsigned n_pilots, n_cells, n_piloted, stream;
     size_t n_symbols;
     gl_ofdm_pilots of_symbol[GL_OFDM_MAX_SYMBOLS];
 } gl_ofdm_lattice;

@@ -49,6 +49,7 @@ static void modulate(void *transmitter, const gl_frame_plan *plan, const float c
     _Alignas(64) float complex bins[GL_BINS] = {0};
     gl_ofdm_layout layout;
     gl_ofdm_lay_out(&layout, &plan->format.mode);
+    layout.stream = plan->stream;
     for (size_t symbol = 0; symbol < plan->cells.total / layout.n_cells; symbol++) {
         const float complex *row = cells + symbol * layout.n_cells;
         gl_spans_scatter(&layout.bins.spans, bins, row);

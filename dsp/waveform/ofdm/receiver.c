@@ -519,6 +519,7 @@ void gl_ofdm_demodulate(void *receiver, const gl_body *body, gl_body_report *rep
     ofdm_receiver *q = receiver;
     const gl_echo_span echoes = {0, (int)body->estimate->last_delay};
     gl_ofdm_lay_out(&q->layout, &body->plan->format.mode);
+    q->layout.stream = body->plan->stream;
     q->n_symbols = body->plan->cells.total / q->layout.n_cells;
     gl_ofdm_lattice_cover(&q->lattice, &q->layout, q->n_symbols);
     q->bursts = body->plan->format.parts ? GL_BURSTS_EXPECTED : GL_BURSTS_POSSIBLE;

@@ -332,7 +332,7 @@ TEST(a_ruined_body_gives_finite_figures_and_spares_the_next_frame)
         const gl_frame_format format =
             format_of(waveform, GL_QAM16, GL_RATE_1_2, sizeof payload, GL_MAP_ALL);
         const size_t n = gl_transmit(transmitter, &format, NULL, payload, samples, NULL);
-        gl_frame_plan plan = {format, gl_cells_needed(&format), 0};
+        gl_frame_plan plan = {.format = format, .cells = gl_cells_needed(&format)};
         gl_waveform_ops_of(waveform)->plan(&plan, NULL);
         for (size_t k = i % 2 ? n - plan.body_samples : n / 3; k < n; k++)
             samples[k] = scales[i / 2] * gl_random_gaussian(&random);
