@@ -93,12 +93,14 @@ static int prepare(sweep_job *job)
         return gl_fail(&call->err, -EINVAL, "only --merge takes files");
     if (job->chosen->sensitivity && (is_parallel(call) || gl_call_given(call, "first-frame")))
         return gl_fail(&call->err, -EINVAL, "--sensitivity is one search, which cannot be split");
+    if (gl_config_of(call)->radio.rx_chains < gl_config_file_streams(gl_config_of(call)))
+        return gl_fail(&call->err, -EINVAL, "phy.streams 2 needs radio.rx_chains 2");
     *params = gl_trial_defaults();
     params->seed = job->chosen->seed;
     params->receiver.options = gl_config_of(call)->link.rx;
     params->format.payload_bytes = job->chosen->frame_bytes;
     params->format.priority_bytes = job->chosen->priority_bytes;
-    if (gl_config_mode(gl_config_of(call), &params->format.mode, &call->err) < 0 ||
+    if (gl_config_antenna_mode(gl_config_of(call), &params->format.mode, &call->err) < 0 ||
         gl_signal_measure(&job->signal, &params->format, &call->err) < 0 || choose_snrs(job) < 0 ||
         !(job->air = gl_sweep_air_read(call, &job->signal)))
         return -EINVAL;
@@ -107,7 +109,7 @@ static int prepare(sweep_job *job)
 
 static gl_trial *create_trial(sweep_job *job, double snr_db)
 {
-    if (gl_sweep_air_channel(job->call, job->air, snr_db, &job->params.channel) < 0)
+    if (gl_sweep_air_channel(job->call, job->air, snr_db, &job->params) < 0)
         return NULL;
     return gl_trial_create(&job->params, &job->call->err);
 }
@@ -277,7 +279,8 @@ const gl_command gl_sweep_command = {
     .summary = "Measure the error rate against SNR, or the sensitivity",
     .description = "Sends frames through a simulated channel to a receiver that finds them "
                    "unaided, and prints the losses at each SNR as CSV. The phy and spectrum "
-                   "settings choose the mode. No radio is used.\n"
+                   "settings choose the mode, and radio.rx_chains and radio.tx_chains the "
+                   "antennas. No radio is used.\n"
                    "SNR is the signal's power over the noise in its 99% bandwidth. A frame's fate "
                    "depends only on the seed and its number, so runs can be split and merged.",
     GL_OPTIONS(options, gl_sweep_options),

@@ -64,7 +64,7 @@ bool gl_sweep_air_follows_noise(const gl_air_scenario *air)
 }
 
 int gl_sweep_air_channel(gl_call *call, gl_air_scenario *air, double snr_db,
-                         gl_channel_params *channel)
+                         gl_trial_params *params)
 {
     const gl_sweep_options *chosen = call->options;
     const gl_air_direction direction = {
@@ -73,9 +73,14 @@ int gl_sweep_air_channel(gl_call *call, gl_air_scenario *air, double snr_db,
         .frequency_hz = gl_config_of(call)->radio.rx_frequency_hz,
     };
     gl_air_scenario_set_snr(air, snr_db);
-    if (gl_air_scenario_channel(air, &direction, channel, &call->err) < 0)
+    if (gl_air_scenario_channel(air, &direction, &params->channel, &call->err) < 0)
         return -EINVAL;
     if (gl_call_given(call, "clock-ppm"))
-        channel->clock_error_ppm = chosen->clock_ppm;
+        params->channel.clock_error_ppm = chosen->clock_ppm;
+    const double correlation = air->towards[GL_END_B].antenna_correlation;
+    params->antennas = (gl_antenna_params){.n_rx = gl_config_of(call)->radio.rx_chains,
+                                           .n_tx = gl_config_of(call)->radio.tx_chains,
+                                           .correlation = isnan(correlation) ? 0 : correlation,
+                                           .interferers_fade = !isnan(correlation)};
     return 0;
 }

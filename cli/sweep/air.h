@@ -11,6 +11,6 @@ gl_air_scenario *gl_sweep_air_read(gl_call *call, const gl_signal_measures *sign
 /* Whether some interferer's level is given over the noise. */
 bool gl_sweep_air_follows_noise(const gl_air_scenario *air);
 
-/* The SNR matters only to such interferers. */
+/* Sets the channel and the antennas. The SNR matters only to such interferers. */
 int gl_sweep_air_channel(gl_call *call, gl_air_scenario *air, double snr_db,
-                         gl_channel_params *channel);
+                         gl_trial_params *params);

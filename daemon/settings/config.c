@@ -183,6 +183,11 @@ bool gl_config_given(const gl_config *config, const char *key)
     return row && config->origin.line[row - rows];
 }
 
+unsigned gl_config_file_streams(const gl_config *config)
+{
+    return config->link.auto_streams ? 1 : config->link.streams;
+}
+
 int gl_config_mode(const gl_config *config, gl_mode *mode, gl_error *err)
 {
     *mode = config->link.mode;
@@ -191,4 +196,15 @@ int gl_config_mode(const gl_config *config, gl_mode *mode, gl_error *err)
     return gl_fail(err, -EINVAL,
                    "spectrum.avoid_hz and spectrum.mask leave too little room for phy.waveform %s",
                    gl_waveform_names[mode->waveform]);
+}
+
+int gl_config_antenna_mode(const gl_config *config, gl_mode *mode, gl_error *err)
+{
+    if (gl_config_file_streams(config) > config->radio.tx_chains)
+        return gl_fail(err, -EINVAL, "phy.streams 2 needs radio.tx_chains 2");
+    if (gl_config_mode(config, mode, err) < 0)
+        return -EINVAL;
+    mode->streams = gl_config_file_streams(config) > 1 ? GL_TWO_STREAMS : GL_ONE_STREAM;
+    mode->precoder = config->radio.tx_chains > 1 ? GL_PRECODER_DELAY : GL_PRECODER_FIRST;
+    return 0;
 }

@@ -103,3 +103,7 @@ int gl_config_blame(const gl_config *config, gl_error *err);
 
 /* A mode to send with when there is no link to choose one, fitted to the limits. */
 int gl_config_mode(const gl_config *config, gl_mode *mode, gl_error *err);
+
+/* The same from radio.tx_chains antennas, with no feedback from a peer to choose by. */
+int gl_config_antenna_mode(const gl_config *config, gl_mode *mode, gl_error *err);
+unsigned gl_config_file_streams(const gl_config *config);

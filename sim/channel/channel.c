@@ -129,6 +129,11 @@ void gl_channel_set_noise_power(gl_channel *q, double noise_power)
     q->p.noise_power = noise_power;
 }
 
+void gl_channel_set_carrier_phase(gl_channel *q, double turns)
+{
+    q->p.carrier_phase_turns = turns;
+}
+
 void gl_channel_set_oscillators(gl_channel *q, double carrier_offset, double clock_error_ppm)
 {
     q->p.carrier_offset = carrier_offset;

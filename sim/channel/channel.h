@@ -81,6 +81,9 @@ size_t gl_channel_input_needed(const gl_channel *q, size_t n_out);
 
 void gl_channel_set_noise_power(gl_channel *q, double noise_power);
 
+/* The carrier's phase at time 0, from the next seek or reset on. */
+void gl_channel_set_carrier_phase(gl_channel *q, double turns);
+
 /* For ends that are tuned or replaced. The clock error must be within GL_MAX_CLOCK_ERROR_PPM, and
  * what is in the filters is lost if it changes. */
 void gl_channel_set_oscillators(gl_channel *q, double carrier_offset, double clock_error_ppm);

@@ -43,8 +43,12 @@ int gl_signal_measure(gl_signal_measures *measures, const gl_frame_format *forma
     const size_t size =
         format->mode.waveform == GL_UNDERLAY ? UNDERLAY_RESOLUTION : DATA_RESOLUTION;
     const size_t n_samples = gl_round_up(SEGMENTS * size / 2, frame_samples);
-    float complex *samples = GL_NEW(float complex, n_samples);
-    gl_transmitter *transmitter = gl_transmitter_create(err);
+    /* A precoder changes neither the power nor the bandwidth. */
+    gl_frame_format plain = *format;
+    plain.mode.precoder = GL_PRECODER_FIRST;
+    const unsigned n_antennas = format->mode.streams == GL_ONE_STREAM ? 1 : 2;
+    float complex *samples = GL_NEW(float complex, n_antennas *n_samples);
+    gl_transmitter *transmitter = gl_transmitter_create_antennas(n_antennas, err);
     gl_welch *spectrum = gl_welch_create(size, size / 2, hann, err);
     *measures = (gl_signal_measures){.frame_samples = frame_samples, .bandwidth = -1};
     if (samples && transmitter && spectrum) {
@@ -52,13 +56,15 @@ int gl_signal_measure(gl_signal_measures *measures, const gl_frame_format *forma
         uint8_t bytes[GL_MAX_PRIORITY_BYTES + GL_MAX_PAYLOAD_BYTES];
         for (size_t at = 0; at < n_samples; at += frame_samples) {
             gl_random_bytes(&random, bytes, format->priority_bytes + format->payload_bytes);
-            gl_transmit(transmitter, format, bytes, bytes + format->priority_bytes, samples + at,
-                        err);
+            float complex *const out[] = {samples + at,
+                                          samples + (n_antennas - 1) * n_samples + at};
+            gl_transmit_antennas(transmitter, &plain, bytes, bytes + format->priority_bytes, out,
+                                 err);
         }
-        for (size_t n = 0; n < n_samples; n++)
+        for (size_t n = 0; n < n_antennas * n_samples; n++)
             measures->power += gl_power(samples[n]);
         measures->power /= (double)n_samples;
-        gl_welch_write(spectrum, samples, n_samples);
+        gl_welch_write(spectrum, samples, n_antennas * n_samples);
         measures->bandwidth = occupied_bandwidth(gl_welch_power(spectrum), size);
         measures->efficiency = 8.0 * format->payload_bytes / (frame_samples * measures->bandwidth);
     }

@@ -1,5 +1,6 @@
 #include "sim/measure/trial.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "base/maths.h"
@@ -8,7 +9,7 @@
 #include "dsp/transmitter.h"
 
 enum {
-    CHUNK = 4096,
+    CHUNK = GL_MATRIX_MAX_INPUT,
     LEAD = 512,                /* of noise before a frame, and up to as much again at random */
     INTERFERER_LEAD = 3072,    /* more, for interferers to fade in */
     UNDERLAY_LEAD = 64 * LEAD, /* so that it may start anywhere in a segment of the search */
@@ -19,9 +20,9 @@ struct gl_trial {
     gl_trial_params params;
     gl_signal_measures measures;
     gl_transmitter *transmitter;
-    gl_channel *channel;
+    gl_matrix_channel *channel;
     gl_receiver *receiver;
-    float complex *frame, *received;
+    float complex *frame[GL_MAX_ANTENNAS], *received[GL_MAX_ANTENNAS];
     uint8_t priority[GL_MAX_PRIORITY_BYTES], payload[GL_MAX_PAYLOAD_BYTES];
     gl_trial_result result;
     bool seen, got_priority, got_payload;
@@ -65,12 +66,17 @@ static bool create_parts(gl_trial *q, gl_error *err)
 {
     if (gl_signal_measure(&q->measures, &q->params.format, err) < 0)
         return false;
-    q->frame = GL_NEW(float complex, q->measures.frame_samples);
-    q->received = GL_NEW(float complex, gl_channel_max_output(CHUNK));
-    if (!q->frame || !q->received)
-        return gl_no_memory(err, "a trial's samples");
-    return (q->transmitter = gl_transmitter_create(err)) &&
-           (q->channel = gl_channel_create(&q->params.channel, err)) &&
+    const gl_antenna_params *antennas = &q->params.antennas;
+    if (q->params.format.mode.streams == GL_TWO_STREAMS && antennas->n_tx < 2) {
+        gl_fail(err, -EINVAL, "two streams need two sending antennas");
+        return false;
+    }
+    for (size_t i = 0; i < GL_MAX_ANTENNAS; i++)
+        if (!(q->frame[i] = GL_NEW(float complex, q->measures.frame_samples)) ||
+            !(q->received[i] = GL_NEW(float complex, gl_channel_max_output(CHUNK))))
+            return gl_no_memory(err, "a trial's samples");
+    return (q->channel = gl_matrix_channel_create(&q->params.channel, antennas, err)) &&
+           (q->transmitter = gl_transmitter_create_antennas(GL_MAX(antennas->n_tx, 1u), err)) &&
            (q->receiver = gl_receiver_create(&q->params.receiver, judge_frame, q, err));
 }
 
@@ -82,6 +88,7 @@ gl_trial *gl_trial_create(const gl_trial_params *params, gl_error *err)
     q->params = *params;
     q->params.receiver.underlay = params->format.mode.waveform == GL_UNDERLAY;
     q->params.receiver.data = !q->params.receiver.underlay;
+    q->params.receiver.n_antennas = params->antennas.n_rx;
     if (create_parts(q, err))
         return q;
     gl_trial_destroy(q);
@@ -93,10 +100,12 @@ void gl_trial_destroy(gl_trial *q)
     if (!q)
         return;
     gl_receiver_destroy(q->receiver);
-    gl_channel_destroy(q->channel);
+    gl_matrix_channel_destroy(q->channel);
     gl_transmitter_destroy(q->transmitter);
-    gl_free(q->received);
-    gl_free(q->frame);
+    for (size_t i = 0; i < GL_MAX_ANTENNAS; i++) {
+        gl_free(q->received[i]);
+        gl_free(q->frame[i]);
+    }
     gl_free(q);
 }
 
@@ -105,26 +114,27 @@ const gl_signal_measures *gl_trial_signal(const gl_trial *q)
     return &q->measures;
 }
 
-/* NULL is silence. */
-static void air(gl_trial *q, const float complex *samples, size_t n_samples)
+static void air(gl_trial *q, bool sending, size_t n_samples)
 {
     for (size_t at = 0; at < n_samples; at += CHUNK) {
-        const size_t n = gl_channel_process(q->channel, q->received, samples ? samples + at : NULL,
-                                            GL_MIN(n_samples - at, (size_t)CHUNK));
-        gl_receive(q->receiver, q->received, n);
+        const float complex *sent[GL_MAX_ANTENNAS];
+        for (size_t i = 0; sending && i < GL_MAX_ANTENNAS; i++)
+            sent[i] = q->frame[i] + at;
+        const size_t n = gl_matrix_channel_process(q->channel, q->received, sending ? sent : NULL,
+                                                   GL_MIN(n_samples - at, (size_t)CHUNK));
+        gl_receive_antennas(q->receiver, (const float complex *const *)q->received, n);
     }
 }
 
 static void send_frame(gl_trial *q, double noise_power, gl_random *random)
 {
     const uint32_t lead = q->params.format.mode.waveform == GL_UNDERLAY ? UNDERLAY_LEAD : LEAD;
-    gl_channel_reset(q->channel, gl_random_next(random));
-    gl_channel_set_noise_power(q->channel, noise_power);
-    air(q, NULL,
+    gl_matrix_channel_reset(q->channel, gl_random_next(random), noise_power);
+    air(q, false,
         (q->params.channel.n_interferers ? INTERFERER_LEAD : 0) + lead +
             gl_random_below(random, lead));
-    air(q, q->frame, q->measures.frame_samples);
-    air(q, NULL, TRAIL);
+    air(q, true, q->measures.frame_samples);
+    air(q, false, TRAIL);
     gl_receiver_gap(q->receiver, 0);
 }
 
@@ -134,7 +144,7 @@ static void run_frame(gl_trial *q, double noise_power, uint64_t number)
     gl_random random = gl_random_seeded(gl_random_derive(q->params.seed, number));
     gl_random_bytes(&random, q->priority, format->priority_bytes);
     gl_random_bytes(&random, q->payload, format->payload_bytes);
-    gl_transmit(q->transmitter, format, q->priority, q->payload, q->frame, NULL);
+    gl_transmit_antennas(q->transmitter, format, q->priority, q->payload, q->frame, NULL);
 
     q->seen = q->got_priority = q->got_payload = false;
     for (unsigned i = 0; i <= q->params.repeats && !q->got_payload; i++)

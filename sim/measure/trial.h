@@ -5,11 +5,11 @@
 #pragma once
 
 #include "dsp/receiver.h"
-#include "sim/channel/channel.h"
+#include "sim/channel/matrix.h"
 
 /* Of frames sent back to back. */
 typedef struct {
-    double power;
+    double power;      /* of all antennas together */
     double bandwidth;  /* the narrowest set of frequencies with 99% of it, over the sample rate */
     double efficiency; /* payload bits / (time on air * bandwidth) */
     size_t frame_samples;
@@ -22,7 +22,8 @@ typedef struct {
     /* The trial sets the seed and the noise. Interferers' powers are absolute: our own signal's
      * density is measures.power / measures.bandwidth. */
     gl_channel_params channel;
-    gl_receiver_params receiver; /* the trial turns on the search that the waveform needs */
+    gl_antenna_params antennas;  /* the mode's streams and precoder say how two send */
+    gl_receiver_params receiver; /* the trial sets the antennas, and the waveform's search */
     unsigned repeats; /* a payload that fails is sent again up to this often, in fresh noise */
     uint64_t seed;
 } gl_trial_params;
