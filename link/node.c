@@ -37,7 +37,8 @@ struct gl_node {
     gl_sensor *sensor;
     gl_comb_finder *combs;
     gl_lookout *lookout;
-    float complex *burst;
+    size_t n_rx_antennas, n_tx_antennas;
+    float complex *burst[GL_MAX_ANTENNAS];
     gl_radio_capabilities radio;
     gl_tuning tuning;
     bool tuning_waits, hears_itself;
@@ -126,6 +127,14 @@ static void take_frame(void *context, const gl_frame *received)
     }
 }
 
+static bool make_bursts(gl_node *q, gl_error *err)
+{
+    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++)
+        if (!(q->burst[antenna] = GL_NEW(float complex, GL_MAX_FRAME_SAMPLES + GL_QUIET_SAMPLES)))
+            return gl_no_memory(err, "the node");
+    return true;
+}
+
 gl_node *gl_node_create(const gl_node_params *params, gl_error *err)
 {
     gl_node *q = GL_NEW(gl_node, 1);
@@ -136,18 +145,19 @@ gl_node *gl_node_create(const gl_node_params *params, gl_error *err)
     q->hears_itself = params->config.shared_frequency && params->radio.full_duplex &&
                       params->config.duplex != GL_DUPLEX_FREQUENCY;
     q->listening = gl_receiver_defaults();
+    q->listening.n_antennas = q->n_rx_antennas = GL_MAX(q->radio.rx_chains, 1U);
+    q->n_tx_antennas = GL_MAX(q->radio.tx_chains, 1U);
     q->listening.options = params->config.rx;
     q->listening.harq_buffers = GL_HARQ_BUFFERS;
     gl_sensor_params sensing = gl_sensor_defaults(params->radio.sample_rate_hz);
     sensing.delay_samples = SENSOR_DELAY_SAMPLES;
 
-    q->burst = GL_NEW(float complex, GL_MAX_FRAME_SAMPLES + GL_QUIET_SAMPLES);
-    if (!q->burst)
-        gl_no_memory(err, "the node");
-    q->engine = q->burst ? gl_engine_create(params, err) : NULL;
+    q->engine = make_bursts(q, err) ? gl_engine_create(params, err) : NULL;
     q->listening.identity = q->engine ? gl_engine_listening(q->engine, 0).identity : 0;
-    q->transmitter = q->engine ? gl_transmitter_create(err) : NULL;
-    q->notices = q->transmitter ? gl_notice_mixer_create(q->engine, q->transmitter, err) : NULL;
+    q->transmitter = q->engine ? gl_transmitter_create_antennas(q->n_tx_antennas, err) : NULL;
+    q->notices = q->transmitter
+                     ? gl_notice_mixer_create(q->engine, q->transmitter, q->n_tx_antennas, err)
+                     : NULL;
     q->receiver = q->notices ? gl_receiver_create(&q->listening, take_frame, q, err) : NULL;
     q->sensor = q->receiver ? gl_sensor_create(&sensing, err) : NULL;
     q->combs = q->sensor ? gl_comb_finder_create(err) : NULL;
@@ -170,7 +180,8 @@ void gl_node_destroy(gl_node *q)
     gl_notice_mixer_destroy(q->notices);
     gl_transmitter_destroy(q->transmitter);
     gl_engine_destroy(q->engine);
-    gl_free(q->burst);
+    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
+        gl_free(q->burst[antenna]);
     gl_free(q);
 }
 
@@ -253,8 +264,12 @@ static void report_to_engine(gl_node *q)
     }
 }
 
-static void listen_to(gl_node *q, const float complex *samples, size_t n_samples, uint64_t time)
+static void listen_to(gl_node *q, const gl_block *block, size_t at, size_t n_samples)
 {
+    const uint64_t time = block->time + at;
+    const float complex *samples[GL_MAX_ANTENNAS] = {block->samples[0] + at};
+    for (size_t antenna = 1; antenna < q->n_rx_antennas; antenna++)
+        samples[antenna] = block->samples[antenna] + at;
     if (!q->started) {
         q->origin = q->time = time;
         q->afc = gl_afc_make(q->radio.sample_rate_hz, q->radio.steering_hz, time);
@@ -265,12 +280,12 @@ static void listen_to(gl_node *q, const float complex *samples, size_t n_samples
     q->origin -= q->time - GL_MIN(q->time, time);
     q->time = time;
     prepare_to_listen(q, n_samples);
-    gl_receive(q->receiver, samples, n_samples);
+    gl_receive_antennas(q->receiver, samples, n_samples);
     if (time >= q->settled_at)
-        gl_sensor_feed(q->sensor, samples, n_samples, time);
+        gl_sensor_feed(q->sensor, samples[0], n_samples, time);
     gl_comb comb;
     const bool lost = !q->marked && !q->listening.options.hurry; /* and with time to look why */
-    if (lost && gl_comb_find(q->combs, samples, n_samples, &comb))
+    if (lost && gl_comb_find(q->combs, samples[0], n_samples, &comb))
         gl_engine_overhear_comb(q->engine, &comb, q->offset_hz, time);
     q->time += n_samples;
     report_to_engine(q);
@@ -321,7 +336,7 @@ void gl_node_receive(gl_node *q, const gl_block *block, uint64_t backlog)
     for (size_t at = n_kept_back, n; at < block->n_samples; at += n) {
         n = GL_MIN(block->n_samples - at, (size_t)STEP_SAMPLES);
         if (!is_own(q, block->time + at, &n))
-            listen_to(q, block->samples[0] + at, n, block->time + at);
+            listen_to(q, block, at, n);
     }
 }
 
@@ -349,13 +364,16 @@ static void note_own_turn(gl_node *q, const gl_outgoing *out)
 
 /* Puts copies of the frame before it, reversed and conjugated: they have its spectrum, and no
  * receiver reads them. From then on they count as part of it. */
-static void reserve(float complex *burst, gl_outgoing *out)
+static void reserve(gl_node *q, gl_outgoing *out)
 {
     const size_t n = out->n_samples, room = GL_MAX_FRAME_SAMPLES - n;
     const size_t n_reserved = GL_MIN(out->n_reserved, room) / n * n;
-    memmove(burst + n_reserved, burst, n * sizeof *burst);
-    for (size_t i = 0; i < n_reserved; i++)
-        burst[i] = conjf(burst[n_reserved + n - 1 - i % n]);
+    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++) {
+        float complex *burst = q->burst[antenna];
+        memmove(burst + n_reserved, burst, n * sizeof *burst);
+        for (size_t i = 0; i < n_reserved; i++)
+            burst[i] = conjf(burst[n_reserved + n - 1 - i % n]);
+    }
     out->start -= n_reserved;
     out->n_samples += n_reserved;
 }
@@ -365,19 +383,20 @@ bool gl_node_transmit(gl_node *q, uint64_t now, uint64_t queued, gl_burst *burst
     const gl_link_clock clock = {now, now - GL_MIN(now, q->backlog), queued};
     gl_outgoing out;
     const bool framed = gl_engine_transmit(q->engine, &clock, &out);
-    if (framed
-            ? !gl_transmit(q->transmitter, &out.format, out.priority, out.payload, q->burst, NULL)
-            : !gl_engine_filler(q->engine, &clock, &out))
+    if (framed ? !gl_transmit_antennas(q->transmitter, &out.format, out.priority, out.payload,
+                                       q->burst, NULL)
+               : !gl_engine_filler(q->engine, &clock, &out))
         return false;
     if (out.n_reserved)
-        reserve(q->burst, &out);
+        reserve(q, &out);
     const bool continues = gl_notice_mixer_is_busy(q->notices);
     const float underlay_share = gl_notice_mixer_add(q->notices, &out, q->burst);
-    memset(q->burst + out.n_samples, 0, out.n_quiet * sizeof *q->burst);
+    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++)
+        memset(q->burst[antenna] + out.n_samples, 0, out.n_quiet * sizeof *q->burst[0]);
     if (q->hears_itself)
         note_own_turn(q, &out);
-    *burst = (gl_burst){{q->burst},
-                        1,
+    *burst = (gl_burst){{q->burst[0], q->burst[1]},
+                        q->n_tx_antennas,
                         out.n_samples + out.n_quiet,
                         out.timed ? out.start : GL_AT_ONCE,
                         out.more || gl_notice_mixer_is_busy(q->notices),

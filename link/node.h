@@ -30,8 +30,8 @@ void gl_node_configure(gl_node *q, const gl_link_config *config);
 /* Asks for a new tuning, which gl_node_command then passes on. */
 void gl_node_tune(gl_node *q, const gl_tuning *tuning);
 
-/* `backlog` samples wait behind the block. At a new frequency, what was sensed is forgotten. Only
- * the first antenna is listened to. */
+/* `backlog` samples wait behind the block. At a new frequency, what was sensed is forgotten. The
+ * block has the radio's rx_chains antennas, and a burst its tx_chains. */
 void gl_node_receive(gl_node *q, const gl_block *block, uint64_t backlog);
 
 /* Call it every 50 ms or so. It only serves to explain a link that is down. */

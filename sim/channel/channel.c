@@ -173,10 +173,11 @@ static double power_gain(const gl_channel_params *p, uint64_t at, uint64_t *unti
     return gain;
 }
 
-void gl_channel_response(const gl_channel *q, uint64_t at, gl_grid grid, float *gain)
+void gl_channel_response(const gl_channel *q, uint64_t at, gl_grid grid, float complex *gain)
 {
     uint64_t until;
-    const float flat = (float)power_gain(&q->p, at, &until);
+    const float complex flat =
+        (float)sqrt(power_gain(&q->p, at, &until)) * gl_phasor(q->p.carrier_phase_turns);
     gl_multipath_response(q->multipath, at, grid, gain);
     for (size_t k = 0; k < grid.n; k++)
         gain[k] *= flat;

@@ -91,8 +91,8 @@ void gl_channel_set_oscillators(gl_channel *q, double carrier_offset, double clo
 /* Makes `at` the time of the next sample out. What is in the filters is lost. */
 void gl_channel_seek(gl_channel *q, uint64_t at);
 
-/* The signal's power gain at each frequency of a grid, at any time. */
-void gl_channel_response(const gl_channel *q, uint64_t at, gl_grid grid, float *gain);
+/* The signal's gain at each frequency of a grid, at any time, less what the oscillators add. */
+void gl_channel_response(const gl_channel *q, uint64_t at, gl_grid grid, float complex *gain);
 
 /* What a channel with this seed draws its interferers from. */
 uint64_t gl_channel_interference_seed(uint64_t seed);

@@ -220,7 +220,7 @@ static float complex path_gain(const gl_multipath *q, size_t index, uint64_t at)
     return way->echo.gain * (sqrtf(1 - fading_share) + sqrtf(fading_share / RAYS) * scattered);
 }
 
-void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, float *gain)
+void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, float complex *gain)
 {
     float complex sum[GL_MAX_GRID_POINTS] = {0};
     for (size_t i = 0; i < q->n_paths; i++) {
@@ -233,7 +233,7 @@ void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, flo
     const float depth = (float)(1 - sqrt(gl_from_db(-q->p.edge_loss_db)));
     for (size_t k = 0; k < grid.n; k++) {
         const float bump = depth > 0 ? powf(sinf((float)(GL_PI * gl_grid_at(grid, k))), 8) : 0;
-        gain[k] = gl_power(sum[k] * (1 - depth * bump));
+        gain[k] = sum[k] * (1 - depth * bump);
     }
 }
 

@@ -49,5 +49,5 @@ void gl_multipath_seek(gl_multipath *q, uint64_t at);
 /* Takes at most GL_CHANNEL_CHUNK samples and lends as many until the next call. NULL is silence. */
 const float complex *gl_multipath_process(gl_multipath *q, const float complex *in, size_t n);
 
-/* The power gain at each frequency of a grid, at a time. */
-void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, float *gain);
+/* The gain at each frequency of a grid, at a time. */
+void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, float complex *gain);

@@ -42,8 +42,10 @@ static double our_power(void *context, double time_s, double low_hz, double high
             high_hz <= s->frequency_hz - s->rate_hz / 2 || !(s->rate_hz > 0))
             continue;
         const int64_t tick = (int64_t)(time_s * s->rate_hz) - BINS;
+        const gl_end end = (s - q->senders) % GL_ENDS;
         for (size_t antenna = 0; antenna < s->n_antennas; antenna++)
-            if (s->read(s->context, antenna, tick, q->meter->samples, BINS))
+            if (!gl_air_scenario_is_dead(q->air, end, true, antenna, time_s) &&
+                s->read(s->context, antenna, tick, q->meter->samples, BINS))
                 power += power_between(q->meter, (low_hz - s->frequency_hz) / s->rate_hz,
                                        (high_hz - s->frequency_hz) / s->rate_hz);
     }

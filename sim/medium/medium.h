@@ -27,7 +27,7 @@ typedef struct {
     struct gl_power_meter *meter;
 } gl_medium;
 
-/* The scenario and the senders must outlive it. */
+/* The scenario and the senders must outlive it. The senders are ends a, b, a, b... */
 gl_medium *gl_medium_create(const gl_air_scenario *air, uint64_t seed, const gl_sender *senders,
                             size_t n_senders, gl_error *err);
 void gl_medium_destroy(gl_medium *q); /* accepts NULL */

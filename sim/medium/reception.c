@@ -4,6 +4,8 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/random.h"
+#include "sim/channel/sources.h"
 
 #define INAUDIBLE_DB (-25.0) /* over the noise, to which it would add 0.01 dB */
 #define CENTRED 0.05         /* a sender this near our centre has nothing to lose to the filter */
@@ -34,6 +36,7 @@ void gl_reception_tune(gl_reception *q, double frequency_hz)
     if (frequency_hz == q->frequency_hz)
         return;
     q->frequency_hz = frequency_hz;
+    q->chains.seed = gl_random_derive(q->chains.seed, 0);
     for (size_t i = 0; i < q->n_interferers; i++)
         gl_interference_tune(q->interferers[i].interference, frequency_hz / q->p.rate_hz);
 }
@@ -43,9 +46,27 @@ double gl_reception_usual_power(const gl_reception *q)
     return q->usual_power;
 }
 
-float complex gl_reception_own_dc(const gl_reception *q)
+float complex gl_reception_own_dc(const gl_reception *q, size_t antenna)
 {
-    return q->own_dc;
+    return q->own_dc[antenna];
+}
+
+float complex gl_reception_chain_gain(const gl_reception *q, const gl_chains *chains,
+                                      size_t antenna, int64_t tick)
+{
+    const double time_s = (double)tick / gl_reception_true_rate_hz(q);
+    if (gl_air_scenario_is_dead(q->medium->air, chains->end, chains->sending, antenna, time_s))
+        return 0;
+    return antenna ? gl_phasor((double)chains->seed * 0x1p-64) : 1;
+}
+
+static void pass_chain(const gl_reception *q, const gl_chains *chains, size_t antenna, int64_t tick,
+                       float complex *x, size_t n)
+{
+    const float complex gain = gl_reception_chain_gain(q, chains, antenna, tick);
+    if (gain != 1)
+        q->kernels->mix(x, x, n,
+                        gl_carrier_from(gl_fixed_turns(cargf(gain) / (2 * GL_PI)), 0, cabsf(gain)));
 }
 
 /* The rejection grows by 20 dB a decade beyond an offset of one sample rate. */
@@ -67,18 +88,12 @@ static void seek(const gl_reception *q, gl_paths *paths, int64_t tick)
     paths->next = tick;
 }
 
-/* With a correlation r, the second antenna gets r of what comes by the first one's paths, and
- * sqrt(1 - r^2) of what comes by its own. */
-static float correlation_of(const gl_reception *q)
-{
-    return isnan(q->site.antenna_correlation) ? 0 : (float)q->site.antenna_correlation;
-}
-
-/* Adds what is in q->sent, or silence, as it arrives. */
+/* Adds what is in q->sent, or silence, as it arrives. With a correlation r, the second antenna gets
+ * r of what comes by the first one's paths, and sqrt(1 - r^2) of what comes by its own. */
 static void propagate(gl_reception *q, gl_paths *paths, bool sending, float complex *const out[],
                       size_t n)
 {
-    const float shared = correlation_of(q), own = sqrtf(1 - shared * shared);
+    const float shared = gl_reception_correlation(q), own = sqrtf(1 - shared * shared);
     for (size_t to = 0; to < q->p.n_antennas; to++) {
         for (size_t from = 0; from < paths->n_from; from++) {
             gl_channel_pull(paths->to_from[to][from], q->arrived, n,
@@ -141,6 +156,9 @@ static void add_sender(gl_reception *q, gl_heard_sender *s, int64_t tick,
     const bool same_rate = 1e6 * fabs(ratio - 1) <= GL_MAX_CLOCK_ERROR_PPM;
     const double offset =
         s->extra_offset + (same_rate ? gl_reception_offset(q, s->sender->frequency_hz) : 0);
+    if (s->sender->frequency_hz != s->frequency_hz)
+        s->chains.seed = gl_random_derive(s->chains.seed, 0);
+    s->frequency_hz = s->sender->frequency_hz;
     if (!s->paths.n_from || !(ratio > 0) ||
         (fabs(offset) >= 1 && !gl_reception_audible(q, s->power * gl_reception_leak(q, offset))))
         return;
@@ -154,8 +172,10 @@ static void add_sender(gl_reception *q, gl_heard_sender *s, int64_t tick,
         else if (s->paths.n_from > 1)
             memset(q->sent[antenna], 0, n_in * sizeof q->sent[0][0]);
     }
+    for (size_t antenna = 0; sending && antenna < s->paths.n_from; antenna++)
+        pass_chain(q, &s->chains, antenna, tick, q->sent[antenna], n_in);
     if (sending && s->paths.n_from > 1)
-        q->kernels->add_scaled(q->sent[0], q->sent[1], n_in, correlation_of(q));
+        q->kernels->add_scaled(q->sent[0], q->sent[1], n_in, gl_reception_correlation(q));
     propagate(q, &s->paths, sending, out, n);
     s->theirs += (int64_t)n_in;
 }
@@ -194,6 +214,7 @@ static void listen_to_piece(gl_reception *q, int64_t tick, float complex *const 
         end_other(q, &s->paths, tick, out, n);
     }
     for (size_t antenna = 0; antenna < q->p.n_antennas; antenna++) {
+        pass_chain(q, &q->chains, antenna, tick, out[antenna], n);
         if (tick != q->next)
             gl_channel_seek(q->receivers[antenna], (uint64_t)tick);
         gl_channel_process(q->receivers[antenna], out[antenna], out[antenna], n);

@@ -4,7 +4,8 @@
  *   interferers and neighbours, as far as the filter passes --+-> + noise -> IQ imbalance -> + DC
  *
  * The peer arrives with a power of 1 at the scenario's highest SNR. What the filter leaves 25 dB
- * under the noise costs nothing. */
+ * under the noise costs nothing. Each antenna has its own noise, IQ imbalance and DC, and the phase
+ * between a radio's two is drawn anew, each way, whenever it is tuned. */
 #pragma once
 
 #include "sim/medium/medium.h"
@@ -39,13 +40,13 @@ void gl_reception_listen(gl_reception *q, int64_t tick, float complex *const out
 double gl_reception_usual_power(const gl_reception *q);
 
 /* The DC line that comes from the profile, which a radio may be able to remove. */
-float complex gl_reception_own_dc(const gl_reception *q);
+float complex gl_reception_own_dc(const gl_reception *q, size_t antenna);
 
-/* The signal's band at the first antenna, with the peer at its full level and tuned to us. Tones,
+/* The signal's band, with the peer at its full level and tuned to us. Tones,
  * other links and the radios' flaws are left out, and a recording counts as flat. */
 typedef struct {
-    double limit_bps; /* Shannon's: the integral of log2(1 + S(f) / (N + I(f))) */
-    double sinr;      /* the integral of S(f) over that of N + I(f) */
+    double limit_bps; /* Shannon's, for these antennas and a flat spectrum */
+    double sinr;      /* the integral of S(f) over that of N + I(f), at the better antenna */
 } gl_reception_outlook;
 
 /* At a tick that has lately been listened to. */

@@ -19,8 +19,17 @@ typedef struct {
     int64_t next; /* our tick at which they stand; -1: nowhere */
 } gl_paths;
 
+/* A radio's chains one way. Each retune leaves them at a new phase to each other. */
+typedef struct {
+    gl_end end;
+    bool sending;
+    uint64_t seed; /* of the present phase */
+} gl_chains;
+
 typedef struct {
     const gl_sender *sender;
+    gl_chains chains;
+    double frequency_hz; /* the sender's, when it was last heard */
     gl_paths paths;
     double power;        /* at its full level, before the filter */
     double extra_offset; /* of its carrier, besides tuning and oscillators */
@@ -49,7 +58,8 @@ struct gl_reception {
     const gl_channel_kernels *kernels;
     gl_air_site site;
     double frequency_hz, noise_power, usual_power;
-    float complex own_dc;
+    float complex own_dc[GL_MAX_ANTENNAS];
+    gl_chains chains;
 
     gl_heard_sender *senders; /* as many as the medium has */
     gl_heard_interferers interferers[GL_MAX_INTERFERERS];
@@ -72,6 +82,16 @@ static inline double gl_reception_true_rate_hz(const gl_reception *q)
 static inline double gl_reception_offset(const gl_reception *q, double frequency_hz)
 {
     return (frequency_hz - q->frequency_hz * q->p.speed) / gl_reception_true_rate_hz(q);
+}
+
+/* What an antenna's chain multiplies its samples by: a phase, or 0 if it is dead. */
+float complex gl_reception_chain_gain(const gl_reception *q, const gl_chains *chains,
+                                      size_t antenna, int64_t tick);
+
+/* Between the antennas of one end, in amplitude. */
+static inline float gl_reception_correlation(const gl_reception *q)
+{
+    return isnan(q->site.antenna_correlation) ? 0 : (float)q->site.antenna_correlation;
 }
 
 /* The share of its power that the filter leaves of what lies outside the band, at this offset. */

@@ -21,6 +21,8 @@ enum {
     SEED_NEIGHBOURS = 3 << 8,
     SEED_PAIRS = 4 << 8,
     SEED_ANTENNA = 5 << 8,
+    SEED_TX_CHAINS = 6 << 8,
+    SEED_RX_CHAINS = 7 << 8,
 };
 
 static float amplitude_of(double gain_db)
@@ -42,7 +44,7 @@ static void add_flaws(gl_reception *q, gl_channel_params *p)
             fmin(PHASE_NOISE_BANDWIDTH_HZ / q->p.rate_hz, GL_MAX_PHASE_NOISE_BANDWIDTH);
     }
     if (p->dc == 0)
-        p->dc = q->own_dc = amplitude_of(profile->dc_db) * gl_phasor(0.3);
+        p->dc = q->own_dc[0] = amplitude_of(profile->dc_db) * gl_phasor(0.3);
 }
 
 /* A path that neither fades nor is drawn differs between antennas only by `cross_turns`. */
@@ -86,6 +88,8 @@ static int make_sender(gl_reception *q, size_t index, const gl_channel_params *w
     if (index != q->p.peer)
         p.seed = gl_random_derive(p.seed, SEED_SENDERS + index);
     s->sender = &q->medium->senders[index];
+    s->chains = (gl_chains){index % GL_ENDS, true,
+                            gl_random_derive(q->medium->seed, SEED_TX_CHAINS + index)};
     s->power = gl_from_db(p.gain_db);
     s->extra_offset = p.carrier_offset;
     gl_band_filter_init(&s->filter);
@@ -145,14 +149,21 @@ static int make_neighbours(gl_reception *q, const gl_channel_params *whole, gl_e
     return 0;
 }
 
+/* The second chain's flaws are as large as the first's, at phases of their own. */
 static int make_receivers(gl_reception *q, const gl_channel_params *whole, gl_error *err)
 {
+    q->chains =
+        (gl_chains){q->p.end, false, gl_random_derive(q->medium->seed, SEED_RX_CHAINS + q->p.own)};
+    gl_random random = gl_random_seeded(q->chains.seed);
     for (size_t antenna = 0; antenna < q->p.n_antennas; antenna++) {
+        const float complex image_phase = antenna ? gl_phasor(gl_random_uniform(&random)) : 1;
+        const float complex dc_phase = antenna ? gl_phasor(gl_random_uniform(&random)) : 1;
+        q->own_dc[antenna] = q->own_dc[0] * dc_phase;
         const gl_channel_params p = {.seed = antenna ? gl_random_derive(whole->seed, SEED_ANTENNA)
                                                      : whole->seed,
                                      .noise_power = whole->noise_power,
-                                     .image = whole->image,
-                                     .dc = whole->dc,
+                                     .image = whole->image * image_phase,
+                                     .dc = whole->dc * dc_phase,
                                      .dc_drift = whole->dc_drift,
                                      .dc_drift_rate = whole->dc_drift_rate};
         if (!(q->receivers[antenna] = gl_channel_create(&p, err)))

@@ -27,6 +27,7 @@ typedef struct {
     double min_rate_hz, max_rate_hz, min_frequency_hz, max_frequency_hz;
     double first_clock_hz; /* no faster rate is listed until one has been set; 0: all are */
     double min_bandwidth_hz[2], max_bandwidth_hz;
+    double max_two_chain_rate_hz; /* 0: it has one channel */
 
     /* The hardware. Levels are relative to the far end's signal; a scenario's own come first. */
     unsigned bits; /* of the converters; 0: floating point, which never clips */

@@ -35,6 +35,8 @@ static void work_out_timing(gl_sim_radio *q)
         gl_device_allow_for_conversion(&device, &own, q->traits, profile->block_samples);
     q->capabilities = gl_radio_join(&own, &own, device.air_rate_hz);
     q->capabilities.steering_hz = gl_device_steering_hz(&device);
+    q->capabilities.rx_chains = GL_MAX(q->config->rx_chains, 1U);
+    q->capabilities.tx_chains = GL_MAX(q->config->tx_chains, 1U);
     q->block_samples = gl_samples_in((double)block / device.sample_rate_hz, device.air_rate_hz);
 }
 
@@ -61,9 +63,25 @@ static void fill_cache(gl_sim_radio *q)
     synthesise(q, true, config->tx_frequency_hz, config->correction_ppm);
 }
 
+static int check_chains(const gl_profile *profile, const gl_radio_config *config, gl_error *err)
+{
+    if (config->rx_chains < 2 && config->tx_chains < 2)
+        return 0;
+    const char *key = config->rx_chains > 1 ? "radio.rx_chains" : "radio.tx_chains";
+    if (!(profile->max_two_chain_rate_hz > 0))
+        return gl_fail(err, -EINVAL, "%s is 2, but a %s has one channel", key,
+                       profile->hardware_key);
+    if (config->sample_rate_hz > profile->max_two_chain_rate_hz)
+        return gl_fail(err, -EINVAL, "%s is 2, at which a %s runs at %g MS/s at most", key,
+                       profile->hardware_key, profile->max_two_chain_rate_hz / 1e6);
+    return 0;
+}
+
 int gl_sim_radio_init(gl_sim_radio *q, const gl_profile *profile, const gl_radio_config *config,
                       double speed, gl_sender *sender, gl_error *err)
 {
+    if (check_chains(profile, config, err) < 0)
+        return -EINVAL;
     q->profile = profile;
     q->traits = gl_radio_traits_of(profile->driver_key, profile->hardware_key);
     q->config = config;
@@ -73,11 +91,10 @@ int gl_sim_radio_init(gl_sim_radio *q, const gl_profile *profile, const gl_radio
     if (q->traits->sweeps)
         fill_cache(q);
     work_out_timing(q);
-    /* The link works with one antenna each way. */
     *sender = (gl_sender){.rate_hz = q->capabilities.sample_rate_hz * speed,
                           .frequency_hz = q->tuning.tx_frequency_hz * speed,
-                          .n_antennas = 1};
-    q->rx.n_antennas = 1;
+                          .n_antennas = q->capabilities.tx_chains};
+    q->rx.n_antennas = q->capabilities.rx_chains;
     return gl_sim_tx_init(q, err);
 }
 

@@ -44,7 +44,9 @@ static bool holds_own_burst(const gl_sim_radio *q)
     bool sending = false;
     const int64_t edges[] = {(int64_t)q->then - 1, (int64_t)q->now - 1};
     for (size_t i = 0; i < GL_COUNT(edges); i++)
-        sending |= q->sender->read(q->sender->context, 0, edges[i], &sample, 1) && sample != 0;
+        for (size_t antenna = 0; antenna < q->sender->n_antennas; antenna++)
+            sending |=
+                q->sender->read(q->sender->context, antenna, edges[i], &sample, 1) && sample != 0;
     return sending && q->tuning.rx_frequency_hz == q->tuning.tx_frequency_hz;
 }
 
@@ -58,7 +60,8 @@ static void convert(gl_sim_radio *q, size_t antenna, float complex *x, size_t n)
 {
     gl_sim_rx *rx = &q->rx;
     gl_rx_front_end *front_end = &rx->front_ends[antenna];
-    const float complex dc = q->profile->has_dc_removal ? gl_reception_own_dc(rx->reception) : 0;
+    const float complex dc =
+        q->profile->has_dc_removal ? gl_reception_own_dc(rx->reception, antenna) : 0;
     gl_converter_run(&rx->converter, x, n, dc, rx->gain_db);
     front_end->frozen = holds_own_burst(q);
     const gl_block_level level = gl_rx_front_end_run(front_end, x, n, scale_of(q));

@@ -84,8 +84,9 @@ static void write_ring(gl_sim_radio *q, size_t antenna, uint64_t time, const flo
 static void note_burst(gl_sim_radio *q, const gl_burst *burst, uint64_t start)
 {
     gl_sim_tx *tx = &q->tx;
+    const float complex *first = burst->samples[0], *last = burst->samples[burst->n_antennas - 1];
     size_t n = burst->n_samples;
-    while (n > 0 && burst->samples[0][n - 1] == 0)
+    while (n > 0 && first[n - 1] == 0 && last[n - 1] == 0)
         n--;
     if (n == 0 || tx->n_queued - tx->n_started == GL_SIM_BURSTS)
         return;

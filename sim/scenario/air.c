@@ -60,6 +60,8 @@ static const gl_setting ppm_row = {GL_ROW("oscillators_ppm", CUSTOM, gl_air_scen
 #define DIRECTION(member, low, high)                                                               \
     GL_ROW(#member, NUMBER, gl_direction_spec, member), .min = (low), .max = (high)
 
+static const char *const antenna_names[] = {"none", "first", "second", NULL};
+
 static const gl_setting direction_rows[] = {
     {GL_ROW("snr_db", CUSTOM, gl_direction_spec, snr), .codec = &snr_codec},
     {DIRECTION(signal_bandwidth, 0.001, 1)},
@@ -75,6 +77,11 @@ static const gl_setting direction_rows[] = {
     {DIRECTION(distance_km, 0, GL_MAX_DISTANCE_KM)},
     {DIRECTION(isolation_db, 0, 200)},
     {DIRECTION(antenna_correlation, 0, 1)},
+    {GL_ROW("dead_antenna.sending", CHOICE, gl_direction_spec, dead_antenna.sending),
+     .names = antenna_names},
+    {GL_ROW("dead_antenna.receiving", CHOICE, gl_direction_spec, dead_antenna.receiving),
+     .names = antenna_names},
+    {DIRECTION(dead_antenna.from_s, 0, GL_MAX_SCENARIO_S)},
     {GL_ROW("random_echoes.count", INTEGER, gl_direction_spec, random_echoes.count),
      .max = GL_MAX_ECHOES},
     {DIRECTION(random_echoes.delay_us, 0, 1e5)},
@@ -238,6 +245,14 @@ size_t gl_air_scenario_neighbours(const gl_air_scenario *q, const gl_neighbour *
 {
     *list = q->neighbours;
     return q->n_neighbours;
+}
+
+bool gl_air_scenario_is_dead(const gl_air_scenario *q, gl_end end, bool sending, size_t antenna,
+                             double time_s)
+{
+    const gl_direction_spec *spec = &q->towards[sending ? gl_other_end(end) : end];
+    const unsigned dead = sending ? spec->dead_antenna.sending : spec->dead_antenna.receiving;
+    return dead == antenna + 1 && time_s >= spec->dead_antenna.from_s;
 }
 
 double gl_air_scenario_ppm(const gl_air_scenario *q, gl_end end, double otherwise)

@@ -38,6 +38,10 @@ void gl_air_scenario_clear_interferers(gl_air_scenario *q);
 /* The `wifi`, `bluetooth` and `oven` entries of all its lists, in order. Returns how many. */
 size_t gl_air_scenario_neighbours(const gl_air_scenario *q, const gl_neighbour **list);
 
+/* Whether nothing passes between that antenna of an end and the air. */
+bool gl_air_scenario_is_dead(const gl_air_scenario *q, gl_end end, bool sending, size_t antenna,
+                             double time_s);
+
 /* How fast an end's oscillator runs; `otherwise` if the scenario does not say. */
 double gl_air_scenario_ppm(const gl_air_scenario *q, gl_end end, double otherwise);
 

@@ -45,6 +45,10 @@ typedef struct {
     double doppler_hz, rician_k;
     double distance_km, isolation_db, antenna_correlation;
     struct {
+        unsigned sending, receiving; /* 0: none; else the antenna's index + 1 */
+        double from_s;
+    } dead_antenna;
+    struct {
         size_t count;
         double delay_us, decay_db;
         bool fractional;

@@ -240,7 +240,7 @@ static void catch_up_with_tunings(gl_transceiver *q, int64_t tick)
 
 void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *out, size_t n)
 {
-    const float complex dc = q->removes_dc ? gl_reception_own_dc(q->reception) : 0;
+    const float complex dc = q->removes_dc ? gl_reception_own_dc(q->reception, 0) : 0;
     for (size_t done = 0; done < n; done += PIECE) {
         const size_t count = GL_MIN(n - done, PIECE);
         float complex *piece = out + done;

@@ -54,12 +54,13 @@ static void judge_cells(run *r, const gl_frame *frame)
     const double snr = gl_from_db(r->c->snr_db) * USUAL_BINS / r->bins.count;
     double true_db = 0, bits = 0, error_db = 0;
     for (unsigned i = 0; i < PROBES; i++) {
-        float gain[GL_SUBBANDS];
+        float complex gain[GL_SUBBANDS];
         gl_channel_response(r->air, frame->end - r->plan.body_samples * (2 * i + 1) / (2 * PROBES),
                             (gl_grid){-0.5 + 1.5 / GL_BINS, 1. / GL_SUBBANDS, GL_SUBBANDS}, gain);
         for (unsigned k = 0; k < r->bins.count; k++) {
-            true_db += gl_to_db(snr * gain[r->bins.bin[k] / GL_BINS_PER_SUBBAND]) / n_probed;
-            bits += log2(1 + snr * gain[r->bins.bin[k] / GL_BINS_PER_SUBBAND]) / n_probed;
+            const double here = snr * gl_power(gain[r->bins.bin[k] / GL_BINS_PER_SUBBAND]);
+            true_db += gl_to_db(here) / n_probed;
+            bits += log2(1 + here) / n_probed;
         }
     }
     for (size_t i = 0; i < frame->n_cells; i++)

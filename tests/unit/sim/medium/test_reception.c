@@ -4,7 +4,7 @@
 
 #include "base/conf/conf.h"
 #include "base/maths.h"
-#include "sim/medium/reception.h"
+#include "sim/medium/reception_state.h"
 #include "tests/support/check.h"
 
 #define RATE_HZ 10e6
@@ -192,7 +192,8 @@ static void check_correlation(const char *others, unsigned antennas, double want
         make_world(air, INFINITY, 2, seed);
         world.tones[PEER] = (tone){0, antennas};
         hear_next();
-        cross += product(1, 0) / SEEDS;
+        const gl_reception *q = world.reception;
+        cross += product(1, 0) / gl_reception_chain_gain(q, &q->chains, 1, 0) / SEEDS;
         for (size_t i = 0; i < 2; i++)
             powers[i] += creal(product(i, i)) / SEEDS;
     }
@@ -207,6 +208,51 @@ TEST(antennas_fade_with_the_given_correlation)
     check_correlation("", 2, 0.5);
     check_correlation("", 1, 0.9);
     check_correlation("interferers = ({ kind = tone; power_db = 0; });", 0, 0.5);
+}
+
+static double phase_between_antennas(void)
+{
+    hear_next();
+    return carg(product(1, 0));
+}
+
+/* The mean phasor of 16 random phases is about 0.25 long. */
+TEST(each_retune_draws_a_new_phase_between_the_chains)
+{
+    make_world("snr_db = 100;", INFINITY, 2, 1);
+    double complex receiving = 0, sending = 0;
+    for (int i = 0; i < 16; i++) {
+        world.tones[PEER] = (tone){0, 1};
+        gl_reception_tune(world.reception, TUNED_HZ + i);
+        const double phase = phase_between_antennas();
+        check_near(phase_between_antennas(), phase, 1e-3);
+        receiving += cexp(I * phase) / 16;
+    }
+    for (int i = 0; i < 16; i++) {
+        world.tones[PEER] = (tone){0, 3};
+        world.senders[PEER].frequency_hz = TUNED_HZ + i;
+        hear_next();
+        sending += fabs(creal(product(0, 0)) - 2) / 16; /* |1 + j exp(j phase)|^2 */
+    }
+    check(cabs(receiving) < 0.6, "receiving: %g", cabs(receiving));
+    check_near(creal(sending), 4 / GL_PI, 0.4);
+}
+
+TEST(a_dead_antenna_leaves_only_the_noise)
+{
+    make_world(
+        "snr_db = 30; signal_bandwidth = 1; dead_antenna = { receiving = first; from_s = 0.003; };",
+        INFINITY, 2, 1);
+    world.tones[PEER] = (tone){0, 1};
+    check_near(next_power_db(), 0, 0.5);
+    check_near(next_power_db(), -30, 0.2);
+    check_near(gl_to_db(creal(product(1, 1))), 0, 0.1);
+
+    make_world("snr_db = 30; signal_bandwidth = 1; dead_antenna = { sending = second; };", INFINITY,
+               2, 1);
+    world.tones[PEER] = (tone){0, 2};
+    check_near(next_power_db(), -30, 0.2);
+    check(cabs(product(1, 0)) < 0.03 * creal(product(0, 0)), "the chains share their noise");
 }
 
 /* At 300 kHz apart, EVA's echoes leave |sum p exp(-j 2 pi f tau)| = 0.86. */
@@ -228,14 +274,34 @@ TEST(a_named_path_has_its_coherence_bandwidth)
     check_near(cabs(cross) / power, 0.86, 0.06);
 }
 
-static double limit_mbps(const char *air)
+static double limit_of_antennas_mbps(const char *air, size_t n_antennas)
 {
     enum { MOMENTS = 4000 };
-    make_world(air, INFINITY, 1, 1);
+    make_world(air, INFINITY, n_antennas, 1);
     double sum = 0;
     for (int64_t i = 0; i < MOMENTS; i++)
         sum += gl_reception_survey(world.reception, i * 100003).limit_bps;
     return sum / MOMENTS / 1e6;
+}
+
+static double limit_mbps(const char *air)
+{
+    return limit_of_antennas_mbps(air, 1);
+}
+
+/* The still path is orthogonal, with a gain of 2 in each mode. */
+TEST(the_limit_is_that_of_the_antennas_in_use)
+{
+    const double snr = gl_from_db(25);
+    check_near(limit_of_antennas_mbps("snr_db = 25;", 2), 2 * 7.8 * log2(1 + snr), 0.05);
+    check_near(limit_of_antennas_mbps("snr_db = 25; antenna_correlation = 1;", 2),
+               7.8 * log2(1 + 4 * snr), 0.05);
+    check_near(limit_of_antennas_mbps("snr_db = 25; dead_antenna = { sending = first; };", 2),
+               7.8 * log2(1 + 2 * snr), 0.05);
+    /* A user however strong takes one dimension, which leaves a gain of 2 in the other. */
+    check_near(limit_of_antennas_mbps(
+                   "snr_db = 25; interferers = ({ width_hz = 9e6; density_db = 40; });", 2),
+               7.8 * log2(1 + 2 * snr), 0.05);
 }
 
 TEST(the_survey_gives_shannons_limit)
@@ -256,6 +322,9 @@ int main(void)
         cmocka_unit_test(wifi_has_its_density_in_the_part_of_the_band_that_it_covers),
         cmocka_unit_test(wifi_hears_only_what_we_send_in_its_channel),
         cmocka_unit_test(antennas_fade_with_the_given_correlation),
+        cmocka_unit_test(each_retune_draws_a_new_phase_between_the_chains),
+        cmocka_unit_test(a_dead_antenna_leaves_only_the_noise),
+        cmocka_unit_test(the_limit_is_that_of_the_antennas_in_use),
         cmocka_unit_test(a_named_path_has_its_coherence_bandwidth),
         cmocka_unit_test(the_survey_gives_shannons_limit),
     };
