@@ -80,33 +80,6 @@ bool gl_reception_audible(const gl_reception *q, double power)
     return power > q->noise_power * gl_from_db(INAUDIBLE_DB);
 }
 
-static void seek(const gl_reception *q, gl_paths *paths, int64_t tick)
-{
-    for (size_t to = 0; to < q->p.n_antennas; to++)
-        for (size_t from = 0; from < paths->n_from; from++)
-            gl_channel_seek(paths->to_from[to][from], (uint64_t)tick);
-    paths->next = tick;
-}
-
-/* Adds what is in q->sent, or silence, as it arrives. With a correlation r, the second antenna gets
- * r of what comes by the first one's paths, and sqrt(1 - r^2) of what comes by its own. */
-static void propagate(gl_reception *q, gl_paths *paths, bool sending, float complex *const out[],
-                      size_t n)
-{
-    const float shared = gl_reception_correlation(q), own = sqrtf(1 - shared * shared);
-    for (size_t to = 0; to < q->p.n_antennas; to++) {
-        for (size_t from = 0; from < paths->n_from; from++) {
-            gl_channel_pull(paths->to_from[to][from], q->arrived, n,
-                            sending ? q->sent[from] : NULL);
-            const float weight = from ? own : 1;
-            q->kernels->add_scaled(out[to], q->arrived, n, to ? weight * own : weight);
-            if (to == 0 && q->p.n_antennas > 1)
-                q->kernels->add_scaled(out[1], q->arrived, n, weight * shared);
-        }
-    }
-    paths->next += (int64_t)n;
-}
-
 /* Follows a sender's oscillator. What the filter leaves of one outside our band folds into it. */
 static void follow(const gl_reception *q, gl_heard_sender *s, int64_t tick, double offset,
                    double ratio)
@@ -115,7 +88,7 @@ static void follow(const gl_reception *q, gl_heard_sender *s, int64_t tick, doub
         for (size_t from = 0; from < s->paths.n_from; from++)
             gl_channel_set_oscillators(s->paths.to_from[to][from], offset, 1e6 * (ratio - 1));
     if (tick != s->paths.next || s->sender->rate_hz != s->rate_hz) {
-        seek(q, &s->paths, tick);
+        gl_paths_seek(&s->paths, tick);
         s->rate_hz = s->sender->rate_hz;
         s->theirs = (int64_t)((double)tick * ratio) - s->delay;
     }
@@ -174,9 +147,8 @@ static void add_sender(gl_reception *q, gl_heard_sender *s, int64_t tick,
     }
     for (size_t antenna = 0; sending && antenna < s->paths.n_from; antenna++)
         pass_chain(q, &s->chains, antenna, tick, q->sent[antenna], n_in);
-    if (sending && s->paths.n_from > 1)
-        q->kernels->add_scaled(q->sent[0], q->sent[1], n_in, gl_reception_correlation(q));
-    propagate(q, &s->paths, sending, out, n);
+    float complex *const sent[] = {q->sent[0], q->sent[1]};
+    gl_paths_pull(&s->paths, out, n, sending ? sent : NULL, q->arrived);
     s->theirs += (int64_t)n_in;
 }
 
@@ -191,9 +163,10 @@ static void end_other(gl_reception *q, gl_paths *paths, int64_t tick, float comp
                       size_t n)
 {
     if (paths->n_from && tick != paths->next)
-        seek(q, paths, tick);
+        gl_paths_seek(paths, tick);
     if (paths->n_from)
-        propagate(q, paths, true, out, n);
+        gl_paths_pull(paths, out, n, (float complex *const[GL_MAX_ANTENNAS]){q->sent[0]},
+                      q->arrived);
 }
 
 static void listen_to_piece(gl_reception *q, int64_t tick, float complex *const out[], size_t n)

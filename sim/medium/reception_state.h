@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sim/channel/interference.h"
+#include "sim/channel/paths.h"
 #include "sim/medium/band_filter.h"
 #include "sim/medium/other_rate.h"
 #include "sim/medium/reception.h"
@@ -10,14 +11,6 @@ enum {
     GL_RECEPTION_PIECE = 2048, /* samples that are worked out at a time */
     GL_RECEPTION_ROOM = GL_RECEPTION_PIECE + GL_BAND_FILTER_SPAN + 2 * GL_FILTER_BATCH,
 };
-
-/* From each antenna of a source to each of ours, drawn independently. With none, the source is
- * added as it is. */
-typedef struct {
-    gl_channel *to_from[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS];
-    size_t n_from;
-    int64_t next; /* our tick at which they stand; -1: nowhere */
-} gl_paths;
 
 /* A radio's chains one way. Each retune leaves them at a new phase to each other. */
 typedef struct {
@@ -42,7 +35,7 @@ typedef struct {
 
 typedef struct {
     gl_interference *interference;
-    gl_paths paths;
+    gl_paths paths; /* with none, it is added as it is; so is a neighbour */
 } gl_heard_interferers;
 
 typedef struct {

@@ -20,7 +20,6 @@ enum {
     SEED_INTERFERERS = 2 << 8,
     SEED_NEIGHBOURS = 3 << 8,
     SEED_PAIRS = 4 << 8,
-    SEED_ANTENNA = 5 << 8,
     SEED_TX_CHAINS = 6 << 8,
     SEED_RX_CHAINS = 7 << 8,
 };
@@ -47,23 +46,6 @@ static void add_flaws(gl_reception *q, gl_channel_params *p)
         p->dc = q->own_dc[0] = amplitude_of(profile->dc_db) * gl_phasor(0.3);
 }
 
-/* A path that neither fades nor is drawn differs between antennas only by `cross_turns`. */
-static int make_paths(const gl_reception *q, gl_paths *paths, gl_channel_params p, size_t n_from,
-                      double cross_turns, gl_error *err)
-{
-    paths->n_from = n_from;
-    paths->next = -1;
-    for (size_t to = 0; to < q->p.n_antennas; to++) {
-        for (size_t from = 0; from < n_from; from++) {
-            p.path = (unsigned)(to * GL_MAX_ANTENNAS + from);
-            p.carrier_phase_turns = to == from ? 0 : cross_turns;
-            if (!(paths->to_from[to][from] = gl_channel_create(&p, err)))
-                return -EINVAL;
-        }
-    }
-    return 0;
-}
-
 static double own_level_db(const gl_reception *q)
 {
     if (isnan(q->site.isolation_db))
@@ -72,14 +54,10 @@ static double own_level_db(const gl_reception *q)
     return TRANSMITTER_DBM - q->site.isolation_db - noise_dbm + gl_to_db(q->noise_power);
 }
 
-/* A quarter turn across makes a still path between two pairs of antennas orthogonal. */
 static int make_sender(gl_reception *q, size_t index, const gl_channel_params *whole, gl_error *err)
 {
     gl_heard_sender *s = &q->senders[index];
     gl_channel_params p = *whole;
-    p.noise_power = p.dc_drift = 0;
-    p.image = p.dc = 0;
-    p.n_interferers = 0;
     p.clock_error_ppm = 0;
     if (index == q->p.own)
         p = (gl_channel_params){.gain_db = own_level_db(q)};
@@ -93,7 +71,9 @@ static int make_sender(gl_reception *q, size_t index, const gl_channel_params *w
     s->power = gl_from_db(p.gain_db);
     s->extra_offset = p.carrier_offset;
     gl_band_filter_init(&s->filter);
-    return s->power > 0 ? make_paths(q, &s->paths, p, s->sender->n_antennas, 0.25, err) : 0;
+    return s->power > 0 ? gl_paths_make(&s->paths, &p, q->p.n_antennas, s->sender->n_antennas,
+                                        gl_reception_correlation(q), err)
+                        : 0;
 }
 
 static bool others_have_paths(const gl_reception *q)
@@ -107,8 +87,12 @@ static int make_other_paths(const gl_reception *q, gl_paths *paths, const gl_cha
 {
     const gl_channel_params p = {.seed = gl_random_derive(whole->seed, number),
                                  .multipath = whole->multipath};
-    gl_random random = gl_random_seeded(p.seed);
-    return others_have_paths(q) ? make_paths(q, paths, p, 1, gl_random_uniform(&random), err) : 0;
+    if (!others_have_paths(q))
+        return 0;
+    if (gl_paths_make(paths, &p, q->p.n_antennas, 1, gl_reception_correlation(q), err) < 0)
+        return -EINVAL;
+    gl_paths_reset_anywhere(paths, p.seed);
+    return 0;
 }
 
 /* With no paths they are made together, which is cheaper. */
@@ -159,13 +143,9 @@ static int make_receivers(gl_reception *q, const gl_channel_params *whole, gl_er
         const float complex image_phase = antenna ? gl_phasor(gl_random_uniform(&random)) : 1;
         const float complex dc_phase = antenna ? gl_phasor(gl_random_uniform(&random)) : 1;
         q->own_dc[antenna] = q->own_dc[0] * dc_phase;
-        const gl_channel_params p = {.seed = antenna ? gl_random_derive(whole->seed, SEED_ANTENNA)
-                                                     : whole->seed,
-                                     .noise_power = whole->noise_power,
-                                     .image = whole->image * image_phase,
-                                     .dc = whole->dc * dc_phase,
-                                     .dc_drift = whole->dc_drift,
-                                     .dc_drift_rate = whole->dc_drift_rate};
+        gl_channel_params p = gl_front_end_params(whole, antenna);
+        p.image *= image_phase;
+        p.dc *= dc_phase;
         if (!(q->receivers[antenna] = gl_channel_create(&p, err)))
             return -EINVAL;
     }
@@ -205,27 +185,20 @@ int gl_reception_make_sources(gl_reception *q, gl_error *err)
     return make_receivers(q, &whole, err);
 }
 
-static void free_paths(gl_paths *paths)
-{
-    for (size_t to = 0; to < GL_MAX_ANTENNAS; to++)
-        for (size_t from = 0; from < GL_MAX_ANTENNAS; from++)
-            gl_channel_destroy(paths->to_from[to][from]);
-}
-
 void gl_reception_free_sources(gl_reception *q)
 {
     for (size_t i = 0; q->senders && i < q->medium->n_senders; i++) {
-        free_paths(&q->senders[i].paths);
+        gl_paths_release(&q->senders[i].paths);
         for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
             gl_other_rate_release(&q->senders[i].other_rates[antenna]);
     }
     gl_free(q->senders);
     for (size_t i = 0; i < q->n_interferers; i++) {
         gl_interference_destroy(q->interferers[i].interference);
-        free_paths(&q->interferers[i].paths);
+        gl_paths_release(&q->interferers[i].paths);
     }
     for (size_t i = 0; i < q->n_neighbours; i++)
-        free_paths(&q->neighbours[i].paths);
+        gl_paths_release(&q->neighbours[i].paths);
     for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
         gl_channel_destroy(q->receivers[antenna]);
 }
