@@ -13,37 +13,41 @@
 /* With fewer outliers than one cell in this many, a pass would change nothing. */
 enum { OUTLIER_RARITY = 200 };
 
+/* Of the effective SNR: a second beam that adds less is not worth a reading. */
+static const float least_gain = 0.04f;
+
 struct gl_body_reader {
     gl_cell_decoder *decoder;
-    float complex *cells;
-    float *precision;
+    gl_gather *gather;
+    float complex *beam; /* a body with its margins; only for two antennas */
     gl_map hit[GL_MAX_BODY_SAMPLES / GL_TICK_SAMPLES];
     void *waveforms[GL_WAVEFORMS];
     gl_leakage leakage; /* of a plain FFT */
 };
 
 static bool create_parts(gl_body_reader *q, const gl_dft_bank *dfts, gl_harq_pool *harq,
-                         gl_error *err)
+                         unsigned n_antennas, gl_error *err)
 {
-    q->cells = GL_NEW(float complex, GL_MAX_FRAME_CELLS + GL_BINS);
-    q->precision = GL_NEW(float, GL_MAX_FRAME_CELLS);
-    if (!q->cells || !q->precision)
-        return gl_no_memory(err, "a frame's cells");
+    if (n_antennas > 1 &&
+        !(q->beam = GL_NEW(float complex, GL_MAX_BODY_SAMPLES + 2 * GL_BODY_MARGIN)))
+        return gl_no_memory(err, "a beam");
     for (gl_waveform waveform = 0; waveform < GL_WAVEFORMS; waveform++) {
         const gl_waveform_ops *ops = gl_waveform_ops_of(waveform);
         if (ops && !(q->waveforms[waveform] = ops->create_receiver(dfts, err)))
             return false;
     }
-    return (q->decoder = gl_cell_decoder_create(harq, err));
+    return (q->decoder = gl_cell_decoder_create(harq, err)) &&
+           (q->gather = gl_gather_create(q->decoder, n_antennas, err));
 }
 
-gl_body_reader *gl_body_reader_create(const gl_dft_bank *dfts, gl_harq_pool *harq, gl_error *err)
+gl_body_reader *gl_body_reader_create(const gl_dft_bank *dfts, gl_harq_pool *harq,
+                                      unsigned n_antennas, gl_error *err)
 {
     gl_body_reader *q = GL_NEW(gl_body_reader, 1);
     if (!q)
         return gl_no_memory(err, "the receiver");
     gl_leakage_init(&q->leakage, 0);
-    if (create_parts(q, dfts, harq, err))
+    if (create_parts(q, dfts, harq, n_antennas, err))
         return q;
     gl_body_reader_destroy(q);
     return NULL;
@@ -56,9 +60,9 @@ void gl_body_reader_destroy(gl_body_reader *q)
     for (gl_waveform waveform = 0; waveform < GL_WAVEFORMS; waveform++)
         if (q->waveforms[waveform])
             gl_waveform_ops_of(waveform)->destroy_receiver(q->waveforms[waveform]);
+    gl_gather_destroy(q->gather);
     gl_cell_decoder_destroy(q->decoder);
-    gl_free(q->cells);
-    gl_free(q->precision);
+    gl_free(q->beam);
     gl_free(q);
 }
 
@@ -90,15 +94,15 @@ static bool is_finite(const gl_frame_quality *quality)
 }
 
 /* A pass for bursts that were too narrow for the waveform to see. */
-static void try_without_outliers(const gl_body *body)
+static void try_without_outliers(gl_body_reader *q, const gl_frame_plan *plan)
 {
-    const gl_cell_counts cells = body->plan->cells;
-    if (gl_weigh_outliers(body->precision, body->cells, cells.priority, GL_QPSK) +
-            gl_weigh_outliers(body->precision + cells.priority, body->cells + cells.priority,
-                              cells.total - cells.priority,
-                              gl_cells_modulation(&body->plan->format)) >
+    const gl_soft_cells soft = gl_gather_merged(q->gather);
+    const gl_cell_counts cells = plan->cells;
+    if (gl_weigh_outliers(soft.precision, soft.cells, cells.priority, GL_QPSK) +
+            gl_weigh_outliers(soft.precision + cells.priority, soft.cells + cells.priority,
+                              cells.total - cells.priority, gl_cells_modulation(&plan->format)) >
         cells.total / OUTLIER_RARITY)
-        gl_cells_decode(body->decoder, body->cells, body->precision, false);
+        gl_cells_decode(q->decoder, soft.cells, soft.precision, false);
 }
 
 /* Cells follow each other in time, so a part lies in a like stretch of the ticks. */
@@ -120,39 +124,99 @@ static uint64_t find_weak_parts(const gl_frame_plan *plan, const gl_hits *hits, 
     return weak & ~held;
 }
 
-void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, const float complex *samples,
-                  const gl_rx_options *options, gl_frame *frame, gl_receiver_counts *counts)
+/* In a still, flat channel the second beam holds only noise. One that moves may fill it. */
+static bool second_beam_matters(const gl_headed_frame *headed)
 {
-    const gl_frame_plan *plan = &headed->plan;
+    if (headed->n_beams < 2)
+        return false;
+    float first = 0, added = 0;
+    for (unsigned i = 0; i < headed->bins.count; i++) {
+        const unsigned k = headed->bins.bin[i];
+        float snr[GL_MAX_ANTENNAS];
+        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+            snr[b] = gl_power(headed->estimates[b].channel[k]) / headed->estimates[b].noise[k];
+        first += snr[0] / (1 + snr[0]);
+        added += snr[1] / (1 + snr[0]);
+    }
+    return added > (headed->plan.format.mode.pilots == GL_PILOTS_STILL ? least_gain * first : 0);
+}
+
+static const float complex *form_beam(gl_body_reader *q, const gl_headed_frame *headed,
+                                      unsigned beam, gl_branches start)
+{
+    if (!start.samples[1])
+        return start.samples[0];
+    gl_beam_form(&headed->beams[beam], q->beam, gl_branches_after(start, -GL_BODY_MARGIN),
+                 headed->plan.body_samples + 2 * GL_BODY_MARGIN);
+    return q->beam + GL_BODY_MARGIN;
+}
+
+static gl_body_report read_beam(gl_body_reader *q, const gl_headed_frame *headed, unsigned beam,
+                                gl_branches start, const gl_rx_options *options)
+{
+    const gl_frame_plan stream = gl_stream_plan(&headed->plan, 0), *plan = &stream;
+    const size_t sounding = headed->plan.body_samples - stream.body_samples;
     const gl_waveform waveform = plan->format.mode.waveform;
     const gl_waveform_ops *ops = gl_waveform_ops_of(waveform);
-    const gl_frame_plan stream = gl_stream_plan(plan, 0);
-    const size_t sounding = plan->body_samples - stream.body_samples;
-    gl_channel_estimate plain = headed->estimate;
+    gl_channel_estimate plain = headed->estimates[beam];
     gl_channel_estimate_advance(&plain, sounding);
     gl_channel_estimate estimate = plain;
     const bool leaky = ops->uses_modulator && gl_leakage_add(&q->leakage, estimate.noise);
-    /* A frame in parts has its noise mapped from the body. */
-    const gl_body body = {&stream,
-                          plan->format.parts && ops->maps_noise ? &plain : &estimate,
-                          options,
-                          samples ? samples + sounding : NULL,
-                          q->cells,
-                          q->precision,
-                          q->decoder,
-                          leaky,
-                          headed->estimate.noise};
-    const size_t n_ticks = stream.body_samples / GL_TICK_SAMPLES;
+    const size_t n_ticks = plan->body_samples / GL_TICK_SAMPLES;
     const gl_frame_quality of_head = head_quality(&estimate, &headed->bins);
     gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks}, .hit = q->hit};
     memset(q->hit, 0, n_ticks * sizeof *q->hit);
+    if (!start.samples[0])
+        return report;
+
+    const gl_soft_cells reading = gl_gather_open(q->gather, beam);
+    const gl_body body = {
+        .plan = plan,
+        /* A frame in parts has its noise mapped from the body. */
+        .estimate = plan->format.parts && ops->maps_noise ? &plain : &estimate,
+        .options = options,
+        .samples = form_beam(q, headed, beam, start) + sounding,
+        .cells = reading.cells,
+        .precision = reading.precision,
+        .gather = q->gather,
+        .leaky = leaky,
+        .head_noise = plain.noise,
+    };
+    ops->demodulate(q->waveforms[waveform], &body, &report);
+    if (!is_finite(&report.quality))
+        report.quality = of_head;
+    return report;
+}
+
+/* Bursts are reported as the first beam met them. */
+static gl_body_report read_beams(gl_body_reader *q, const gl_headed_frame *headed,
+                                 gl_branches start, const gl_rx_options *options)
+{
+    const bool both = start.samples[0] && second_beam_matters(headed);
+    gl_gather_begin(q->gather, both ? GL_GATHER_SUM : GL_GATHER_ONE, headed->plan.cells.total);
+    if (!both)
+        return read_beam(q, headed, 0, start, options);
+    const gl_frame_quality of_second = read_beam(q, headed, 1, start, options).quality;
+    gl_body_report report = read_beam(q, headed, 0, start, options);
+    gl_frame_quality merged = report.quality;
+    gl_gather_quality(q->gather, headed->plan.format.mode.map, &merged, &of_second);
+    if (is_finite(&merged))
+        report.quality = merged;
+    return report;
+}
+
+void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, gl_branches start,
+                  const gl_rx_options *options, gl_frame *frame, gl_receiver_counts *counts)
+{
+    const gl_frame_plan *plan = &headed->plan;
+    if (plan->format.mode.streams == GL_TWO_STREAMS)
+        start = (gl_branches){0};
     gl_cell_decoder_begin(q->decoder, &plan->format, plan->cells, options->max_iterations,
                           options->parallel);
-    if (samples && plan->format.mode.streams != GL_TWO_STREAMS) {
-        ops->demodulate(q->waveforms[waveform], &body, &report);
-        if (!ops->maps_noise && !options->hurry && !gl_cells_whole(q->decoder))
-            try_without_outliers(&body);
-    }
+    const gl_body_report report = read_beams(q, headed, start, options);
+    if (start.samples[0] && !gl_waveform_ops_of(plan->format.mode.waveform)->maps_noise &&
+        !options->hurry && !gl_cells_whole(q->decoder))
+        try_without_outliers(q, plan);
     const gl_decoded_fields fields = gl_cell_decoder_end(q->decoder);
 
     *frame = (gl_frame){
@@ -161,7 +225,7 @@ void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, const float 
         .payload = fields.payload,
         .combined = fields.combined,
         .remembered = fields.remembered,
-        .quality = is_finite(&report.quality) ? report.quality : of_head,
+        .quality = report.quality,
         .parts = plan->format.parts ? fields.parts : NULL,
         .parts_held = plan->format.parts ? fields.parts_held : 0,
         .parts_weak = find_weak_parts(plan, &report.hits, fields.parts_held),

@@ -97,9 +97,9 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
         }
     }
     if (!(q->dfts = gl_dft_bank_create(err)) ||
-        !(q->acquisition = gl_acquisition_create(q->dfts, err)) ||
+        !(q->acquisition = gl_acquisition_create(q->dfts, q->n_antennas, err)) ||
         !(q->harq = gl_harq_pool_create(params->harq_buffers, GL_MAX_PAYLOAD_BYTES, err)) ||
-        !(q->bodies = gl_body_reader_create(q->dfts, q->harq, err)) ||
+        !(q->bodies = gl_body_reader_create(q->dfts, q->harq, q->n_antennas, err)) ||
         !(q->underlay =
               gl_underlay_rx_create(params, handler, context, &q->counts, q->harq, err))) {
         gl_receiver_destroy(q);
@@ -189,6 +189,12 @@ static void pass_on(gl_receiver *q, gl_frame *frame, int64_t start, int64_t end)
     q->handler(q->context, frame);
 }
 
+/* What the body reader needs on each side of a body. */
+static int64_t body_margin(const gl_receiver *q)
+{
+    return GL_BODY_MARGIN + (q->n_antennas > 1 ? GL_BEAM_REACH : 0);
+}
+
 /* The plan of a frame in this one's series. False if it cannot be. */
 static bool plan_earlier(const gl_receiver *q, unsigned index, gl_headed_frame *earlier)
 {
@@ -205,7 +211,7 @@ static void read_series(gl_receiver *q)
 {
     const gl_ofdm_series *series = &q->headed.plan.format.series;
     const int64_t head = q->body_start - q->frame_start;
-    const int64_t earliest = GL_MAX(q->handed_until, q->view.start + GL_BODY_MARGIN);
+    const int64_t earliest = GL_MAX(q->handed_until, q->view.start + body_margin(q));
     gl_headed_frame missed;
     int64_t starts[GL_MAX_SERIES_FRAMES], start = q->body_start;
     unsigned n_missed = 0, tag = q->headed.plan.format.tag;
@@ -219,15 +225,17 @@ static void read_series(gl_receiver *q)
     }
     while (n_missed--) {
         start = starts[n_missed];
+        missed = q->headed;
         plan_earlier(q, n_missed, &missed);
         missed.plan.format.tag = (uint16_t)(tag % (1U << GL_PART_TAG_BITS));
         tag += missed.plan.format.parts;
-        missed.estimate = q->headed.estimate;
-        missed.estimate.borrowed = true;
-        missed.estimate.clock_ppm = q->clock_ppm;
-        missed.estimate.age_samples -= (float)(q->body_start - start);
+        for (unsigned i = 0; i < missed.n_beams; i++) {
+            missed.estimates[i].borrowed = true;
+            missed.estimates[i].clock_ppm = q->clock_ppm;
+            missed.estimates[i].age_samples -= (float)(q->body_start - start);
+        }
         gl_frame frame;
-        gl_body_read(q->bodies, &missed, gl_view_at(q->view, start), &q->params.options, &frame,
+        gl_body_read(q->bodies, &missed, gl_branches_at(q->view, start), &q->params.options, &frame,
                      &q->counts);
         q->counts.heads_borrowed++;
         pass_on(q, &frame, GL_MAX(start - head, 0), start + (int64_t)missed.plan.body_samples);
@@ -244,7 +252,9 @@ static bool finish_head(gl_receiver *q)
         q->header_symbols,
         !gl_waveform_ops_of(q->headed.plan.format.mode.waveform)->uses_modulator,
     };
-    q->body_start = gl_acquisition_train(q->acquisition, q->view, &header, &q->headed.estimate);
+    q->body_start = gl_acquisition_train(q->acquisition, q->view, &header, q->headed.estimates,
+                                         q->headed.beams);
+    q->headed.n_beams = gl_acquisition_beams(q->acquisition);
     read_series(q);
     q->state = AWAITING_BODY;
     return true;
@@ -255,7 +265,7 @@ static int64_t body_end(const gl_receiver *q)
     return q->body_start + (int64_t)q->headed.plan.body_samples;
 }
 
-static void hand_over(gl_receiver *q, const float complex *body)
+static void hand_over(gl_receiver *q, gl_branches body)
 {
     gl_frame frame;
     gl_body_read(q->bodies, &q->headed, body, &q->params.options, &frame, &q->counts);
@@ -275,9 +285,9 @@ static void hand_over(gl_receiver *q, const float complex *body)
 
 static bool finish_body(gl_receiver *q)
 {
-    if (q->view.end < body_end(q) + GL_BODY_MARGIN)
+    if (q->view.end < body_end(q) + body_margin(q))
         return false;
-    hand_over(q, gl_view_at(q->view, q->body_start));
+    hand_over(q, gl_branches_at(q->view, q->body_start));
     return true;
 }
 
@@ -374,7 +384,7 @@ void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
     const int64_t end = q->view.end;
     while (gl_acquisition_time(q->acquisition) < end || q->state != ACQUIRING) {
         if (q->state == AWAITING_BODY && body_end(q) - end > end - q->body_start)
-            hand_over(q, NULL);
+            hand_over(q, (gl_branches){0});
         for (unsigned i = 0; i < q->n_antennas; i++)
             memset(free_space(q, i), 0, PIECE * sizeof *q->buffers[i]);
         q->view.end += PIECE;

@@ -1,1 +1,1 @@
-sources += files('precoder.c')
+sources += files('beam.c', 'gather.c', 'precoder.c')

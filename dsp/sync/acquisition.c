@@ -1,6 +1,10 @@
+/* With two branches, the lock is sought on the beam that the detection points to. It gives time and
+ * frequency, with which the preamble is measured on both, for the beams that read the rest. */
 #include "dsp/sync/acquisition.h"
 
 #include "base/memory.h"
+
+enum { BEAM_SAMPLES = GL_LOCK_HISTORY + GL_LOCK_LOOKAHEAD };
 
 typedef enum { SEARCHING, DETECTED, LOCKED } acquisition_state;
 
@@ -13,14 +17,19 @@ struct gl_acquisition {
     int64_t time; /* of the next block, or of the detection's */
     int64_t marker, last_marker;
     gl_detection detection;
+    float complex *beam; /* the detection's, around its block; only for two branches */
+    gl_beam_locks locks;
 };
 
-gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, gl_error *err)
+gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, unsigned n_branches, gl_error *err)
 {
     gl_acquisition *q = GL_NEW(gl_acquisition, 1);
-    if (!q)
+    if (!q || (n_branches > 1 && !(q->beam = GL_NEW(float complex, BEAM_SAMPLES)))) {
+        gl_free(q);
         return gl_no_memory(err, "acquisition");
-    if ((q->detector = gl_detector_create(err)) && (q->locker = gl_locker_create(dfts, err)) &&
+    }
+    if ((q->detector = gl_detector_create(n_branches, err)) &&
+        (q->locker = gl_locker_create(dfts, err)) &&
         (q->reader = gl_header_reader_create(dfts, err)))
         return q;
     gl_acquisition_destroy(q);
@@ -34,6 +43,7 @@ void gl_acquisition_destroy(gl_acquisition *q)
     gl_detector_destroy(q->detector);
     gl_locker_destroy(q->locker);
     gl_header_reader_destroy(q->reader);
+    gl_free(q->beam);
     gl_free(q);
 }
 
@@ -63,10 +73,21 @@ int64_t gl_acquisition_time(const gl_acquisition *q)
     return q->time;
 }
 
-static void begin_header(gl_acquisition *q, const gl_lock *lock)
+/* The detection's block, as the locker is to see it. */
+static const float complex *block_to_lock(const gl_acquisition *q, gl_stream_view view)
 {
-    gl_header_reader_begin(q->reader, lock, q->ignore);
+    return q->beam ? q->beam + GL_LOCK_HISTORY : gl_view_at(view, q->time);
+}
+
+static void begin_header(gl_acquisition *q, gl_stream_view view, const gl_lock *lock)
+{
     q->marker = q->time + lock->marker;
+    q->locks.n_beams = 1;
+    q->locks.weights[0] = q->detection.beam;
+    q->locks.of[0] = *lock;
+    if (q->beam)
+        gl_lock_beams(q->locker, gl_branches_at(view, q->marker), &q->locks);
+    gl_header_reader_begin(q->reader, &q->locks, q->ignore);
     q->state = LOCKED;
 }
 
@@ -76,16 +97,19 @@ static bool search(gl_acquisition *q, gl_stream_view view)
         if (q->state == SEARCHING) {
             if (q->time + GL_BINS > view.end)
                 return false;
-            if (!gl_detect(q->detector, gl_view_at(view, q->time), &q->detection))
+            if (!gl_detect(q->detector, gl_branches_at(view, q->time), &q->detection))
                 continue;
             q->state = DETECTED;
         }
         if (q->time + GL_LOCK_LOOKAHEAD > view.end)
             return false;
+        if (q->beam)
+            gl_weights_apply(q->detection.beam, q->beam,
+                             gl_branches_at(view, q->time - GL_LOCK_HISTORY), BEAM_SAMPLES);
         gl_lock lock;
-        if (gl_lock_try(q->locker, gl_view_at(view, q->time), &q->detection, q->ignore, &lock)) {
+        if (gl_lock_try(q->locker, block_to_lock(q, view), &q->detection, q->ignore, &lock)) {
             q->last_marker = q->marker;
-            begin_header(q, &lock);
+            begin_header(q, view, &lock);
             return true;
         }
     }
@@ -97,14 +121,14 @@ gl_acquired gl_acquire(gl_acquisition *q, gl_stream_view view, uint8_t header[GL
         if (q->marker + (int64_t)gl_header_reader_needs(q->reader) > view.end)
             break;
         const gl_header_progress progress =
-            gl_header_read(q->reader, gl_view_at(view, q->marker), header);
+            gl_header_read(q->reader, gl_branches_at(view, q->marker), header);
         if (progress == GL_HEADER_DECODED)
             return GL_ACQUIRED_HEADER;
         if (progress != GL_HEADER_LOST)
             continue;
         gl_lock lock;
-        if (gl_lock_again(q->locker, gl_view_at(view, q->time), &lock)) {
-            begin_header(q, &lock);
+        if (gl_lock_again(q->locker, block_to_lock(q, view), &lock)) {
+            begin_header(q, view, &lock);
         } else {
             /* The lock may have been a poor one, and the next block may give a better. */
             q->state = SEARCHING;
@@ -122,7 +146,13 @@ int64_t gl_acquisition_marker(const gl_acquisition *q)
 }
 
 int64_t gl_acquisition_train(gl_acquisition *q, gl_stream_view view, const gl_known_header *header,
-                             gl_channel_estimate *estimate)
+                             gl_channel_estimate estimates[], gl_beam beams[])
 {
-    return q->marker + gl_header_train(q->reader, gl_view_at(view, q->marker), header, estimate);
+    return q->marker +
+           gl_header_train(q->reader, gl_branches_at(view, q->marker), header, estimates, beams);
+}
+
+unsigned gl_acquisition_beams(const gl_acquisition *q)
+{
+    return q->locks.n_beams;
 }

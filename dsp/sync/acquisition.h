@@ -4,11 +4,6 @@
 
 #include "dsp/sync/header_reader.h"
 
-/* The branches at one moment. With one antenna the second is NULL. */
-typedef struct {
-    const float complex *samples[GL_MAX_ANTENNAS];
-} gl_branches;
-
 /* Samples around the times that acquisition asks for, from `start` on. */
 typedef struct {
     gl_branches first;
@@ -22,13 +17,12 @@ static inline const float complex *gl_view_at(gl_stream_view view, int64_t time)
 
 static inline gl_branches gl_branches_at(gl_stream_view view, int64_t time)
 {
-    const float complex *second = view.first.samples[1];
-    return (gl_branches){{gl_view_at(view, time), second ? second + (time - view.start) : NULL}};
+    return gl_branches_after(view.first, (ptrdiff_t)(time - view.start));
 }
 
 typedef struct gl_acquisition gl_acquisition;
 
-gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, gl_error *err);
+gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, unsigned n_branches, gl_error *err);
 void gl_acquisition_destroy(gl_acquisition *q);
 void gl_acquisition_ignore(gl_acquisition *q, gl_map ignore);
 
@@ -49,4 +43,7 @@ int64_t gl_acquisition_marker(const gl_acquisition *q);
 
 /* After GL_ACQUIRED_HEADER: see gl_header_train. Returns the time at which the body starts. */
 int64_t gl_acquisition_train(gl_acquisition *q, gl_stream_view view, const gl_known_header *header,
-                             gl_channel_estimate *estimate);
+                             gl_channel_estimate estimates[], gl_beam beams[]);
+
+/* How many of each that gives: 1 also where a branch is silent. */
+unsigned gl_acquisition_beams(const gl_acquisition *q);

@@ -115,6 +115,12 @@ static void read_earlier_rows(gl_channel_estimator *q, const float complex *mark
     }
 }
 
+/* From the squares that the rows scatter by, to the noise in one of the 256 bins. */
+static float scatter_to_bin(float n_rows)
+{
+    return 1 / ((n_rows - overlap_rows) * hann_noise_gain * GL_BINS_PER_SUBBAND);
+}
+
 /* Averages the rows read so far with the residual CFO, in cycles a row, taken out. Returns the SNR
  * of them all. */
 static float average_rows(gl_channel_estimator *q, float residual, gl_lock *lock)
@@ -136,7 +142,7 @@ static float average_rows(gl_channel_estimator *q, float residual, gl_lock *lock
         q->kernels->add_scaled(turned, lock->tones, -conjf(turn[r]), TONES);
         q->kernels->add_power(scatter, turned, TONES);
     }
-    const float to_bin = 1 / ((n_rows - overlap_rows) * hann_noise_gain * GL_BINS_PER_SUBBAND);
+    const float to_bin = scatter_to_bin(n_rows);
     for (unsigned s = 0; s < TONES; s++)
         noise[s] = scatter[s] * to_bin + quietest;
     gl_noise_pool(lock->noise, noise);
@@ -193,4 +199,88 @@ float gl_channel_estimator_measure(gl_channel_estimator *q, const float complex 
     /* Twice the Cramer-Rao bound, sqrt(6 / snr) / (2 pi N), for the channel was unknown too. */
     lock->carrier_deviation = 2 * sqrtf(6 / snr) / ((float)GL_TWO_PI * lock->measured_samples);
     return snr;
+}
+
+/* Leaves in the rows what they differ by from their mean. */
+static void measure_branch(gl_channel_estimator *q, const float complex *marker, row tones,
+                           float scatter[TONES])
+{
+    const float n_rows = (float)(END - q->start - 1);
+    memset(tones, 0, sizeof(row));
+    for (int r = q->start; r < END; r++) {
+        if (r == MIDDLE)
+            continue;
+        read_row(q, marker, r);
+        q->kernels->add_scaled(tones, q->rows[r], 1 / n_rows, TONES);
+    }
+    for (int r = q->start; r < END; r++) {
+        if (r == MIDDLE)
+            continue;
+        q->kernels->add_scaled(q->rows[r], tones, -1, TONES);
+        q->kernels->add_power(scatter, q->rows[r], TONES);
+    }
+}
+
+static void measure_branches(gl_channel_estimator *q, gl_branches marker, row tones[],
+                             gl_branch_moments noise[TONES])
+{
+    _Alignas(64) float scatter[GL_MAX_ANTENNAS][TONES] = {0};
+    _Alignas(64) row cross = {0}, product;
+    measure_branch(q, marker.samples[0], tones[0], scatter[0]);
+    memcpy(q->first_branch + q->start, q->rows + q->start, (size_t)(END - q->start) * sizeof(row));
+    measure_branch(q, marker.samples[1], tones[1], scatter[1]);
+    for (int r = q->start; r < END; r++) {
+        if (r == MIDDLE)
+            continue;
+        q->kernels->multiply_conj(product, q->first_branch[r], q->rows[r], 1, TONES);
+        q->kernels->add_scaled(cross, product, 1, TONES);
+    }
+    const float to_bin = scatter_to_bin((float)(END - q->start - 1));
+    for (unsigned s = 0; s < TONES; s++)
+        noise[s] = (gl_branch_moments){{scatter[0][s] * to_bin, scatter[1][s] * to_bin},
+                                       cross[s] * to_bin};
+}
+
+/* Sub-bands count by how quiet they are, so that a narrow user does not steer the beams. */
+static bool choose_beams(gl_weights beams[], row tones[], const gl_branch_moments noise[TONES])
+{
+    float quietness[GL_MAX_ANTENNAS] = {0};
+    for (unsigned s = 0; s < TONES; s++)
+        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+            quietness[b] += 1 / ((noise[s].power[b] + quietest) * TONES);
+    gl_branch_moments signal = {0}, all = {0};
+    for (unsigned s = 0; s < TONES; s++) {
+        const float weight =
+            1 / (1 + noise[s].power[0] * quietness[0] + noise[s].power[1] * quietness[1]);
+        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++) {
+            signal.power[b] += weight * gl_power(tones[b][s]);
+            all.power[b] += weight * (noise[s].power[b] + quietest);
+        }
+        signal.cross += weight * tones[0][s] * conjf(tones[1][s]);
+        all.cross += weight * noise[s].cross;
+    }
+    gl_eigenbeams(beams, signal, all);
+    return signal.power[0] > 0 && signal.power[1] > 0 &&
+           isfinite(gl_weighted_power(beams[0], signal) + gl_weighted_power(beams[1], all));
+}
+
+void gl_channel_estimator_split(gl_channel_estimator *q, gl_branches marker, gl_beam_locks *locks)
+{
+    _Alignas(64) row tones[GL_MAX_ANTENNAS];
+    gl_branch_moments noise[TONES];
+    gl_weights beams[GL_MAX_ANTENNAS];
+    tune(q, &locks->of[0]);
+    measure_branches(q, marker, tones, noise);
+    if (!choose_beams(beams, tones, noise))
+        return;
+    locks->of[1] = locks->of[0];
+    locks->n_beams = GL_MAX_ANTENNAS;
+    for (unsigned i = 0; i < GL_MAX_ANTENNAS; i++) {
+        float raw[TONES];
+        for (unsigned s = 0; s < TONES; s++)
+            raw[s] = GL_MAX(gl_weighted_power(beams[i], noise[s]), 0) + quietest;
+        gl_noise_pool(locks->of[i].noise, raw);
+        gl_weights_apply(beams[i], locks->of[i].tones, (gl_branches){{tones[0], tones[1]}}, TONES);
+        locks->weights[i] = beams[i];
+    }
 }

@@ -13,27 +13,37 @@ enum { CHECKPOINT_BLOCKS = 64 };
 
 /* Set by experiment on noise. A false detection costs as much as about eight blocks of search. */
 static const float thresholds[GL_DETECTOR_SPANS] = {11.5f, 3.2f, 1.25f};
+static const float sum_thresholds[GL_DETECTOR_SPANS] = {14, 4.1f, 1.65f};
 static const float noise_score = 2;
+static const float least_share = 0.12f; /* of a beam's power, for a branch to be in it */
 
-struct gl_detector {
+typedef struct {
     gl_detector_state state;
-    _Alignas(64) float complex spectrum[GL_BINS], scratch[GL_BINS];
-    float window[GL_BINS];
     gl_detector_baseline lately, long_ago; /* the second is older than any preamble in hand */
     unsigned blocks_since_lately;
+    _Alignas(64) float complex delays[GL_LONGEST_DETECTION_BLOCKS][GL_BINS]; /* a ring */
+} branch;
+
+struct gl_detector {
+    _Alignas(64) float complex spectrum[GL_BINS], scratch[GL_BINS];
+    float window[GL_BINS], summed[GL_DETECTOR_SPANS][GL_BINS];
+    branch *branches;
+    unsigned n_branches, slot; /* one branch needs no past, and keeps to slot 0 */
     const gl_detector_kernels *kernels;
     const gl_frame_kernels *vectors;
     fftwf_plan forward, to_delays;
 };
 
-gl_detector *gl_detector_create(gl_error *err)
+gl_detector *gl_detector_create(unsigned n_branches, gl_error *err)
 {
     gl_detector *q = GL_NEW(gl_detector, 1);
     if (q) {
+        q->n_branches = n_branches;
+        q->branches = GL_NEW(branch, n_branches);
         q->forward = gl_fft_plan(GL_BINS, GL_FFT_FORWARD);
         q->to_delays = gl_fft_plan_interleaved(GL_SUBBANDS, GL_BINS_PER_SUBBAND, GL_FFT_INVERSE);
     }
-    if (!q || !q->forward || !q->to_delays) {
+    if (!q || !q->branches || !q->forward || !q->to_delays) {
         gl_detector_destroy(q);
         return gl_no_memory(err, "the detector");
     }
@@ -42,7 +52,8 @@ gl_detector *gl_detector_create(gl_error *err)
     for (unsigned n = 0; n < GL_BINS; n++) {
         const double hann = 1 - cos(GL_TWO_PI * (n + 0.5) / GL_BINS);
         q->window[n] = (float)((n % 2 ? -hann : hann) / GL_BINS); /* carrier to the middle bin */
-        q->state.chirp[n] = conjf(gl_chirp_tone(n / GL_BINS_PER_SUBBAND));
+        for (unsigned i = 0; i < n_branches; i++)
+            q->branches[i].state.chirp[n] = conjf(gl_chirp_tone(n / GL_BINS_PER_SUBBAND));
     }
     gl_detector_ignore(q, 0);
     gl_detector_reset(q);
@@ -55,30 +66,38 @@ void gl_detector_destroy(gl_detector *q)
         return;
     gl_fft_destroy(q->forward);
     gl_fft_destroy(q->to_delays);
+    gl_free(q->branches);
     gl_free(q);
 }
 
 void gl_detector_ignore(gl_detector *q, gl_map ignore)
 {
-    for (unsigned k = 0; k < GL_BINS; k++)
-        q->state.listen[k] = !gl_map_has(ignore, k / GL_BINS_PER_SUBBAND);
+    for (unsigned i = 0; i < q->n_branches; i++)
+        for (unsigned k = 0; k < GL_BINS; k++)
+            q->branches[i].state.listen[k] = !gl_map_has(ignore, k / GL_BINS_PER_SUBBAND);
 }
 
 /* Between frames that follow each other closely it sees nothing but preambles, which must not
  * become the usual. */
 void gl_detector_restart(gl_detector *q)
 {
-    q->state.usual = q->lately = q->long_ago;
-    q->blocks_since_lately = 0;
-    memset(q->state.excess, 0, sizeof q->state.excess);
-    memcpy(q->state.recent_power, q->state.usual.power, sizeof q->state.recent_power);
+    for (branch *b = q->branches; b < q->branches + q->n_branches; b++) {
+        b->state.usual = b->lately = b->long_ago;
+        b->blocks_since_lately = 0;
+        memset(b->state.excess, 0, sizeof b->state.excess);
+        memcpy(b->state.recent_power, b->state.usual.power, sizeof b->state.recent_power);
+        if (q->n_branches > 1)
+            memset(b->delays, 0, sizeof b->delays);
+    }
 }
 
 void gl_detector_reset(gl_detector *q)
 {
-    for (unsigned k = 0; k < GL_BINS; k++) {
-        q->long_ago.power[k] = 1;
-        q->long_ago.score[k] = noise_score;
+    for (branch *b = q->branches; b < q->branches + q->n_branches; b++) {
+        for (unsigned k = 0; k < GL_BINS; k++) {
+            b->long_ago.power[k] = 1;
+            b->long_ago.score[k] = noise_score;
+        }
     }
     gl_detector_restart(q);
 }
@@ -92,39 +111,131 @@ static bool is_silent(const float complex block[GL_BINS])
     return true;
 }
 
-bool gl_detect(gl_detector *q, const float complex block[GL_BINS], gl_detection *detection)
+static void transform(gl_detector *q, const float complex block[GL_BINS])
 {
-    if (is_silent(block))
-        return false;
-    if (++q->blocks_since_lately == CHECKPOINT_BLOCKS) {
-        q->long_ago = q->lately;
-        q->lately = q->state.usual;
-        q->blocks_since_lately = 0;
-    }
-    float largest[GL_DETECTOR_SPANS];
     q->vectors->weigh(q->scratch, block, q->window, GL_BINS);
     gl_fft(q->forward, q->spectrum, q->scratch);
-    q->kernels->dechirp(&q->state, q->spectrum);
-    gl_fft(q->to_delays, q->scratch, q->spectrum);
-    q->kernels->score(&q->state, q->scratch, largest);
+}
 
-    unsigned span = 0;
-    for (unsigned other = 1; other < GL_DETECTOR_SPANS; other++)
-        if (largest[other] / thresholds[other] > largest[span] / thresholds[span])
-            span = other;
-    if (largest[span] < thresholds[span])
+/* The strongest sign of a chirp so far. */
+typedef struct {
+    const float *excess;
+    float largest, threshold;
+    unsigned span;
+} candidate;
+
+static void consider(candidate *best, candidate other)
+{
+    if (other.largest / other.threshold > best->largest / best->threshold)
+        *best = other;
+}
+
+static bool watch(gl_detector *q, branch *b, const float complex block[GL_BINS], candidate *best)
+{
+    float complex *delays = b->delays[q->slot];
+    if (is_silent(block)) {
+        memset(delays, 0, GL_BINS * sizeof *delays);
+        return false;
+    }
+    if (++b->blocks_since_lately == CHECKPOINT_BLOCKS) {
+        b->long_ago = b->lately;
+        b->lately = b->state.usual;
+        b->blocks_since_lately = 0;
+    }
+    float largest[GL_DETECTOR_SPANS];
+    transform(q, block);
+    q->kernels->dechirp(&b->state, q->spectrum);
+    gl_fft(q->to_delays, delays, q->spectrum);
+    q->kernels->score(&b->state, delays, largest);
+    for (unsigned span = 0; span < GL_DETECTOR_SPANS; span++)
+        consider(best, (candidate){b->state.excess[span], largest[span], thresholds[span], span});
+    return true;
+}
+
+static void watch_sum(gl_detector *q, candidate *best)
+{
+    for (unsigned span = 0; span < GL_DETECTOR_SPANS; span++) {
+        const float *first = q->branches[0].state.excess[span],
+                    *second = q->branches[1].state.excess[span];
+        float *sum = q->summed[span], largest = 0;
+#pragma omp simd reduction(max : largest)
+        for (unsigned k = 0; k < GL_BINS; k++) {
+            sum[k] = first[k] + second[k];
+            largest = GL_MAX(largest, sum[k]);
+        }
+        consider(best, (candidate){sum, largest, sum_thresholds[span], span});
+    }
+}
+
+/* The geometric mean over the sub-bands, which a narrow user hardly moves. */
+static float typical_power(gl_detector *q, const float complex block[GL_BINS])
+{
+    float logarithm = 0;
+    transform(q, block);
+    for (unsigned k = 0; k < GL_BINS; k += GL_BINS_PER_SUBBAND) {
+        float power = GL_SILENT_POWER;
+        for (unsigned t = 0; t < GL_BINS_PER_SUBBAND; t++)
+            power += gl_power(q->spectrum[k + t]);
+        logarithm += log2f(power) / GL_SUBBANDS;
+    }
+    return exp2f(logarithm);
+}
+
+/* The principal eigenvector of the path's two outputs, averaged as its score was. A branch that
+ * shows little of it is left out, for that little may be all noise. */
+static gl_weights aim(gl_detector *q, gl_branches block, unsigned span, unsigned cell)
+{
+    gl_branch_moments path = {0};
+    float weight = 1;
+    for (unsigned age = 0; age < GL_LONGEST_DETECTION_BLOCKS && weight > 0; age++) {
+        const unsigned slot = (q->slot - age) % GL_LONGEST_DETECTION_BLOCKS;
+        for (int beside = -1; beside <= 1; beside++) {
+            const unsigned k = (cell + (unsigned)beside * GL_BINS_PER_SUBBAND) % GL_BINS;
+            const float complex first = q->branches[0].delays[slot][k],
+                                second = q->branches[1].delays[slot][k];
+            const float share = beside ? weight / 2 : weight;
+            path.power[0] += share * gl_power(first);
+            path.power[1] += share * gl_power(second);
+            path.cross += share * first * conjf(second);
+        }
+        weight *= 1 - GL_SPAN_SHARE(span);
+    }
+    gl_weights beams[GL_MAX_ANTENNAS];
+    gl_eigenbeams(beams, path, (gl_branch_moments){.power = {1, 1}});
+    if (gl_power(beams[0].of[1]) < least_share)
+        return (gl_weights){{1, 0}};
+    if (gl_power(beams[0].of[0]) < least_share)
+        return (gl_weights){{0, 1}};
+    const float balance =
+        sqrtf(typical_power(q, block.samples[0])) / sqrtf(typical_power(q, block.samples[1]));
+    beams[0].of[balance < 1] *= balance < 1 ? balance : 1 / balance;
+    return beams[0];
+}
+
+bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection)
+{
+    candidate best = {.threshold = 1};
+    bool heard[GL_MAX_ANTENNAS] = {0};
+    if (q->n_branches > 1)
+        q->slot = (q->slot + 1) % GL_LONGEST_DETECTION_BLOCKS;
+    for (unsigned i = 0; i < q->n_branches; i++)
+        heard[i] = watch(q, &q->branches[i], block.samples[i], &best);
+    if (heard[0] && heard[1])
+        watch_sum(q, &best);
+    if (best.largest < best.threshold)
         return false;
 
     unsigned cell = 0;
-    while (cell < GL_BINS - 1 && q->state.excess[span][cell] < largest[span])
+    while (cell < GL_BINS - 1 && best.excess[cell] < best.largest)
         cell++;
     /* A faint chirp may have been there for longer than it took to notice. */
-    if (span + 1 < GL_DETECTOR_SPANS && largest[span] < 2 * thresholds[span])
-        span++;
+    const bool faint = best.span + 1 < GL_DETECTOR_SPANS && best.largest < 2 * best.threshold;
     *detection = (gl_detection){
         .tone_bin = cell % GL_BINS_PER_SUBBAND,
         .delay = cell / GL_BINS_PER_SUBBAND,
-        .blocks = 1u << 2 * span,
+        .blocks = 1u << 2 * (best.span + faint),
+        .beam = heard[0] && heard[1] ? aim(q, block, best.span, cell)
+                                     : (gl_weights){{heard[0], heard[1]}},
     };
     return true;
 }

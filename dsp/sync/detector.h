@@ -1,13 +1,15 @@
 /* Watches the stream, a block at a time, for the preamble's chirp.
  *
  * Every sub-band is scaled to the same power first, so that a neighbour, a tone or the DC line, at
- * any strength, costs only the sub-bands that it covers. */
+ * any strength, costs only the sub-bands that it covers. Two branches are watched each alone, and
+ * by the sum of their scores. */
 #pragma once
 
 #include <complex.h>
 
 #include "base/error.h"
 #include "dsp/core/map.h"
+#include "dsp/space/beam.h"
 
 enum { GL_LONGEST_DETECTION_BLOCKS = 16 };
 
@@ -16,11 +18,12 @@ typedef struct {
     unsigned tone_bin; /* where in their sub-bands the tones arrive */
     unsigned delay;    /* of the chirp in the block, in samples modulo GL_PERIOD */
     unsigned blocks;   /* how many, ending with this one, may hold it */
+    gl_weights beam;   /* of two branches: the one in which that path is strongest */
 } gl_detection;
 
 typedef struct gl_detector gl_detector;
 
-gl_detector *gl_detector_create(gl_error *err);
+gl_detector *gl_detector_create(unsigned n_branches, gl_error *err);
 void gl_detector_destroy(gl_detector *q);
 void gl_detector_ignore(gl_detector *q, gl_map ignore);
 
@@ -30,4 +33,5 @@ void gl_detector_restart(gl_detector *q);
 /* Also forgets what the band usually looks like. */
 void gl_detector_reset(gl_detector *q);
 
-bool gl_detect(gl_detector *q, const float complex block[GL_BINS], gl_detection *detection);
+/* A block is of GL_BINS samples. */
+bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection);

@@ -1,8 +1,9 @@
-/* Reads the header after a lock, a symbol at a time, and then learns the channel from it. */
+/* Reads the header after a lock, a symbol at a time, and then learns the channel from it.
+ * Two beams share one phase, and their evidence is summed bin by bin. */
 #pragma once
 
+#include "dsp/frame/channel_estimate.h"
 #include "dsp/frame/header.h"
-#include "dsp/sync/channel_estimate.h"
 #include "dsp/sync/lock.h"
 
 typedef struct gl_header_reader gl_header_reader;
@@ -10,14 +11,14 @@ typedef struct gl_header_reader gl_header_reader;
 gl_header_reader *gl_header_reader_create(const gl_dft_bank *dfts, gl_error *err);
 void gl_header_reader_destroy(gl_header_reader *q);
 
-void gl_header_reader_begin(gl_header_reader *q, const gl_lock *lock, gl_map ignore);
+void gl_header_reader_begin(gl_header_reader *q, const gl_beam_locks *locks, gl_map ignore);
 
 /* The samples, from the marker's start, that the next call of gl_header_read needs. */
 size_t gl_header_reader_needs(const gl_header_reader *q);
 
 typedef enum { GL_HEADER_UNFINISHED, GL_HEADER_DECODED, GL_HEADER_LOST } gl_header_progress;
 
-gl_header_progress gl_header_read(gl_header_reader *q, const float complex *marker,
+gl_header_progress gl_header_read(gl_header_reader *q, gl_branches marker,
                                   uint8_t bytes[GL_HEADER_BYTES]);
 
 typedef struct {
@@ -27,6 +28,7 @@ typedef struct {
     bool filtered_alone; /* the head had a filter that the body has not: distrust the map's edges */
 } gl_known_header;
 
-/* Takes the whole header as training. Returns where the body starts, from the marker's start. */
-ptrdiff_t gl_header_train(gl_header_reader *q, const float complex *marker,
-                          const gl_known_header *header, gl_channel_estimate *estimate);
+/* Takes the whole header as training, for each beam of the locks. Returns where the body starts,
+ * from the marker's start; a beam whose first path comes at another time is delayed to match. */
+ptrdiff_t gl_header_train(gl_header_reader *q, gl_branches marker, const gl_known_header *header,
+                          gl_channel_estimate estimates[], gl_beam beams[]);

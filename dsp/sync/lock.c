@@ -288,3 +288,8 @@ bool gl_lock_try(gl_locker *q, const float complex *block, const gl_detection *d
     q->scale = v.scale;
     return gl_lock_again(q, block, lock);
 }
+
+void gl_lock_beams(gl_locker *q, gl_branches marker, gl_beam_locks *locks)
+{
+    gl_channel_estimator_split(&q->estimator, marker, locks);
+}

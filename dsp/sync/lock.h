@@ -22,3 +22,6 @@ bool gl_lock_try(gl_locker *q, const float complex *block, const gl_detection *d
 
 /* If no header followed the lock: the next likeliest one for the same block, while there is one. */
 bool gl_lock_again(gl_locker *q, const float complex *block, gl_lock *lock);
+
+/* For the latest lock: see gl_channel_estimator_split. */
+void gl_lock_beams(gl_locker *q, gl_branches marker, gl_beam_locks *locks);

@@ -7,10 +7,11 @@
 #include "base/error.h"
 #include "dsp/core/dft.h"
 #include "dsp/frame/cells.h"
+#include "dsp/frame/channel_estimate.h"
 #include "dsp/frame/frame.h"
 #include "dsp/frame/header.h"
 #include "dsp/frame/modulator.h"
-#include "dsp/sync/channel_estimate.h"
+#include "dsp/space/gather.h"
 
 enum {
     GL_BODY_MARGIN = 256, /* samples that a receiver may read before and after a body */
@@ -44,7 +45,7 @@ typedef struct {
      * read in whole vectors. */
     float complex *cells;
     float *precision;
-    gl_cell_decoder *decoder;
+    gl_gather *gather;
     bool leaky;              /* the head saw a neighbour that a plain FFT would spread */
     const float *head_noise; /* without what that would add */
 } gl_body;
@@ -80,7 +81,7 @@ typedef struct {
 
     void *(*create_receiver)(const gl_dft_bank *dfts, gl_error *err);
     void (*destroy_receiver)(void *receiver);
-    /* Equalises the body and calls gl_cells_decode, once or more. */
+    /* Equalises the body and calls gl_gather_decode, once or more. */
     void (*demodulate)(void *receiver, const gl_body *body, gl_body_report *report);
 } gl_waveform_ops;
 

@@ -374,8 +374,8 @@ void gl_fb_receive(void *receivers, size_t which, const gl_body *body, gl_fb_ang
         report->hits.known = result == READ ? GL_HITS_WIDE : GL_HITS_UNKNOWN;
         if (result == READ)
             report_quality(q, body, &report->quality);
-        if (gl_cells_decode(body->decoder, body->cells, body->precision, false) || moving ||
-            result != READ || !may_have_lagged(q))
+        if (gl_gather_decode(body->gather, false) || moving || result != READ ||
+            !may_have_lagged(q))
             return;
         if (body->options->hurry) {
             report->passes_skipped = 1;

@@ -511,7 +511,7 @@ static verdict judge_channel(const ofdm_receiver *q, const gl_body *body)
 
 static bool decode(const gl_body *body)
 {
-    return gl_cells_decode(body->decoder, body->cells, body->precision, false);
+    return gl_gather_decode(body->gather, false);
 }
 
 void gl_ofdm_demodulate(void *receiver, const gl_body *body, gl_body_report *report)

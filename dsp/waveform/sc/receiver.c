@@ -168,7 +168,7 @@ static float fetch_replica(gl_sc_receiver *q)
 {
     const gl_frame_plan *plan = q->body->plan;
     const size_t n_priority = plan->cells.priority, n_cells = plan->cells.total;
-    gl_cells_replica(q->body->decoder, q->mean, q->variance);
+    gl_gather_replica(q->body->gather, q->mean, q->variance);
     float variance = 0;
     for (size_t cell = 0; cell < n_cells; cell++)
         variance += q->variance[cell];
@@ -210,7 +210,7 @@ static unsigned decode(gl_sc_receiver *q)
     const unsigned allowed = body->options->hurry ? wanted > 1 : wanted;
     float last_variance = INFINITY;
     for (unsigned pass = 0;; pass++) {
-        if (gl_cells_decode(body->decoder, body->cells, body->precision, pass < allowed))
+        if (gl_gather_decode(body->gather, pass < allowed))
             return 0;
         if (pass == allowed)
             return wanted - allowed;
@@ -226,9 +226,9 @@ static unsigned decode(gl_sc_receiver *q)
  */
 static bool cancel_signalling(gl_sc_receiver *q)
 {
-    if (gl_cells_decode(q->body->decoder, q->body->cells, q->body->precision, true))
+    if (gl_gather_decode(q->body->gather, true))
         return true;
-    gl_cells_replica(q->body->decoder, q->mean, q->variance);
+    gl_gather_replica(q->body->gather, q->mean, q->variance);
     q->cancelling = true;
     gl_sc_begin_reader(q, &q->payload, &q->layout.payload, &q->layout.signalling);
     receive_payload(q);

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "dsp/core/tracker.h"
+#include "dsp/frame/channel_estimate.h"
 #include "dsp/frame/format.h"
-#include "dsp/sync/channel_estimate.h"
 
 enum { GL_SC_MAX_BLOCKS = GL_MAX_FRAME_SAMPLES / GL_BINS };
 

@@ -65,7 +65,7 @@ TEST(neither_noise_nor_a_faint_chirp_with_no_marker_gives_a_lock)
     static gl_preamble preamble;
     gl_preamble_init(&preamble, dfts->of_size[GL_BINS]);
     gl_random dice = gl_random_seeded(1);
-    const gl_detection detection = {GL_TONE_BIN, 0, GL_LONGEST_DETECTION_BLOCKS};
+    const gl_detection detection = {.tone_bin = GL_TONE_BIN, .blocks = GL_LONGEST_DETECTION_BLOCKS};
     unsigned locks = 0;
     for (unsigned i = 0; i < 2 * N_TRIES; i++) {
         const float amplitude = i % 2 ? 0.6f : 0; /* -10.5 dB, for the chirp's power is 1/4 */

@@ -1,0 +1,72 @@
+#include "dsp/space/beam.h"
+
+#include <string.h>
+
+#include "base/maths.h"
+#include "dsp/core/kernels.h"
+
+enum { CHUNK = 1024 }; /* stays in the cache for all the taps */
+
+/* Of the branches' noise, taken to be their own: no null is deeper than about 30 dB. */
+static const double loading = 1e-3;
+
+void gl_beam_form(const gl_beam *beam, float complex *out, gl_branches in, size_t n_samples)
+{
+    const gl_frame_kernels *kernels = gl_frame_kernels_best();
+    for (size_t at = 0; at < n_samples; at += CHUNK) {
+        const size_t n = GL_MIN(n_samples - at, (size_t)CHUNK);
+        memset(out + at, 0, n * sizeof *out);
+        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+            for (unsigned i = 0; i < beam->n_taps; i++)
+                kernels->add_scaled(out + at, in.samples[b] + at - beam->first_delay - i,
+                                    beam->taps[b][i], n);
+    }
+}
+
+void gl_beam_from_weights(gl_beam *beam, gl_weights weights, int delay)
+{
+    beam->first_delay = delay;
+    beam->n_taps = 1;
+    for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+        beam->taps[b][0] = weights.of[b];
+}
+
+void gl_weights_apply(gl_weights weights, float complex *out, gl_branches in, size_t n_samples)
+{
+    gl_beam beam;
+    gl_beam_from_weights(&beam, weights, 0);
+    gl_beam_form(&beam, out, in, n_samples);
+}
+
+float gl_weighted_power(gl_weights weights, gl_branch_moments moments)
+{
+    return gl_power(weights.of[0]) * moments.power[0] + gl_power(weights.of[1]) * moments.power[1] +
+           2 * crealf(weights.of[0] * conjf(weights.of[1]) * moments.cross);
+}
+
+/* With x scaled to unit noise, u0 = x0 and u1 = (x1 - conj(rho) x0) / own have white noise, and the
+ * beams are a rotation of those. */
+void gl_eigenbeams(gl_weights beams[GL_MAX_ANTENNAS], gl_branch_moments signal,
+                   gl_branch_moments noise)
+{
+    const double unit[] = {1 / sqrt(noise.power[0]), 1 / sqrt(noise.power[1])};
+    const double complex rho = noise.cross * (unit[0] * unit[1] * (1 - loading));
+    const double shared = creal(rho * conj(rho)), own = sqrt(1 - shared);
+    const double first = signal.power[0] / (double)noise.power[0];
+    const double second = signal.power[1] / (double)noise.power[1];
+    const double complex cross = signal.cross * (unit[0] * unit[1]);
+    const double white_second =
+        (second - 2 * creal(conj(rho) * cross) + shared * first) / (1 - shared);
+    const double complex white_cross = (cross - rho * first) / own;
+
+    const double angle = atan2(2 * cabs(white_cross), first - white_second) / 2;
+    const double complex turn = cexp(I * carg(white_cross)) / own;
+    const double rotation[2][2] = {{cos(angle), sin(angle)}, {-sin(angle), cos(angle)}};
+    const double share = rotation[0][0] * rotation[0][0];
+    const double gain = pow(unit[0], -share) * pow(unit[1], share - 1);
+    for (unsigned i = 0; i < GL_MAX_ANTENNAS; i++) {
+        const double complex of_second = rotation[i][1] * turn;
+        beams[i].of[0] = (float complex)(gain * unit[0] * (rotation[i][0] - of_second * conj(rho)));
+        beams[i].of[1] = (float complex)(gain * unit[1] * of_second);
+    }
+}

@@ -1,0 +1,186 @@
+#include "dsp/space/gather.h"
+
+#include "base/maths.h"
+#include "base/memory.h"
+#include "dsp/frame/quality.h"
+
+enum {
+    MERGED = GL_MAX_ANTENNAS,
+    QUALITY_CELLS = 512, /* about so many, from all over the body, stand for the rest */
+};
+
+static const float tiny = 1e-30f;
+
+struct gl_gather {
+    gl_cell_decoder *decoder;
+    gl_soft_cells readings[MERGED + 1];
+    gl_gathering gathering;
+    size_t n_cells;
+    unsigned beam;
+};
+
+gl_gather *gl_gather_create(gl_cell_decoder *decoder, unsigned n_beams, gl_error *err)
+{
+    gl_gather *q = GL_NEW(gl_gather, 1);
+    bool whole = q;
+    for (unsigned i = 0; whole && i <= (n_beams > 1 ? MERGED : 0); i++) {
+        q->readings[i].cells = GL_NEW(float complex, GL_MAX_FRAME_CELLS + GL_BINS);
+        q->readings[i].precision = GL_NEW(float, GL_MAX_FRAME_CELLS);
+        whole = q->readings[i].cells && q->readings[i].precision;
+    }
+    if (!whole) {
+        gl_gather_destroy(q);
+        return gl_no_memory(err, "a frame's cells");
+    }
+    q->decoder = decoder;
+    return q;
+}
+
+void gl_gather_destroy(gl_gather *q)
+{
+    for (unsigned i = 0; q && i <= MERGED; i++) {
+        gl_free(q->readings[i].cells);
+        gl_free(q->readings[i].precision);
+    }
+    gl_free(q);
+}
+
+void gl_gather_begin(gl_gather *q, gl_gathering gathering, size_t n_cells)
+{
+    q->gathering = gathering;
+    q->n_cells = n_cells;
+}
+
+gl_soft_cells gl_gather_open(gl_gather *q, unsigned beam)
+{
+    q->beam = beam;
+    return q->readings[beam];
+}
+
+gl_soft_cells gl_gather_merged(const gl_gather *q)
+{
+    return q->readings[q->gathering == GL_GATHER_ONE ? 0 : MERGED];
+}
+
+/* A cell of the second reading that has overflowed counts for nothing. */
+static void sum(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n_cells)
+{
+    const float *a = (const float *)first.cells, *b = (const float *)second.cells;
+    float *merged = (float *)out.cells;
+#pragma omp simd
+    for (size_t i = 0; i < n_cells; i++) {
+        const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
+        const float total = first.precision[i] + second.precision[i];
+        const bool sound = total + re * re + im * im < INFINITY;
+        const float share = second.precision[i] / (total + tiny);
+        const float step_re = share * re, step_im = share * im;
+        merged[2 * i] = a[2 * i] + (sound ? step_re : 0);
+        merged[2 * i + 1] = a[2 * i + 1] + (sound ? step_im : 0);
+        out.precision[i] = sound ? total : first.precision[i];
+    }
+}
+
+static void interleave(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n_cells)
+{
+#pragma omp simd
+    for (size_t i = 0; i < n_cells; i++) {
+        out.cells[2 * i] = first.cells[i];
+        out.cells[2 * i + 1] = second.cells[i];
+        out.precision[2 * i] = first.precision[i];
+        out.precision[2 * i + 1] = second.precision[i];
+    }
+}
+
+bool gl_gather_decode(gl_gather *q, bool want_replica)
+{
+    if (q->beam > 0)
+        return true;
+    const gl_soft_cells merged = gl_gather_merged(q);
+    if (q->gathering == GL_GATHER_SUM)
+        sum(merged, q->readings[0], q->readings[1], q->n_cells);
+    else if (q->gathering == GL_GATHER_INTERLEAVE)
+        interleave(merged, q->readings[0], q->readings[1], q->n_cells);
+    return gl_cells_decode(q->decoder, merged.cells, merged.precision, want_replica);
+}
+
+void gl_gather_replica(gl_gather *q, float complex *mean, float *variance)
+{
+    gl_cells_replica(q->decoder, mean, variance);
+}
+
+static float added_db(float a_db, float b_db)
+{
+    return (float)gl_to_db(gl_from_db(a_db) + gl_from_db(b_db));
+}
+
+static float capacity(float db)
+{
+    return log2f(1 + (float)gl_from_db(db));
+}
+
+static float mean_db(float a_db, float b_db)
+{
+    return gl_db_of_capacity((capacity(a_db) + capacity(b_db)) / 2);
+}
+
+static float effective_db(const float *precision, size_t n_cells)
+{
+    const size_t step = n_cells / QUALITY_CELLS | 1;
+    float bits = 0, count = 0;
+    for (size_t i = 0; i < n_cells; i += step, count++)
+        bits += log2f(1 + precision[i]);
+    return gl_db_of_capacity(bits / count);
+}
+
+/* Each beam fills the other's fades, so the gain in capacity is more than that in power. It is
+ * taken from the cells, and added to the waveform's own figure. */
+static void sum_quality(const gl_gather *q, gl_map map, gl_frame_quality *quality,
+                        const gl_frame_quality *other)
+{
+    float bits_before = 0, bits_after = 0, count = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        if (!gl_map_has(map, s))
+            continue;
+        float *snr_db = &quality->subband_snr_db[s];
+        bits_before += capacity(*snr_db);
+        *snr_db = added_db(*snr_db, other->subband_snr_db[s]);
+        bits_after += capacity(*snr_db);
+        count++;
+    }
+    const float steady_gain_db =
+        gl_db_of_capacity(bits_after / count) - gl_db_of_capacity(bits_before / count);
+    const bool bursts = quality->clear_db > quality->effective_db;
+    const bool blocked = quality->hit_db < quality->clear_db;
+    quality->effective_db += effective_db(q->readings[MERGED].precision, q->n_cells) -
+                             effective_db(q->readings[0].precision, q->n_cells);
+    quality->effective_db = fmaxf(quality->effective_db, other->effective_db);
+    quality->clear_db =
+        fmaxf(quality->effective_db, bursts ? quality->clear_db + steady_gain_db : -INFINITY);
+    quality->hit_db = blocked ? fminf(added_db(quality->hit_db, other->hit_db), quality->clear_db)
+                              : quality->clear_db;
+    quality->snr_db = added_db(quality->snr_db, other->snr_db);
+    quality->level_db = added_db(quality->level_db, other->level_db);
+}
+
+/* Of a stream that has the mean capacity of the two. */
+static void interleave_quality(gl_map map, gl_frame_quality *quality, const gl_frame_quality *other)
+{
+    for (unsigned s = 0; s < GL_SUBBANDS; s++)
+        if (gl_map_has(map, s))
+            quality->subband_snr_db[s] =
+                mean_db(quality->subband_snr_db[s], other->subband_snr_db[s]);
+    quality->snr_db = mean_db(quality->snr_db, other->snr_db);
+    quality->effective_db = mean_db(quality->effective_db, other->effective_db);
+    quality->clear_db = mean_db(quality->clear_db, other->clear_db);
+    quality->hit_db = mean_db(quality->hit_db, other->hit_db);
+    quality->erased = (quality->erased + other->erased) / 2;
+}
+
+void gl_gather_quality(const gl_gather *q, gl_map map, gl_frame_quality *quality,
+                       const gl_frame_quality *of_beam_1)
+{
+    if (q->gathering == GL_GATHER_SUM)
+        sum_quality(q, map, quality, of_beam_1);
+    else if (q->gathering == GL_GATHER_INTERLEAVE)
+        interleave_quality(map, quality, of_beam_1);
+}
