@@ -27,6 +27,7 @@ static void make_tx_device(gl_radio_config *config)
     *config->stream_args = *config->rx_antenna = *config->clock_source = '\0';
     config->bandwidth_hz = config->correction_ppm = config->rx_gain_db = 0;
     config->channel = 0;
+    config->rx_chains = 1;
     config->agc = false;
 }
 
@@ -35,6 +36,7 @@ static void leave_sending_to_tx_device(gl_radio_config *config)
     config->transmit = false;
     config->tx_frequency_hz = config->rx_frequency_hz;
     config->tx_gain_db = 0;
+    config->tx_chains = 1;
 }
 
 gl_radio_config gl_device_config(const gl_radio_config *settings, gl_direction device)

@@ -44,8 +44,10 @@ gl_radio_io *gl_radio_io_start(const gl_radio_config *config, gl_wakeup *on_samp
     }
     join_capabilities(q, config);
     /* Where the rate is raised, the shift comes after that. */
-    const bool shifts = !q->tx->streams.tx.changer;
-    gl_tx_front_end_init(&q->tx_front_end, shifts ? config->shift_hz / gl_air_rate_hz(config) : 0);
+    const bool shifts = !q->tx->streams.tx.changers[0];
+    for (size_t a = 0; a < GL_MAX_ANTENNAS; a++)
+        gl_tx_front_end_init(&q->tx_front_ends[a],
+                             shifts ? config->shift_hz / gl_air_rate_hz(config) : 0);
     gl_radio_io_configure(q, config);
     return q;
 }
@@ -134,9 +136,14 @@ void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status)
         .rx_samples = rx->n_samples,
         .tx_samples = q->tx->streams.tx.n_samples,
         .lost_samples = rx->n_lost,
-        .rx_level_db = fmax(gl_to_db(rx->power), SILENCE_DB),
+        .rx_level_db = SILENCE_DB,
+        .n_antennas = rx->n_antennas,
         .image_rejection_db = rx->image_rejection_db,
     };
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        status->antennas[a] = gl_antenna_meter_read(&rx->meter, a);
+        status->rx_level_db = fmax(status->rx_level_db, status->antennas[a].level_db);
+    }
     add_device(status, q->rx);
     add_device(status, tx_device_of(q));
     status->overruns = status->events[GL_RADIO_OVERFLOWS] + status->events[GL_RADIO_SILENT_GAPS] +

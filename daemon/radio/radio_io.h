@@ -9,6 +9,7 @@
 #include "base/error.h"
 #include "base/wakeup.h"
 #include "daemon/radio/block_ring.h"
+#include "hw/radio/antenna_meter.h"
 #include "hw/radio/command.h"
 #include "hw/radio/config.h"
 #include "hw/radio/faults.h"
@@ -75,11 +76,13 @@ typedef struct {
     uint64_t events[GL_RADIO_EVENTS];
     uint64_t rx_samples, tx_samples; /* read from and written to the driver */
     uint64_t lost_samples;
-    double rx_gain_db, tx_gain_db;           /* read back */
-    double rx_frequency_hz, tx_frequency_hz; /* read back */
-    double rx_bandwidth_hz;                  /* read back; 0 if the driver does not say */
-    double rx_level_db, rx_peak_db;          /* 0 is full scale */
-    double image_rejection_db;               /* the radio's own, before our correction */
+    double rx_gain_db, tx_gain_db;               /* read back */
+    double rx_frequency_hz, tx_frequency_hz;     /* read back */
+    double rx_bandwidth_hz;                      /* read back; 0 if the driver does not say */
+    double rx_level_db, rx_peak_db;              /* of the stronger antenna; 0 is full scale */
+    gl_antenna_status antennas[GL_MAX_ANTENNAS]; /* that receive */
+    size_t n_antennas;
+    double image_rejection_db; /* the radio's own, before our correction */
 } gl_radio_status;
 
 void gl_radio_io_status(gl_radio_io *q, gl_radio_status *status);
@@ -97,10 +100,10 @@ uint64_t gl_radio_io_backlog(const gl_radio_io *q);
 /* The present at the antenna, as well as it is known. Never less than at the last call. */
 uint64_t gl_radio_io_now(gl_radio_io *q);
 
-/* Queues a copy of a burst, backed off, clipped, and with a phase of its own. Those that are queued
- * in time go out back to back, and an empty queue has room for GL_MAX_FRAME_SAMPLES. False if it
- * was dropped: there is no room, the radio is away or lacks the antennas, or radio.transmit is not
- * set. */
+/* Queues a copy of a burst, backed off, clipped, and with a phase of its own. Antennas that it
+ * lacks are silent. Those that are queued in time go out back to back, and an empty queue has room
+ * for GL_MAX_FRAME_SAMPLES. False if it was dropped: there is no room, the radio is away or lacks
+ * the antennas, or radio.transmit is not set. */
 bool gl_radio_io_send(gl_radio_io *q, const gl_burst *burst);
 
 /* Listens this far above the tuned frequency, within capabilities.steering_hz, from the next block

@@ -86,7 +86,7 @@ uint64_t gl_radio_io_queued(gl_radio_io *q)
 bool gl_radio_io_send(gl_radio_io *q, const gl_burst *burst)
 {
     gl_sending *tx = &q->tx->streams.tx;
-    if (!q->capabilities.transmits || !q->tx->present || burst->n_antennas != GL_STREAM_ANTENNAS ||
+    if (!q->capabilities.transmits || !q->tx->present || burst->n_antennas > tx->n_antennas ||
         burst->n_samples > gl_block_ring_room(tx->ring) * GL_TX_BLOCK_SAMPLES)
         return false;
     const uint64_t queued = gl_radio_io_queued(q);
@@ -97,8 +97,8 @@ bool gl_radio_io_send(gl_radio_io *q, const gl_burst *burst)
     q->queued_until = GL_MAX(soonest, burst->time) + burst->n_samples;
 
     const float scale = q->tx_scale * sqrtf((float)gl_from_db(burst->level_db));
-    if (!burst->continues)
-        gl_tx_front_end_next_frame(&q->tx_front_end);
+    for (size_t a = 0; a < tx->n_antennas && !burst->continues; a++)
+        gl_tx_front_end_next_frame(&q->tx_front_ends[a]);
     for (size_t done = 0; done < burst->n_samples;) {
         gl_ring_block *piece = gl_block_ring_take(tx->ring);
         gl_block *block = &piece->block;
@@ -106,8 +106,13 @@ bool gl_radio_io_send(gl_radio_io *q, const gl_burst *burst)
         block->time = done == 0 && burst->time != GL_AT_ONCE ? start : GL_AT_ONCE;
         piece->continues = done > 0;
         piece->more = burst->more;
-        gl_tx_front_end_run(&q->tx_front_end, block->samples[0], burst->samples[0] + done,
-                            block->n_samples, scale);
+        for (size_t a = 0; a < tx->n_antennas; a++) {
+            /* A silent one runs too, to keep its phase against the other. */
+            const float complex *in =
+                a < burst->n_antennas ? burst->samples[a] + done : tx->zeros[a];
+            gl_tx_front_end_run(&q->tx_front_ends[a], block->samples[a], in, block->n_samples,
+                                scale);
+        }
         done += block->n_samples;
     }
     gl_block_ring_publish(tx->ring);

@@ -10,7 +10,7 @@ struct gl_radio_io {
     gl_radio_capabilities capabilities; /* as the link sees them */
 
     /* The DSP thread's. */
-    gl_tx_front_end tx_front_end;
+    gl_tx_front_end tx_front_ends[GL_MAX_ANTENNAS];
     size_t held_samples; /* of the block that it has not let go of */
     uint64_t expected, now, queued_until;
 };

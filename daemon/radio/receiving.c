@@ -6,8 +6,7 @@
 #include "base/clock.h"
 #include "base/maths.h"
 
-#define REST_S 5e-3 /* after reads that fail at once, lest the thread spin */
-#define POWER_MEMORY_S 0.2
+#define REST_S 5e-3         /* after reads that fail at once, lest the thread spin */
 #define LONGEST_VISIT_S 0.1 /* a survey of another channel must not steer the gain */
 
 enum { FRUITLESS_READS_BEFORE_REST = 2, MAX_REPORTS = 8 };
@@ -28,25 +27,30 @@ static gl_block *block_to_fill(gl_streams *q)
     if (rx->block)
         return rx->block;
     rx->spilling = q->only_sends || must_spill(q);
-    rx->block = rx->spilling || rx->changer ? &rx->aside : &gl_block_ring_take(rx->ring)->block;
+    rx->block = rx->spilling || rx->changers[0] ? &rx->aside : &gl_block_ring_take(rx->ring)->block;
     rx->block->n_samples = 0;
     return rx->block;
 }
 
-static void note_level(gl_streams *q, gl_block_level level, size_t n_samples)
+/* One gain serves all antennas, so it minds the highest peak and the lowest floor. */
+static void note_levels(gl_streams *q, const gl_block_level levels[], size_t n_samples)
 {
     gl_receiving *rx = &q->rx;
-    if (level.peak > rx->peak)
-        rx->peak = level.peak;
-    if (level.power < rx->floor)
-        rx->floor = level.power;
-    const double weight =
-        (double)n_samples / (POWER_MEMORY_S * q->info.capabilities.sample_rate_hz);
-    if (isfinite(level.power))
-        rx->power = rx->power + (float)fmin(weight, 1) * (level.power - rx->power);
-    rx->image_rejection_db = (float)gl_rx_front_end_image_rejection_db(&rx->front_end);
+    float peak = 0;
+    double rejection_db = INFINITY;
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        peak = fmaxf(peak, levels[a].peak);
+        if (levels[a].power < rx->floor)
+            rx->floor = levels[a].power;
+        gl_antenna_meter_note(&rx->meter, a, levels[a].power,
+                              (double)n_samples / q->timeline.rate_hz);
+        rejection_db = fmin(rejection_db, gl_rx_front_end_image_rejection_db(&rx->front_ends[a]));
+    }
+    if (peak > rx->peak)
+        rx->peak = peak;
+    rx->image_rejection_db = (float)rejection_db;
 
-    const bool overloaded = level.peak > GL_OVERLOAD_LEVEL;
+    const bool overloaded = peak > GL_OVERLOAD_LEVEL;
     if (overloaded && !rx->overloaded)
         gl_radio_events_count(&q->events, GL_RADIO_OVERLOADS);
     rx->overloaded = overloaded;
@@ -58,12 +62,15 @@ static void note_level(gl_streams *q, gl_block_level level, size_t n_samples)
 static void note_floor_in_band(gl_streams *q, const gl_block *changed, float scale)
 {
     gl_receiving *rx = &q->rx;
-    const float energy =
-        rx->front_end.kernels->measure(changed->samples[0], changed->n_samples).energy;
-    const float floor = (float)q->ratio * energy / (scale * scale * (float)changed->n_samples);
-    if (!rx->front_end.frozen && changed->n_samples >= 2 * GL_RATE_CHANGER_REACH &&
-        floor < rx->floor)
-        rx->floor = floor;
+    if (rx->frozen || changed->n_samples < 2 * GL_RATE_CHANGER_REACH)
+        return;
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        const float energy =
+            rx->front_ends[a].kernels->measure(changed->samples[a], changed->n_samples).energy;
+        const float floor = (float)q->ratio * energy / (scale * scale * (float)changed->n_samples);
+        if (floor < rx->floor)
+            rx->floor = floor;
+    }
 }
 
 /* On one frequency our own bursts may be far stronger than the peer's. The link does not listen to
@@ -85,8 +92,8 @@ static void steer(gl_streams *q)
 {
     gl_receiving *rx = &q->rx;
     const double wanted_hz = rx->wanted_offset_hz;
-    if (wanted_hz != rx->offset_hz)
-        gl_rx_front_end_move(&rx->front_end, (rx->shift_hz + wanted_hz) / q->timeline.rate_hz);
+    for (size_t a = 0; a < rx->n_antennas && wanted_hz != rx->offset_hz; a++)
+        gl_rx_front_end_move(&rx->front_ends[a], (rx->shift_hz + wanted_hz) / q->timeline.rate_hz);
     rx->offset_hz = wanted_hz;
 }
 
@@ -96,16 +103,21 @@ static gl_block *change_rate(gl_streams *q, const gl_block *block)
 {
     gl_receiving *rx = &q->rx;
     if (block->time != rx->next_in) {
-        gl_rate_changer_reset(rx->changer);
+        for (size_t a = 0; a < rx->n_antennas; a++)
+            gl_rate_changer_reset(rx->changers[a]);
         rx->next_out = GL_MAX(gl_streams_to_air(q, block->time), rx->next_out + 1);
     }
     rx->next_in = block->time + block->n_samples;
     gl_block *out = rx->changed ? rx->changed : &gl_block_ring_take(rx->ring)->block;
-    for (size_t done = 0; done < block->n_samples;) {
-        done +=
-            gl_rate_changer_feed(rx->changer, block->samples[0] + done, block->n_samples - done);
-        out->n_samples +=
-            gl_rate_changer_pull(rx->changer, out->samples[0] + out->n_samples, SIZE_MAX);
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        gl_rate_changer *changer = rx->changers[a];
+        out->n_samples = 0;
+        for (size_t done = 0; done < block->n_samples;) {
+            done +=
+                gl_rate_changer_feed(changer, block->samples[a] + done, block->n_samples - done);
+            out->n_samples +=
+                gl_rate_changer_pull(changer, out->samples[a] + out->n_samples, SIZE_MAX);
+        }
     }
     out->time = rx->next_out;
     rx->next_out += out->n_samples;
@@ -129,13 +141,17 @@ static void hand_over(gl_streams *q)
     const float scale = rx->scale;
     steer(q);
     const uint64_t stay = q->agile ? gl_samples_in(LONGEST_VISIT_S, q->timeline.rate_hz) : 0;
-    rx->front_end.frozen =
+    rx->frozen =
         gl_tuning_marks_visiting(&rx->marks, block->time, stay) || holds_own_burst(q, block);
-    const gl_block_level level =
-        gl_rx_front_end_run(&rx->front_end, block->samples[0], block->n_samples, scale);
-    if (!rx->front_end.frozen)
-        note_level(q, level, block->n_samples);
-    if (rx->changer) {
+    gl_block_level levels[GL_MAX_ANTENNAS];
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        rx->front_ends[a].frozen = rx->frozen;
+        levels[a] =
+            gl_rx_front_end_run(&rx->front_ends[a], block->samples[a], block->n_samples, scale);
+    }
+    if (!rx->frozen)
+        note_levels(q, levels, block->n_samples);
+    if (rx->changers[0]) {
         if (!(block = change_rate(q, block)))
             return;
         note_floor_in_band(q, block, scale);
@@ -182,8 +198,9 @@ static void accept_samples(gl_streams *q, gl_block *block, const gl_stream_piece
 
     /* A block has no gap inside it: what came before one is given up. */
     if (block->n_samples > 0 && place.time != block->time + block->n_samples) {
-        memmove(block->samples[0], block->samples[0] + block->n_samples,
-                piece->n_samples * sizeof(float complex));
+        for (size_t a = 0; a < rx->n_antennas; a++)
+            memmove(block->samples[a], block->samples[a] + block->n_samples,
+                    piece->n_samples * sizeof(float complex));
         rx->n_lost += block->n_samples;
         block->n_samples = 0;
     }
@@ -217,9 +234,12 @@ static void accept_failure(gl_streams *q, const gl_block *block, gl_stream_resul
 void gl_receiving_step(gl_streams *q)
 {
     gl_block *block = block_to_fill(q);
+    float complex *rest[GL_MAX_ANTENNAS] = {0};
+    for (size_t a = 0; a < q->rx.n_antennas; a++)
+        rest[a] = block->samples[a] + block->n_samples;
     gl_stream_piece piece;
-    const gl_stream_result result = gl_radio_read(q->radio, block->samples[0] + block->n_samples,
-                                                  q->info.block_samples - block->n_samples, &piece);
+    const gl_stream_result result =
+        gl_radio_read(q->radio, rest, q->info.block_samples - block->n_samples, &piece);
     if (result == GL_STREAM_OK)
         accept_samples(q, block, &piece);
     else

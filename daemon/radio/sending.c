@@ -105,43 +105,43 @@ static bool bear_failure(gl_streams *q, gl_stream_result result, double since_s)
     return pushed_back && q->running;
 }
 
-static void write_all(gl_streams *q, const float complex *samples, size_t n_samples, bool ends)
+static void write_all(gl_streams *q, float complex *const samples[], size_t n_samples, bool ends)
 {
     gl_sending *tx = &q->tx;
     double since_s = gl_now_s();
-    while (n_samples > 0 && !tx->burst.broken) {
-        gl_stream_piece piece = {.n_samples = n_samples, .ends_burst = ends};
+    for (size_t done = 0; done < n_samples && !tx->burst.broken;) {
+        const float complex *rest[GL_MAX_ANTENNAS] = {0};
+        for (size_t a = 0; a < tx->n_antennas; a++)
+            rest[a] = samples[a] + done;
+        gl_stream_piece piece = {.n_samples = n_samples - done, .ends_burst = ends};
         piece.timed = tx->burst.timed && gl_timeline_tick(&q->timeline, tx->cursor, &piece.tick);
         const uint64_t before = present(q);
         size_t n_taken;
-        const gl_stream_result result = gl_radio_write(q->radio, samples, &piece, &n_taken);
+        const gl_stream_result result = gl_radio_write(q->radio, rest, &piece, &n_taken);
         if (result != GL_STREAM_OK) {
             tx->burst.broken = !bear_failure(q, result, since_s);
             continue;
         }
         check_punctuality(q, before, n_taken);
         advance_cursor(q, n_taken);
-        samples += n_taken;
-        n_samples -= n_taken;
+        done += n_taken;
         since_s = gl_now_s();
     }
 }
 
-static void put(gl_streams *q, const float complex *samples, size_t n_samples, bool ends)
+static void put(gl_streams *q, float complex *const samples[], size_t n_samples, bool ends)
 {
     gl_sending *tx = &q->tx;
     if (!q->info.traits->switched) {
         write_all(q, samples, n_samples, ends);
         return;
     }
-    while (n_samples > 0) {
-        const size_t n = GL_MIN(n_samples, q->info.block_samples - tx->n_staged);
-        memcpy(tx->stage + tx->n_staged, samples, n * sizeof *samples);
-        samples += n;
-        n_samples -= n;
+    for (size_t done = 0, n; done < n_samples; done += n) {
+        n = GL_MIN(n_samples - done, q->info.block_samples - tx->n_staged);
+        memcpy(tx->stage + tx->n_staged, samples[0] + done, n * sizeof *tx->stage);
         tx->n_staged = (tx->n_staged + n) % q->info.block_samples;
         if (tx->n_staged == 0)
-            write_all(q, tx->stage, q->info.block_samples, false);
+            write_all(q, &tx->stage, q->info.block_samples, false);
     }
 }
 
@@ -154,21 +154,36 @@ static void put_zeros(gl_streams *q, uint64_t n_samples, bool ends)
     }
 }
 
+/* Returns how many samples are ready in tx->changed, if any are new. The changers run in step. */
+static size_t pull_changed(gl_sending *tx)
+{
+    size_t n = 0;
+    for (size_t a = 0; a < tx->n_antennas; a++)
+        n = gl_rate_changer_pull(tx->changers[a], tx->changed[a] + tx->n_changed,
+                                 GL_TX_CHANGED_SAMPLES);
+    if (n == 0)
+        return 0;
+    n += tx->n_changed;
+    tx->n_changed = 0;
+    for (size_t a = 0; a < tx->n_antennas; a++)
+        gl_tx_front_end_run(&tx->front_ends[a], tx->changed[a], tx->changed[a], n, 1);
+    return n;
+}
+
 /* Puts samples of the air's. */
-static void put_changed(gl_streams *q, const float complex *samples, size_t n_samples)
+static void put_changed(gl_streams *q, float complex *const samples[], size_t n_samples)
 {
     gl_sending *tx = &q->tx;
-    if (!tx->changer) {
+    if (!tx->changers[0]) {
         put(q, samples, n_samples, false);
         return;
     }
     for (size_t done = 0, n; done < n_samples;) {
-        done += gl_rate_changer_feed(tx->changer, samples + done, n_samples - done);
-        while ((n = gl_rate_changer_pull(tx->changer, tx->changed + tx->n_changed,
-                                         GL_TX_CHANGED_SAMPLES))) {
-            n += tx->n_changed;
-            tx->n_changed = 0;
-            gl_tx_front_end_run(&tx->front_end, tx->changed, tx->changed, n, 1);
+        size_t n_fed = 0;
+        for (size_t a = 0; a < tx->n_antennas; a++)
+            n_fed = gl_rate_changer_feed(tx->changers[a], samples[a] + done, n_samples - done);
+        done += n_fed;
+        while ((n = pull_changed(tx))) {
             if (q->running)
                 put(q, tx->changed, n, false);
         }
@@ -179,12 +194,13 @@ static void put_changed(gl_streams *q, const float complex *samples, size_t n_sa
 static void put_opening_zeros(gl_streams *q)
 {
     gl_sending *tx = &q->tx;
-    if (!tx->changer) {
+    if (!tx->changers[0]) {
         put_zeros(q, q->info.pad_samples, false);
         return;
     }
     tx->n_changed = q->info.pad_samples;
-    memset(tx->changed, 0, tx->n_changed * sizeof *tx->changed);
+    for (size_t a = 0; a < tx->n_antennas; a++)
+        memset(tx->changed[a], 0, tx->n_changed * sizeof *tx->changed[a]);
 }
 
 static void put_pause(gl_streams *q, uint64_t n_air_samples)
@@ -282,7 +298,7 @@ static void end_burst(gl_streams *q)
 {
     gl_sending *tx = &q->tx;
     const gl_radio_info *info = &q->info;
-    if (tx->changer)
+    if (tx->changers[0])
         put_pause(q, 2 * GL_RATE_CHANGER_REACH);
     const bool turns = gl_streams_turn_round(q);
     const uint64_t length = tx->burst.n_written + tx->n_staged;
@@ -314,7 +330,7 @@ static void send_burst(gl_streams *q)
     while (next) {
         if (next->block.time > position(q))
             put_pause(q, gl_streams_to_air(q, next->block.time - position(q)));
-        put_changed(q, next->block.samples[0], next->block.n_samples);
+        put_changed(q, next->block.samples, next->block.n_samples);
         const bool more = next->more;
         tx->on_air_until = position(q);
         gl_block_reader_pop(tx->queue);

@@ -34,47 +34,52 @@ static int init_receiving(gl_streams *q, const gl_radio_config *config, gl_error
     rx->floor = INFINITY;
     rx->tuned_hz = config->rx_frequency_hz;
     rx->shift_hz = config->shift_hz;
-    if (gl_tuning_marks_init(&rx->marks, config->rx_frequency_hz, err) < 0 ||
-        !(rx->aside.samples[0] = GL_NEW(float complex, info->block_samples)))
+    rx->n_antennas = gl_chains(config->rx_chains);
+    if (gl_tuning_marks_init(&rx->marks, config->rx_frequency_hz, err) < 0)
         return -ENOMEM;
+    for (size_t a = 0; a < rx->n_antennas; a++)
+        if (!(rx->aside.samples[a] = GL_NEW(float complex, info->block_samples)))
+            return -ENOMEM;
     if (q->only_sends)
         return 0;
     const gl_block_ring_params params = {
-        GL_STREAM_ANTENNAS,
-        air_block,
-        {rx->depth, gl_divide_up(RECORDER_QUEUE_SAMPLES, air_block)}};
+        rx->n_antennas, air_block, {rx->depth, gl_divide_up(RECORDER_QUEUE_SAMPLES, air_block)}};
     if (!(rx->ring = gl_block_ring_create(&params, err)))
         return -ENOMEM;
     rx->dsp = gl_block_ring_reader(rx->ring, 0);
     rx->recorder = gl_block_ring_reader(rx->ring, 1);
-    gl_rx_front_end_init(&rx->front_end, config->iq_correction,
-                         config->shift_hz / config->sample_rate_hz);
-    if (q->ratio == 1)
-        return 0;
-    rx->changer = gl_rate_changer_create(config->sample_rate_hz, config->air_rate_hz, err);
-    return rx->changer ? 0 : -ENOMEM;
+    for (size_t a = 0; a < rx->n_antennas; a++) {
+        gl_rx_front_end_init(&rx->front_ends[a], config->iq_correction,
+                             config->shift_hz / config->sample_rate_hz);
+        if (q->ratio != 1 && !(rx->changers[a] = gl_rate_changer_create(config->sample_rate_hz,
+                                                                        config->air_rate_hz, err)))
+            return -ENOMEM;
+    }
+    return 0;
 }
 
 static int init_sending(gl_streams *q, const gl_radio_config *config, gl_error *err)
 {
     gl_sending *tx = &q->tx;
-    const gl_block_ring_params params = {
-        GL_STREAM_ANTENNAS, GL_TX_BLOCK_SAMPLES, {TX_QUEUE_BLOCKS}};
+    tx->n_antennas = gl_chains(config->tx_chains);
+    const gl_block_ring_params params = {tx->n_antennas, GL_TX_BLOCK_SAMPLES, {TX_QUEUE_BLOCKS}};
     tx->ring = gl_block_ring_create(&params, err);
     tx->queue = tx->ring ? gl_block_ring_reader(tx->ring, 0) : NULL;
-    tx->zeros = GL_NEW(float complex, GL_TX_BLOCK_SAMPLES);
+    tx->zeros[0] = tx->zeros[1] = GL_NEW(float complex, GL_TX_BLOCK_SAMPLES);
     tx->stage = GL_NEW(float complex, q->info.block_samples);
-    if (!tx->queue || !tx->zeros || !tx->stage)
+    if (!tx->queue || !tx->zeros[0] || !tx->stage)
         return -ENOMEM;
     if (q->ratio == 1)
         return 0;
     tx->delay = gl_streams_from_air(q, GL_RATE_CHANGER_REACH);
-    gl_tx_front_end_init(&tx->front_end, config->shift_hz / config->sample_rate_hz);
-    tx->changed = GL_NEW(float complex, q->info.pad_samples + GL_TX_CHANGED_SAMPLES);
-    tx->changer = gl_rate_changer_create(config->air_rate_hz, config->sample_rate_hz, err);
-    if (!tx->changed || !tx->changer)
-        return -ENOMEM;
-    gl_rate_changer_push(tx->changer, 0); /* so that a burst's onset is not cut off */
+    for (size_t a = 0; a < tx->n_antennas; a++) {
+        gl_tx_front_end_init(&tx->front_ends[a], config->shift_hz / config->sample_rate_hz);
+        tx->changed[a] = GL_NEW(float complex, q->info.pad_samples + GL_TX_CHANGED_SAMPLES);
+        tx->changers[a] = gl_rate_changer_create(config->air_rate_hz, config->sample_rate_hz, err);
+        if (!tx->changed[a] || !tx->changers[a])
+            return -ENOMEM;
+        gl_rate_changer_push(tx->changers[a], 0); /* so that a burst's onset is not cut off */
+    }
     return 0;
 }
 
@@ -101,15 +106,17 @@ int gl_streams_init(gl_streams *q, const gl_streams_params *params, gl_error *er
 
 void gl_streams_free(gl_streams *q)
 {
+    for (size_t a = 0; a < GL_MAX_ANTENNAS; a++) {
+        gl_rate_changer_destroy(q->rx.changers[a]);
+        gl_rate_changer_destroy(q->tx.changers[a]);
+        gl_free(q->rx.aside.samples[a]);
+        gl_free(q->tx.changed[a]);
+    }
     gl_block_ring_destroy(q->rx.ring);
-    gl_rate_changer_destroy(q->rx.changer);
-    gl_free(q->rx.aside.samples[0]);
     gl_tuning_marks_free(&q->rx.marks);
     gl_block_ring_destroy(q->tx.ring);
-    gl_rate_changer_destroy(q->tx.changer);
     gl_wakeup_destroy(q->tx.wake);
-    gl_free(q->tx.changed);
-    gl_free(q->tx.zeros);
+    gl_free(q->tx.zeros[0]);
     gl_free(q->tx.stage);
 }
 

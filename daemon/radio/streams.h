@@ -14,13 +14,15 @@
 #include "daemon/radio/tuning_marks.h"
 #include "dsp/core/rate_changer.h"
 #include "hw/radio/agc.h"
+#include "hw/radio/antenna_meter.h"
 #include "hw/radio/front_end.h"
 
-enum { GL_TX_BLOCK_SAMPLES = 16384, GL_TX_CHANGED_SAMPLES = 4096, GL_STREAM_ANTENNAS = 1 };
+enum { GL_TX_BLOCK_SAMPLES = 16384, GL_TX_CHANGED_SAMPLES = 4096 };
 
 typedef struct gl_streams gl_streams;
 
 typedef struct {
+    size_t n_antennas;
     gl_block_ring *ring;
     gl_block_reader *dsp, *recorder;
     size_t depth; /* of the DSP thread's reader */
@@ -28,28 +30,31 @@ typedef struct {
     _Atomic float scale; /* undoes changes of gain */
     gl_tuning_marks marks;
     _Atomic double tuned_hz, wanted_offset_hz;
-    _Atomic float peak, floor; /* since they were last taken */
-    _Atomic float peer_power;  /* see gl_node_peer_power */
-    _Atomic float power, image_rejection_db;
+    _Atomic float peak, floor;        /* of all antennas, since they were last taken */
+    _Atomic float peer_power;         /* see gl_node_peer_power */
+    _Atomic float image_rejection_db; /* the worst antenna's */
+    gl_antenna_meter meter;
     _Atomic uint64_t n_samples, n_lost, n_clipped_blocks;
     _Atomic double alive_s; /* when samples last came, or stopped for a good reason */
 
     /* The receiving thread's. */
-    gl_rx_front_end front_end;
+    gl_rx_front_end front_ends[GL_MAX_ANTENNAS];
+    bool frozen; /* the latest block must steer neither the gain nor the corrections */
     const gl_streams *heard_sender; /* ours, if it is on the same frequency; or NULL */
     double offset_hz;               /* of the latest block */
     double shift_hz;
-    gl_block *block;            /* being filled */
-    gl_block aside;             /* takes what does not go straight into the ring */
-    gl_rate_changer *changer;   /* NULL if the air has the radio's rate */
-    gl_block *changed;          /* taken from the ring for its output */
-    uint64_t next_in, next_out; /* the times that it has come to */
+    gl_block *block;                            /* being filled */
+    gl_block aside;                             /* takes what does not go straight into the ring */
+    gl_rate_changer *changers[GL_MAX_ANTENNAS]; /* NULL if the air has the radio's rate */
+    gl_block *changed;                          /* taken from the ring for its output */
+    uint64_t next_in, next_out;                 /* the times that it has come to */
     bool spilling, gap_explained, overloaded;
     unsigned fruitless_reads;
     double timeout_due_s;
 } gl_receiving;
 
 typedef struct {
+    size_t n_antennas;
     gl_block_ring *ring;
     gl_block_reader *queue;
     gl_wakeup *wake;
@@ -60,14 +65,15 @@ typedef struct {
     _Atomic double held_since_s;
     atomic_bool held, in_burst; /* each is raised before the other is looked at */
 
-    gl_rate_changer *changer; /* NULL if the air has the radio's rate */
+    gl_rate_changer *changers[GL_MAX_ANTENNAS]; /* NULL if the air has the radio's rate */
     uint64_t delay; /* through it. Queued blocks are timed on the radio's timeline, less this. */
 
     /* The sending thread's. */
-    gl_tx_front_end front_end; /* after the rate changer */
-    float complex *changed, *zeros;
-    size_t n_changed;     /* that wait to be put with the next */
-    float complex *stage; /* a switched radio's next block */
+    gl_tx_front_end front_ends[GL_MAX_ANTENNAS]; /* after the rate changer */
+    float complex *changed[GL_MAX_ANTENNAS];
+    float complex *zeros[GL_MAX_ANTENNAS]; /* all the same array */
+    size_t n_changed;                      /* that wait to be put with the next */
+    float complex *stage;                  /* a switched radio's next block; it has one antenna */
     size_t n_staged;
     uint64_t cursor;        /* when the next sample to be written will be on the air */
     uint64_t cursor_set_at; /* by the clock, and not by counting */

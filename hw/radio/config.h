@@ -40,6 +40,11 @@ static inline double gl_air_rate_hz(const gl_radio_config *config)
     return config->auto_air_rate ? config->sample_rate_hz : config->air_rate_hz;
 }
 
+static inline unsigned gl_chains(unsigned setting)
+{
+    return setting ? setting : 1;
+}
+
 /* What stands before "device" and "sample_rate_hz" in the keys that an error should name. */
 static inline const char *gl_device_prefix(const gl_radio_config *config)
 {

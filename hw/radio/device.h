@@ -4,11 +4,16 @@
 #include <SoapySDR/Device.h>
 #include <stdatomic.h>
 
+#include "dsp/core/antennas.h"
 #include "hw/radio/drivers.h"
 #include "hw/radio/radio.h"
 
+enum { GL_SPARE_SAMPLES = 16384 };
+
 typedef struct {
     SoapySDRStream *stream;
+    size_t n_channels;                   /* of the stream, which may have one more than is in use */
+    float complex *spare;                /* if so, what that one hears, or its zeros */
     bool reports;                        /* until the driver says that it has no status */
     _Atomic double amplifier_db;         /* of a switched radio, which forgets it at every turn */
     size_t bufflen;                      /* the samples in a block, if we told the driver */
@@ -33,6 +38,12 @@ struct gl_radio {
 
 extern const char *const gl_direction_names[2];
 
+static inline size_t gl_radio_chains(const gl_radio *q, gl_direction direction)
+{
+    const gl_radio_capabilities *capabilities = &q->info.capabilities;
+    return gl_chains(direction == GL_TX ? capabilities->tx_chains : capabilities->rx_chains);
+}
+
 /* Fails with the driver's own words for the call that has just failed. */
 int gl_radio_fail(gl_error *err, int code, const char *action, gl_direction direction);
 
@@ -44,6 +55,9 @@ void gl_radio_begin_setting(gl_radio *q, gl_direction direction);
 void gl_radio_end_setting(gl_radio *q, gl_direction direction);
 
 void gl_radio_probe_ranges(gl_radio *q, gl_direction direction);
+
+/* Fails unless every direction in use runs at the rate that was asked for. */
+int gl_radio_read_rates_back(gl_radio *q, const gl_radio_config *config, gl_error *err);
 
 /* Rate, frequency, antenna, bandwidth and gain, each read back. */
 int gl_radio_configure(gl_radio *q, const gl_radio_config *config, gl_error *err);

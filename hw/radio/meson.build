@@ -1,5 +1,5 @@
 sources += files(
-  'agc.c', 'drivers.c', 'front_end.c', 'messages.c', 'radio.c', 'sample_kernels.c', 'stream.c', 'traits.c',
-  'tuning.c',
+  'agc.c', 'antenna_meter.c', 'drivers.c', 'front_end.c', 'messages.c', 'radio.c',
+  'sample_kernels.c', 'stream.c', 'traits.c', 'tuning.c',
 )
 vector_sources += files('sample_kernels_simd.c')

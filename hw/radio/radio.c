@@ -14,6 +14,7 @@
 #define BLOCK_S 400e-6
 #define DRIVER_BLOCK_S 3e-3 /* at least, where we choose it: each one is a USB transfer */
 #define HANDOVER_S 100e-6   /* from the DSP thread to the one that writes */
+#define START_S 0.1         /* from asking for a timed start until it */
 #define NETWORK_S 5e-3      /* each way through SoapyRemote, jitter included */
 
 enum { MAX_MTU = 1 << 22, MIN_BLOCK = 256, MIN_PAD = 16, MAX_DATAGRAM_BYTES = 4096 };
@@ -64,10 +65,24 @@ static int make_device(gl_radio *q, const gl_radio_config *config, gl_error *err
     return q->device ? 0 : -1;
 }
 
-static bool has_channel(const gl_radio *q, gl_direction direction)
+static size_t count_channels(const gl_radio *q, gl_direction direction)
 {
     const size_t n_channels = SoapySDRDevice_getNumChannels(q->device, direction);
-    return SoapySDRDevice_lastStatus() == 0 && q->channel < n_channels;
+    return SoapySDRDevice_lastStatus() == 0 && q->channel < n_channels ? n_channels - q->channel
+                                                                       : 0;
+}
+
+static int choose_channels(gl_radio *q, const gl_radio_config *config, gl_error *err)
+{
+    const bool alike = q->info.traits->pairs_both_ways && config->transmit;
+    for (gl_direction d = GL_TX; d <= GL_RX; d++) {
+        gl_radio_side *side = &q->side[d];
+        const size_t used = gl_radio_chains(q, d);
+        side->n_channels = alike ? GL_MAX(used, gl_radio_chains(q, !d)) : used;
+        if (side->n_channels > used && !(side->spare = GL_NEW(float complex, GL_SPARE_SAMPLES)))
+            return gl_fail(err, -ENOMEM, "out of memory for a radio's second channel");
+    }
+    return 0;
 }
 
 static int probe(gl_radio *q, const gl_radio_config *config, gl_error *err)
@@ -77,21 +92,25 @@ static int probe(gl_radio *q, const gl_radio_config *config, gl_error *err)
     gl_radio_take_name(capabilities->driver, SoapySDRDevice_getDriverKey(q->device));
     gl_radio_take_name(capabilities->hardware, SoapySDRDevice_getHardwareKey(q->device));
     info->traits = gl_radio_traits_of(capabilities->driver, capabilities->hardware);
-    if (!has_channel(q, GL_RX))
+    for (gl_direction d = GL_TX; d <= GL_RX; d++)
+        info->n_channels[d] = count_channels(q, d);
+    if (info->n_channels[GL_RX] == 0)
         return gl_fail(err, -EINVAL, "radio.channel: the radio has no receive channel %zu",
                        q->channel);
     gl_radio_probe_ranges(q, GL_RX);
-    info->has_transmitter = has_channel(q, GL_TX);
+    info->has_transmitter = info->n_channels[GL_TX] > 0;
     if (info->has_transmitter)
         gl_radio_probe_ranges(q, GL_TX);
 
     capabilities->transmits = config->transmit;
+    capabilities->rx_chains = gl_chains(config->rx_chains);
+    capabilities->tx_chains = gl_chains(config->tx_chains);
     /* A call that throws answers true. */
     capabilities->timestamps = SoapySDRDevice_hasHardwareTime(q->device, "") &&
                                SoapySDRDevice_lastStatus() == 0 && !info->traits->false_stamps;
     capabilities->full_duplex = SoapySDRDevice_getFullDuplex(q->device, GL_RX, q->channel) &&
                                 SoapySDRDevice_lastStatus() == 0 && !info->traits->switched;
-    return gl_radio_check(info, config, err);
+    return gl_radio_check(info, config, err) < 0 ? -EINVAL : choose_channels(q, config, err);
 }
 
 /* Of two equal keys the later holds, so the user's come last. */
@@ -118,8 +137,9 @@ static int set_up_stream(gl_radio *q, gl_direction direction, const char *text, 
     const char *bufflen = SoapySDRKwargs_get(&arguments, "bufflen");
     if (bufflen && q->info.traits->bufflen_per_sample)
         side->bufflen = strtoul(bufflen, NULL, 10) / q->info.traits->bufflen_per_sample;
-    side->stream = SoapySDRDevice_setupStream(q->device, direction, SOAPY_SDR_CF32, &q->channel, 1,
-                                              &arguments);
+    const size_t channels[GL_MAX_ANTENNAS] = {q->channel, q->channel + 1};
+    side->stream = SoapySDRDevice_setupStream(q->device, direction, SOAPY_SDR_CF32, channels,
+                                              side->n_channels, &arguments);
     side->reports = direction == GL_TX || q->info.traits->rx_status;
     const int result = side->stream ? 0 : gl_radio_fail(err, -EIO, "open a stream", direction);
     SoapySDRKwargs_clear(&arguments);
@@ -130,7 +150,12 @@ static int set_up_stream(gl_radio *q, gl_direction direction, const char *text, 
 
 static int activate(gl_radio *q, gl_direction direction, gl_error *err)
 {
-    if (SoapySDRDevice_activateStream(q->device, q->side[direction].stream, 0, 0, 0) != 0)
+    const gl_radio_side *side = &q->side[direction];
+    const bool timed = direction == GL_RX && side->n_channels > 1 && q->info.traits->timed_start;
+    const long long time_ns =
+        timed ? SoapySDRDevice_getHardwareTime(q->device, "") + llrint(1e9 * START_S) : 0;
+    if (SoapySDRDevice_activateStream(q->device, side->stream, timed ? SOAPY_SDR_HAS_TIME : 0,
+                                      time_ns, 0) != 0)
         return gl_radio_fail(err, -EIO, "start", direction);
     return 0;
 }
@@ -167,6 +192,10 @@ static int start_streams(gl_radio *q, const gl_radio_config *config, gl_error *e
 {
     if (set_up_stream(q, GL_RX, config->stream_args, err) < 0 ||
         (config->transmit && set_up_stream(q, GL_TX, config->stream_args, err) < 0))
+        return -1;
+    /* Setting up two channels may have changed the master clock. */
+    if (q->side[GL_RX].n_channels + q->side[GL_TX].n_channels > 2 &&
+        gl_radio_read_rates_back(q, config, err) < 0)
         return -1;
     /* SoapyPlutoSDR 0.2.2 leaves its MTU as it was when it is told the size of a block. */
     const gl_radio_side *rx = &q->side[GL_RX];
@@ -241,9 +270,11 @@ void gl_radio_close(gl_radio *q)
     gl_radio_silence(q);
     if (q->side[GL_RX].stream)
         SoapySDRDevice_deactivateStream(q->device, q->side[GL_RX].stream, 0, 0);
-    for (size_t i = 0; i < GL_COUNT(q->side); i++)
+    for (size_t i = 0; i < GL_COUNT(q->side); i++) {
         if (q->side[i].stream)
             SoapySDRDevice_closeStream(q->device, q->side[i].stream);
+        gl_free(q->side[i].spare);
+    }
     if (q->device)
         SoapySDRDevice_unmake(q->device);
     gl_free(q);

@@ -21,6 +21,7 @@ typedef struct {
     gl_radio_capabilities capabilities;
     const gl_radio_traits *traits;
     bool remote, has_transmitter;
+    size_t n_channels[2];                 /* that it has, from radio.channel up, by direction */
     gl_range frequency_hz[2], gain_db[2]; /* by direction */
     size_t mtu;                           /* the driver's */
     size_t block_samples;                 /* the best size for a read */
@@ -55,7 +56,7 @@ void gl_radio_close(gl_radio *q);
 const gl_radio_info *gl_radio_info_of(const gl_radio *q);
 const gl_radio_state *gl_radio_state_of(const gl_radio *q);
 
-/* Holds the frequencies and gains to the radio's ranges. */
+/* Holds the antennas, frequencies and gains to what the radio has. */
 int gl_radio_check(const gl_radio_info *info, const gl_radio_config *config, gl_error *err);
 
 /* If not, it must be reopened: a switched radio would be retuned whichever way it faces, and some
@@ -65,6 +66,7 @@ bool gl_radio_can_retune(const gl_radio *q, const gl_radio_config *config);
 /* Tunes the directions that have moved. Nothing should be on the air meanwhile. */
 int gl_radio_tune(gl_radio *q, const gl_radio_config *config, gl_error *err);
 
+/* Of every antenna in use. */
 int gl_radio_set_gain(gl_radio *q, gl_direction direction, double gain_db, gl_error *err);
 
 /* The outcome of one call on a stream. These calls neither allocate nor print. */
@@ -86,12 +88,12 @@ typedef struct {
     bool ends_burst; /* when writing */
 } gl_stream_piece;
 
-/* Takes about a tenth of a second at most. */
-gl_stream_result gl_radio_read(gl_radio *q, float complex *out, size_t max_samples,
+/* Fills an array for each antenna in use. Takes about a tenth of a second at most. */
+gl_stream_result gl_radio_read(gl_radio *q, float complex *const out[], size_t max_samples,
                                gl_stream_piece *got);
 
 /* The same. Call again with the rest if *n_taken is short. */
-gl_stream_result gl_radio_write(gl_radio *q, const float complex *samples,
+gl_stream_result gl_radio_write(gl_radio *q, const float complex *const samples[],
                                 const gl_stream_piece *piece, size_t *n_taken);
 
 /* The oldest report of a fault on a stream, without waiting; GL_STREAM_NOTHING if there is none. */

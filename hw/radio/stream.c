@@ -79,13 +79,19 @@ static gl_stream_result result_of_count(gl_radio *q, gl_direction direction, int
     return GL_STREAM_OK;
 }
 
-gl_stream_result gl_radio_read(gl_radio *q, float complex *out, size_t max_samples,
+static size_t most_at_once(const gl_radio_side *side, size_t n_samples)
+{
+    return side->spare ? GL_MIN(n_samples, GL_SPARE_SAMPLES) : n_samples;
+}
+
+gl_stream_result gl_radio_read(gl_radio *q, float complex *const out[], size_t max_samples,
                                gl_stream_piece *got)
 {
-    void *const buffers[] = {out};
+    gl_radio_side *side = &q->side[GL_RX];
+    void *const buffers[] = {out[0], gl_radio_chains(q, GL_RX) > 1 ? out[1] : side->spare};
+    max_samples = most_at_once(side, max_samples);
     int flags = 0;
     long long time_ns = 0;
-    gl_radio_side *side = &q->side[GL_RX];
     begin_call(side);
     const int count = SoapySDRDevice_readStream(q->device, side->stream, buffers, max_samples,
                                                 &flags, &time_ns, TIMEOUT_US);
@@ -110,7 +116,7 @@ static bool is_false_3(const gl_radio *q, int count, size_t n_samples)
            GL_MIN(n_samples, block - side->n_in_burst % block) != 3;
 }
 
-gl_stream_result gl_radio_write(gl_radio *q, const float complex *samples,
+gl_stream_result gl_radio_write(gl_radio *q, const float complex *const samples[],
                                 const gl_stream_piece *piece, size_t *n_taken)
 {
     gl_radio_side *side = &q->side[GL_TX];
@@ -119,23 +125,26 @@ gl_stream_result gl_radio_write(gl_radio *q, const float complex *samples,
         return GL_STREAM_NOTHING;
     /* A driver that stamps its own messages would refuse a time that is rounded a tick early. */
     const bool timed = piece->timed && !(q->info.traits->header_samples && side->n_in_burst > 0);
-    const void *const buffers[] = {samples};
-    int flags = (timed ? SOAPY_SDR_HAS_TIME : 0) | (piece->ends_burst ? SOAPY_SDR_END_BURST : 0);
+    const void *const buffers[] = {samples[0],
+                                   gl_radio_chains(q, GL_TX) > 1 ? samples[1] : side->spare};
+    const size_t n_samples = most_at_once(side, piece->n_samples);
+    const bool ends = piece->ends_burst && n_samples == piece->n_samples;
+    int flags = (timed ? SOAPY_SDR_HAS_TIME : 0) | (ends ? SOAPY_SDR_END_BURST : 0);
     const long long time_ns =
         timed ? SoapySDR_ticksToTimeNs(piece->tick, q->info.capabilities.sample_rate_hz) : 0;
     begin_call(side);
-    int count = SoapySDRDevice_writeStream(q->device, side->stream, buffers, piece->n_samples,
-                                           &flags, time_ns, TIMEOUT_US);
+    int count = SoapySDRDevice_writeStream(q->device, side->stream, buffers, n_samples, &flags,
+                                           time_ns, TIMEOUT_US);
     side->in_call = false;
-    if (is_false_3(q, count, piece->n_samples)) {
+    if (is_false_3(q, count, n_samples)) {
         count = SOAPY_SDR_STREAM_ERROR;
         side->n_in_burst = 0;
     }
-    const gl_stream_result result = result_of_count(q, GL_TX, count, piece->n_samples);
+    const gl_stream_result result = result_of_count(q, GL_TX, count, n_samples);
     if (result != GL_STREAM_OK)
         return result;
     *n_taken = (size_t)count;
-    const bool ended = piece->ends_burst && *n_taken == piece->n_samples;
+    const bool ended = ends && *n_taken == n_samples;
     side->n_in_burst = ended ? 0 : side->n_in_burst + *n_taken;
     side->n_unreported += ended;
     return result;

@@ -19,6 +19,9 @@ static const gl_radio_traits known[] = {
      .settling_s = 50e-6,
      .rest_s = 10e-6,
      .most_rate_hz = 61.44e6,
+     .most_pair_rate_hz = 30.72e6,
+     .pairs_both_ways = true,
+     .timed_start = true,
      .timed = true},
     {.keys = {"usrp2", "x300", "n3xx", "e3xx", "x4xx"},
      .name = "networked USRP",
@@ -26,6 +29,7 @@ static const gl_radio_traits known[] = {
      .lead_s = 3e-3,
      .settling_s = 50e-6,
      .rest_s = 10e-6,
+     .timed_start = true,
      .timed = true},
     {.keys = {"Lime"},
      .name = "LimeSDR",
@@ -44,6 +48,8 @@ static const gl_radio_traits known[] = {
      .least_tx_bandwidth_hz = 5e6,
      .sweeps = true,
      .folds = true,
+     /* While the two differ, LimeSuite tunes between them and changes the sample rate. */
+     .one_tuner = true,
      .calibrated_hz = 100e6},
     {.keys = {"HackRF"},
      .name = "HackRF",
@@ -75,6 +81,8 @@ static const gl_radio_traits known[] = {
      .timed = true,
      .stream_args = "buffers=256", /* its own 32 last only 13 ms at 10 MS/s */
      .costly_status = true,
+     .one_tuner = true,
+     .miscounts_pairs = true,
      .usual_mtu = 4096,
      .message_samples = {512, 256},
      .header_samples = 4},
@@ -156,7 +164,9 @@ uint64_t gl_radio_work_out_timing(gl_radio_capabilities *capabilities,
                                   : 0;
         capabilities->lead = delay + buffer + host->padding;
         capabilities->turnaround = capabilities->full_duplex ? 0 : capabilities->lead;
-        capabilities->granularity = buffer ? buffer : GL_MAX(traits->packet, 1);
+        /* Two channels in either direction share the packets of both. */
+        const unsigned width = GL_MAX(GL_MAX(capabilities->rx_chains, capabilities->tx_chains), 1);
+        capabilities->granularity = buffer ? buffer : GL_MAX(traits->packet / width, 1);
         return delay + buffer;
     }
     /* The one thread may be in a read when a burst comes, and the guard may cost a block. */
@@ -173,6 +183,7 @@ gl_radio_capabilities gl_radio_join(const gl_radio_capabilities *rx,
     const double tx_s = 1 / tx->sample_rate_hz;
     gl_radio_capabilities both = *tx;
     both.sample_rate_hz = air_rate_hz;
+    both.rx_chains = rx->rx_chains;
     both.full_duplex |= rx != tx;
     both.timestamps &= rx == tx; /* time is the receiver's, and another's clock cannot tell it */
     both.rx_delay = gl_samples_in((double)rx->rx_delay / rx->sample_rate_hz, air_rate_hz);

@@ -10,7 +10,7 @@ typedef struct {
     const char *name;
     double lead_s;     /* from a write until the air, besides any blocks in flight */
     double settling_s; /* of zeros at each end of a burst, while the transmitter keys */
-    size_t packet;     /* the driver pads a burst to a multiple of this; 0: it does not */
+    size_t packet;     /* of all channels; the driver pads a burst to whole ones. 0: it does not */
     double rest_s;     /* after a timed burst, before the next can begin */
     double least_tx_bandwidth_hz;
     double most_rate_hz; /* if the driver lists only what its present master clock allows */
@@ -43,6 +43,13 @@ typedef struct {
     bool sweeps;          /* tuning sweeps an oscillator, with the transmitter left on */
     bool folds;           /* what lies a multiple of its converter's rate away is heard too */
     double calibrated_hz; /* how far it may move from where it was opened; 0: anywhere */
+
+    /* With two channels. */
+    double most_pair_rate_hz; /* 0: as with one */
+    bool pairs_both_ways;     /* two one way and one the other is refused */
+    bool timed_start;         /* or the two would not be aligned */
+    bool one_tuner;           /* the second follows the first, and is best not tuned itself */
+    bool miscounts_pairs;     /* its stamps count both channels' samples as they are sent */
 
     /* A switched radio moves whole blocks of its MTU, one way at a time: a write turns it to
      * sending, and a read turns it back. Its gains are set by name. */

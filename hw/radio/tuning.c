@@ -91,6 +91,31 @@ static gl_direction first_direction(const gl_radio_config *config)
     return config->transmit ? GL_TX : GL_RX;
 }
 
+static int check_chains(const gl_radio_info *info, const gl_radio_config *config,
+                        gl_direction direction, gl_error *err)
+{
+    const gl_radio_traits *traits = info->traits;
+    const unsigned chains = direction == GL_TX ? config->tx_chains : config->rx_chains;
+    if (chains < 2 || !traits)
+        return 0;
+    if (chains > info->n_channels[direction])
+        return gl_fail(
+            err, -EINVAL, "radio.%s_chains: this radio (%s) has only one %s channel%s; set it to 1",
+            prefixes[direction], info->capabilities.hardware, gl_direction_names[direction],
+            config->channel > 0 ? " from radio.channel up" : "");
+    if (direction == GL_TX && traits->miscounts_pairs)
+        return gl_fail(err, -EINVAL,
+                       "radio.tx_chains: a %s's library miscounts time when it sends on two "
+                       "channels; set it to 1 (radio.rx_chains may be 2)",
+                       traits->name);
+    if (traits->most_pair_rate_hz > 0 && config->sample_rate_hz > traits->most_pair_rate_hz)
+        return gl_fail(
+            err, -EINVAL,
+            "radio.%ssample_rate_hz: with radio.%s_chains = 2, a %s reaches %.9g at most",
+            gl_device_prefix(config), prefixes[direction], traits->name, traits->most_pair_rate_hz);
+    return 0;
+}
+
 int gl_radio_check(const gl_radio_info *info, const gl_radio_config *config, gl_error *err)
 {
     if (config->transmit && !info->has_transmitter)
@@ -107,10 +132,16 @@ int gl_radio_check(const gl_radio_info *info, const gl_radio_config *config, gl_
     for (gl_direction d = first_direction(config); d <= GL_RX; d++)
         if (check_range(frequency_of(config, d), info->frequency_hz[d],
                         config->is_tx_device ? GL_TX : d, "frequency_hz", err) ||
-            check_channels(info, config, d, err) ||
+            check_channels(info, config, d, err) || check_chains(info, config, d, err) ||
             check_range(gain_of(config, d), info->gain_db[d], d, "gain_db", err))
             return -EINVAL;
     return 0;
+}
+
+/* The channel after the last of a stream. */
+static size_t end_of_stream(const gl_radio *q, gl_direction direction)
+{
+    return q->channel + q->side[direction].n_channels;
 }
 
 static int set_rate(gl_radio *q, gl_direction direction, const gl_radio_config *config,
@@ -125,8 +156,9 @@ static int set_rate(gl_radio *q, gl_direction direction, const gl_radio_config *
         return gl_fail(err, -EINVAL,
                        "radio.%ssample_rate_hz: %.9g is outside this radio's range, %.9g to %.9g",
                        gl_device_prefix(config), rate_hz, span.min, span.max);
-    if (SoapySDRDevice_setSampleRate(q->device, direction, q->channel, rate_hz) != 0)
-        return gl_radio_fail(err, -EIO, "set the sample rate", direction);
+    for (size_t channel = q->channel; channel < end_of_stream(q, direction); channel++)
+        if (SoapySDRDevice_setSampleRate(q->device, direction, channel, rate_hz) != 0)
+            return gl_radio_fail(err, -EIO, "set the sample rate", direction);
     return 0;
 }
 
@@ -147,6 +179,14 @@ static int read_rate_back(gl_radio *q, gl_direction direction, const gl_radio_co
     /* Not got_hz: the two ends must agree, and a LimeSDR's stamps count at the rate asked for. */
     q->info.capabilities.sample_rate_hz = rate_hz;
     return 0;
+}
+
+int gl_radio_read_rates_back(gl_radio *q, const gl_radio_config *config, gl_error *err)
+{
+    int result = 0;
+    for (gl_direction d = first_direction(config); d <= GL_RX && result == 0; d++)
+        result = read_rate_back(q, d, config, err);
+    return result;
 }
 
 static double speed_of(const gl_radio_config *config)
@@ -174,8 +214,10 @@ static int tune_one(gl_radio *q, gl_direction direction, const gl_radio_config *
     const double ask_hz = frequency_to_ask(config, direction);
     const double key_hz =
         q->caching ? gl_radio_tuning_key(q->info.traits, direction == GL_TX, ask_hz) : ask_hz;
-    if (SoapySDRDevice_setFrequency(q->device, direction, q->channel, key_hz, NULL) != 0)
-        return gl_radio_fail(err, -EIO, "tune", direction);
+    const size_t end = q->info.traits->one_tuner ? q->channel + 1 : end_of_stream(q, direction);
+    for (size_t channel = q->channel; channel < end; channel++)
+        if (SoapySDRDevice_setFrequency(q->device, direction, channel, key_hz, NULL) != 0)
+            return gl_radio_fail(err, -EIO, "tune", direction);
     const double got_hz = SoapySDRDevice_getFrequency(q->device, direction, q->channel);
     if (SoapySDRDevice_lastStatus() != 0)
         return gl_radio_fail(err, -EIO, "read the frequency", direction);
@@ -297,8 +339,9 @@ static int set_antenna(gl_radio *q, gl_direction direction, char *name, gl_error
         char **names = SoapySDRDevice_listAntennas(q->device, direction, q->channel, &n);
         if (choose(name, names, n, err) < 0)
             return gl_error_wrap(err, "radio.%s_antenna", prefixes[direction]);
-        if (SoapySDRDevice_setAntenna(q->device, direction, q->channel, name) != 0)
-            return gl_radio_fail(err, -EIO, "choose the antenna", direction);
+        for (size_t channel = q->channel; channel < end_of_stream(q, direction); channel++)
+            if (SoapySDRDevice_setAntenna(q->device, direction, channel, name) != 0)
+                return gl_radio_fail(err, -EIO, "choose the antenna", direction);
     }
     gl_radio_take_name(q->state.antenna[direction],
                        SoapySDRDevice_getAntenna(q->device, direction, q->channel));
@@ -316,8 +359,9 @@ static int set_bandwidth(gl_radio *q, gl_direction direction, const gl_radio_con
         width_hz = fmax(width_hz, q->info.traits->least_tx_bandwidth_hz);
     if (is_known(span))
         width_hz = GL_CLAMP(width_hz, span.min, span.max);
-    if (SoapySDRDevice_setBandwidth(q->device, direction, q->channel, width_hz) != 0)
-        return gl_radio_fail(err, -EIO, "set the bandwidth", direction);
+    for (size_t channel = q->channel; channel < end_of_stream(q, direction); channel++)
+        if (SoapySDRDevice_setBandwidth(q->device, direction, channel, width_hz) != 0)
+            return gl_radio_fail(err, -EIO, "set the bandwidth", direction);
     const double got_hz = SoapySDRDevice_getBandwidth(q->device, direction, q->channel);
     q->state.bandwidth_hz[direction] = SoapySDRDevice_lastStatus() == 0 ? got_hz : 0;
     return 0;
@@ -352,8 +396,9 @@ static int set_gain_by_stages(gl_radio *q, gl_direction direction, double gain_d
 
 static int set_overall_gain(gl_radio *q, gl_direction direction, double gain_db)
 {
-    if (SoapySDRDevice_setGain(q->device, direction, q->channel, gain_db) != 0)
-        return -1;
+    for (size_t i = 0; i < gl_radio_chains(q, direction); i++)
+        if (SoapySDRDevice_setGain(q->device, direction, q->channel + i, gain_db) != 0)
+            return -1;
     const double got_db = SoapySDRDevice_getGain(q->device, direction, q->channel);
     if (SoapySDRDevice_lastStatus() != 0)
         return -1;
@@ -373,13 +418,24 @@ int gl_radio_set_gain(gl_radio *q, gl_direction direction, double gain_db, gl_er
     return result < 0 ? gl_radio_fail(err, -EIO, "set the gain", direction) : 0;
 }
 
+/* A transmitter that is open only because the driver insists still leaks its carrier. */
+static int mute_spare_transmitter(gl_radio *q, gl_error *err)
+{
+    if (q->side[GL_TX].spare &&
+        SoapySDRDevice_setGain(q->device, GL_TX, q->channel + 1, q->info.gain_db[GL_TX].min) != 0)
+        return gl_radio_fail(err, -EIO, "set the gain", GL_TX);
+    return 0;
+}
+
 /* A radio's own gain control would change the gain in mid-frame. Both are best efforts. */
 static void set_automatics(gl_radio *q)
 {
-    if (SoapySDRDevice_hasGainMode(q->device, GL_RX, q->channel))
-        SoapySDRDevice_setGainMode(q->device, GL_RX, q->channel, false);
-    if (SoapySDRDevice_hasDCOffsetMode(q->device, GL_RX, q->channel))
-        SoapySDRDevice_setDCOffsetMode(q->device, GL_RX, q->channel, true);
+    for (size_t channel = q->channel; channel < end_of_stream(q, GL_RX); channel++) {
+        if (SoapySDRDevice_hasGainMode(q->device, GL_RX, channel))
+            SoapySDRDevice_setGainMode(q->device, GL_RX, channel, false);
+        if (SoapySDRDevice_hasDCOffsetMode(q->device, GL_RX, channel))
+            SoapySDRDevice_setDCOffsetMode(q->device, GL_RX, channel, true);
+    }
 }
 
 /* Receiving comes last in each step: a switched radio is left as it was last set. */
@@ -387,11 +443,13 @@ int gl_radio_configure(gl_radio *q, const gl_radio_config *config, gl_error *err
 {
     gl_radio_config named = *config;
     const gl_direction first = first_direction(config);
-    int result = set_clock_source(q, &named, err);
+    int result = mute_spare_transmitter(q, err);
+    if (result == 0)
+        result = set_clock_source(q, &named, err);
     for (gl_direction d = first; d <= GL_RX && result == 0; d++)
         result = set_rate(q, d, config, err);
-    for (gl_direction d = first; d <= GL_RX && result == 0; d++)
-        result = read_rate_back(q, d, config, err);
+    if (result == 0)
+        result = gl_radio_read_rates_back(q, config, err);
     if (result == 0 && q->info.traits->folds)
         q->converter_hz = read_converter_hz(q);
     if (result == 0 && q->caching && q->info.traits->cached_rx_s > 0)

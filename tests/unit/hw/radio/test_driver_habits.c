@@ -13,7 +13,9 @@ static struct {
     atomic_uint n_reads, n_spins;
 } driver;
 
-static float complex samples[8192];
+static float complex first[2 * GL_SPARE_SAMPLES];
+static float complex *const heard[] = {first};
+static const float complex *const samples[] = {first};
 
 int SoapySDRDevice_writeStream(SoapySDRDevice *device, SoapySDRStream *stream,
                                const void *const *buffs, const size_t numElems, int *flags,
@@ -119,7 +121,7 @@ static void *read_on(void *radio)
 {
     gl_stream_piece piece;
     while (!driver.stop)
-        gl_radio_read(radio, samples, 100, &piece);
+        gl_radio_read(radio, heard, 100, &piece);
     return NULL;
 }
 
