@@ -17,7 +17,7 @@
 enum { OWNER_ONLY = 0600 };
 
 /* These also name the layout: change them when it changes. */
-enum { PROPOSED = 0x67617033, SETTLED = 0x67617034 };
+enum { PROPOSED = 0x67617035, SETTLED = 0x67617036 };
 
 typedef struct {
     _Atomic uint32_t state;

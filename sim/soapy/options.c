@@ -22,6 +22,7 @@ static const gl_setting rows[] = {
      .max = GL_MAX_OSCILLATOR_PPM},
     {GL_ROW("seed", NUMBER, gl_sim_options, seed), .max = 0x1p53},
     {GL_ROW("hidden_latency_ms", NUMBER, gl_sim_options, hidden_latency_ms), .max = 100},
+    {GL_ROW("channels", INTEGER, gl_sim_options, channels), .min = 1, .max = GL_MAX_ANTENNAS},
     {GL_ROW("enableCache", INTEGER, gl_sim_options, caching), .max = 1},
     {GL_ROW("num_send_frames", INTEGER, gl_sim_options, frames[SOAPY_SDR_TX]), .min = 2,
      .max = 512},

@@ -13,6 +13,7 @@ typedef struct {
     char scenario[PATH_MAX], faults[PATH_MAX], record[PATH_MAX]; /* empty: none */
     double snr_db, ppm, seed;                                    /* NAN: the scenario's */
     double hidden_latency_ms; /* more from a write to the air, with no word of late bursts */
+    unsigned channels;        /* 0: the profile's */
     unsigned caching;         /* as LimeSuite's enableCache */
     unsigned frames[2];       /* packets of buffer, by direction; 0: the profile's */
 } gl_sim_options;

@@ -74,22 +74,26 @@ static size_t wait_for(gl_sim *q, int64_t tick, size_t n, double deadline_s)
     return (size_t)GL_CLAMP(q->rx.first + heard - heard % packet_of(q) - tick, 0, (int64_t)n);
 }
 
-static void listen_into(gl_sim *q, int64_t tick, uint8_t *out, size_t n)
+/* Fills each channel's array from sample `from` until `to`. */
+static void listen_into(gl_sim *q, int64_t tick, void *const out[], size_t from, size_t to)
 {
     gl_sim_side *side = &q->side[SOAPY_SDR_RX];
+    const bool direct = side->format.kind == GL_IQ_FLOAT;
     pthread_mutex_unlock(&q->lock);
-    if (side->format.kind == GL_IQ_FLOAT)
-        gl_transceiver_listen(q->radio, tick, (float complex *)out, n);
-    for (size_t done = 0; done < n && side->format.kind != GL_IQ_FLOAT; done += GL_SIM_PIECE) {
-        const size_t count = GL_MIN(n - done, GL_SIM_PIECE);
-        gl_transceiver_listen(q->radio, tick + (int64_t)done, side->piece, count);
-        gl_iq_encode(side->format, side->piece, count, 1,
-                     out + done * gl_iq_sample_bytes(side->format));
+    for (size_t at = from, count; at < to; at += count) {
+        count = direct ? to - at : GL_MIN(to - at, GL_SIM_PIECE);
+        float complex *heard[GL_MAX_ANTENNAS] = {0};
+        for (size_t a = 0; a < side->n_channels; a++)
+            heard[a] = direct ? (float complex *)out[a] + at : side->piece[a];
+        gl_transceiver_listen(q->radio, tick + (int64_t)at, heard, count);
+        for (size_t a = 0; a < side->n_channels && !direct; a++)
+            gl_iq_encode(side->format, heard[a], count, 1,
+                         (uint8_t *)out[a] + at * gl_iq_sample_bytes(side->format));
     }
     pthread_mutex_lock(&q->lock);
 }
 
-static int deliver(gl_sim *q, uint8_t *out, size_t n, gl_sim_call *call, double deadline_s)
+static int deliver(gl_sim *q, void *const out[], size_t n, gl_sim_call *call, double deadline_s)
 {
     const bool loses =
         q->rx.gap_to == q->rx.gap_from && gl_sim_fault_due(&q->faults, GL_FAULT_LOSE);
@@ -105,9 +109,8 @@ static int deliver(gl_sim *q, uint8_t *out, size_t n, gl_sim_call *call, double 
     }
     const size_t early = GL_MIN(before, n);
     if (early > 0)
-        listen_into(q, tick, out, early);
-    listen_into(q, tick + lost + (int64_t)early,
-                out + early * gl_iq_sample_bytes(q->side[SOAPY_SDR_RX].format), n - early);
+        listen_into(q, tick, out, 0, early);
+    listen_into(q, tick + lost, out, early, n);
     if (!q->profile->switched) {
         call->flags = SOAPY_SDR_HAS_TIME;
         call->time_ns = SoapySDR_ticksToTimeNs(tick + (early ? 0 : lost) - q->zero, q->rate_hz);
@@ -115,7 +118,8 @@ static int deliver(gl_sim *q, uint8_t *out, size_t n, gl_sim_call *call, double 
     return (int)n;
 }
 
-static int read_locked(gl_sim *q, uint8_t *out, size_t asked, gl_sim_call *call, double deadline_s)
+static int read_locked(gl_sim *q, void *const out[], size_t asked, gl_sim_call *call,
+                       double deadline_s)
 {
     const gl_profile *profile = q->profile;
     if (profile->switched) {
@@ -138,7 +142,7 @@ static int read_locked(gl_sim *q, uint8_t *out, size_t asked, gl_sim_call *call,
     return count;
 }
 
-int gl_sim_read(gl_sim *q, void *out, size_t n_samples, gl_sim_call *call)
+int gl_sim_read(gl_sim *q, void *const out[], size_t n_samples, gl_sim_call *call)
 {
     double deadline_s;
     int result = gl_sim_begin_call(q, SOAPY_SDR_RX, call, &deadline_s);

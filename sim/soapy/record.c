@@ -24,6 +24,8 @@ static const char *const violations[] = {
     [GL_RULE_NO_TIMES] = "a write had a time, which this driver ignores",
     [GL_RULE_GAINS_BY_NAME] = "the overall gain was set, which can turn the amplifier on",
     [GL_RULE_RIGHT_FREQUENCY] = "started from rest on the other direction's frequency",
+    [GL_RULE_ONE_TUNER] =
+        "both channels were tuned, so the driver stops between them and changes rate",
 };
 
 int gl_sim_record_open(gl_sim_record *q, const char *path, gl_error *err)

@@ -22,6 +22,7 @@ typedef enum {
     GL_RULE_NO_TIMES,
     GL_RULE_GAINS_BY_NAME,
     GL_RULE_RIGHT_FREQUENCY,
+    GL_RULE_ONE_TUNER,
 } gl_sim_rule;
 
 typedef struct {

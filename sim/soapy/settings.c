@@ -9,7 +9,6 @@
 #include "base/clock.h"
 #include "base/maths.h"
 #include "base/memory.h"
-#include "hw/radio/traits.h"
 
 #define MAX_IDEAL_BACKLOG_S 0.25
 
@@ -36,6 +35,20 @@ static int open_parts(gl_sim *q, const char *arguments, gl_error *err)
     return q->radio ? 0 : -1;
 }
 
+/* With a second channel, a LimeSDR is the larger one. */
+static void choose_model(gl_sim *q)
+{
+    q->model = gl_profiles[q->options.profile];
+    q->profile = &q->model;
+    if (q->options.channels && !q->model.switched)
+        q->model.n_channels = q->options.channels;
+    if (q->options.profile == GL_PROFILE_LIME && q->model.n_channels > 1)
+        q->model.hardware_key = "LimeSDR-USB";
+    if (q->options.profile == GL_PROFILE_B2XX && q->model.n_channels == 1)
+        q->model.hardware_key = "B200";
+    q->traits = gl_radio_traits_of(q->model.driver_key, q->model.hardware_key);
+}
+
 gl_sim *gl_sim_open(const char *arguments, gl_error *err)
 {
     gl_sim *q = GL_NEW(gl_sim, 1);
@@ -48,11 +61,13 @@ gl_sim *gl_sim_open(const char *arguments, gl_error *err)
         return NULL;
     }
     pthread_mutex_init(&q->lock, NULL);
-    q->profile = &gl_profiles[q->options.profile];
+    choose_model(q);
     q->track = gl_transceiver_track(q->radio);
     for (int direction = 0; direction < 2; direction++)
-        q->side[direction].settings.antenna = q->profile->antennas[direction][0];
-    q->side[SOAPY_SDR_RX].settings.removes_dc = q->profile->removes_dc;
+        for (size_t channel = 0; channel < GL_MAX_ANTENNAS; channel++)
+            q->side[direction].channels[channel] = (gl_sim_settings){
+                .antenna = q->profile->antennas[direction][0],
+                .removes_dc = direction == SOAPY_SDR_RX && q->profile->removes_dc};
     gl_sim_apply(q);
     gl_sim_note(&q->record, "open");
     return q;
@@ -77,10 +92,10 @@ const gl_profile *gl_sim_profile(const gl_sim *q)
     return q->profile;
 }
 
-gl_sim_settings gl_sim_settings_of(gl_sim *q, int direction)
+gl_sim_settings gl_sim_settings_of(gl_sim *q, int direction, size_t channel)
 {
     pthread_mutex_lock(&q->lock);
-    const gl_sim_settings settings = q->side[direction].settings;
+    const gl_sim_settings settings = q->side[direction].channels[channel];
     pthread_mutex_unlock(&q->lock);
     return settings;
 }
@@ -90,10 +105,17 @@ int64_t gl_sim_ticks(const gl_sim *q, double seconds)
     return llrint(seconds * q->rate_hz);
 }
 
+/* A second channel that has a tuning of its own, and not the same, passes nothing. */
+static double second_gain_db(const gl_sim *q, const gl_sim_settings channels[])
+{
+    const bool tuned = q->traits->one_tuner || channels[1].frequency_hz == channels[0].frequency_hz;
+    return tuned ? channels[1].gain_db - channels[0].gain_db : -INFINITY;
+}
+
 void gl_sim_apply(gl_sim *q)
 {
     for (int direction = 0; direction < 2; direction++) {
-        const gl_sim_settings *s = &q->side[direction].settings;
+        const gl_sim_settings *s = gl_sim_first(q, direction);
         double gain_db = s->gain_db;
         if (direction == SOAPY_SDR_TX) {
             q->tx.first_gain_db = q->tx.n_written ? q->tx.first_gain_db : gain_db;
@@ -105,6 +127,8 @@ void gl_sim_apply(gl_sim *q)
         if (q->profile->switched && !q->amplifier_on)
             gain_db -= s->stage_db[GL_HACKRF_AMPLIFIER];
         gl_transceiver_set_gain(q->radio, direction, gain_db);
+        gl_transceiver_set_second_gain(q->radio, direction,
+                                       second_gain_db(q, q->side[direction].channels));
         gl_transceiver_tune(q->radio, direction,
                             q->profile->switched ? q->frequency_hz : s->frequency_hz);
     }
@@ -146,7 +170,7 @@ int gl_sim_set_rate(gl_sim *q, int direction, double rate_hz, gl_error *err)
     const int status = rate_hz == q->rate_hz ? 0 : change_rate(q, rate_hz, err);
     for (int each = 0; each < 2 && status == 0; each++)
         if (each == direction || !profile->switched)
-            q->side[each].settings.rate_hz = rate_hz;
+            q->side[each].channels[0].rate_hz = q->side[each].channels[1].rate_hz = rate_hz;
     pthread_mutex_unlock(&q->lock);
     return status;
 }
@@ -165,9 +189,8 @@ static void note_retune(gl_sim *q, int direction, double frequency_hz, double se
 /* Returns how long the move takes. Before the streams start, nobody would notice. */
 static double unsettle(gl_sim *q, int direction, double frequency_hz)
 {
-    const gl_radio_traits *traits =
-        gl_radio_traits_of(q->profile->driver_key, q->profile->hardware_key);
-    const double from_hz = q->side[direction].settings.frequency_hz;
+    const gl_radio_traits *traits = q->traits;
+    const double from_hz = gl_sim_first(q, direction)->frequency_hz;
     q->synthesisers.caching = q->options.caching;
     const double takes_s = traits->sweeps
                                ? gl_synthesisers_tune(&q->synthesisers, traits,
@@ -183,7 +206,8 @@ static double unsettle(gl_sim *q, int direction, double frequency_hz)
     return seconds;
 }
 
-int gl_sim_tune(gl_sim *q, int direction, double frequency_hz, bool with_offset, gl_error *err)
+int gl_sim_tune(gl_sim *q, int direction, size_t channel, double frequency_hz, bool with_offset,
+                gl_error *err)
 {
     const gl_profile *profile = q->profile;
     gl_sim_require(&q->record, GL_RULE_NO_OFFSET, !with_offset || profile->honours_offset);
@@ -191,20 +215,25 @@ int gl_sim_tune(gl_sim *q, int direction, double frequency_hz, bool with_offset,
         return gl_fail(err, -EINVAL, "the frequency must be from %.0f to %.0f Hz",
                        profile->min_frequency_hz, profile->max_frequency_hz);
     pthread_mutex_lock(&q->lock);
-    const double settled_s = gl_now_s() + unsettle(q, direction, frequency_hz);
-    q->side[direction].settings.frequency_hz = q->frequency_hz = frequency_hz;
+    gl_sim_side *side = &q->side[direction];
+    const double other_hz = side->channels[!channel].frequency_hz;
+    gl_sim_require(&q->record, GL_RULE_ONE_TUNER,
+                   !q->traits->one_tuner || other_hz == 0 || other_hz == frequency_hz);
+    const double settled_s =
+        gl_now_s() + (channel == side->first ? unsettle(q, direction, frequency_hz) : 0);
+    side->channels[channel].frequency_hz = q->frequency_hz = frequency_hz;
     gl_sim_apply(q);
     gl_sim_sleep_until(q, settled_s);
     pthread_mutex_unlock(&q->lock);
     return 0;
 }
 
-int gl_sim_set_antenna(gl_sim *q, int direction, const char *name, gl_error *err)
+int gl_sim_set_antenna(gl_sim *q, int direction, size_t channel, const char *name, gl_error *err)
 {
     for (const char *const *each = q->profile->antennas[direction]; *each; each++) {
         if (strcmp(*each, name) == 0) {
             pthread_mutex_lock(&q->lock);
-            q->side[direction].settings.antenna = *each;
+            q->side[direction].channels[channel].antenna = *each;
             pthread_mutex_unlock(&q->lock);
             return 0;
         }
@@ -212,10 +241,10 @@ int gl_sim_set_antenna(gl_sim *q, int direction, const char *name, gl_error *err
     return gl_fail(err, -EINVAL, "there is no antenna \"%s\"", name);
 }
 
-void gl_sim_set_bandwidth(gl_sim *q, int direction, double bandwidth_hz)
+void gl_sim_set_bandwidth(gl_sim *q, int direction, size_t channel, double bandwidth_hz)
 {
     pthread_mutex_lock(&q->lock);
-    q->side[direction].settings.bandwidth_hz = GL_CLAMP(
+    q->side[direction].channels[channel].bandwidth_hz = GL_CLAMP(
         bandwidth_hz, q->profile->min_bandwidth_hz[direction], q->profile->max_bandwidth_hz);
     pthread_mutex_unlock(&q->lock);
 }
@@ -224,7 +253,8 @@ void gl_sim_remove_dc(gl_sim *q, bool remove)
 {
     remove = remove && q->profile->has_dc_removal;
     pthread_mutex_lock(&q->lock);
-    q->side[SOAPY_SDR_RX].settings.removes_dc = remove;
+    q->side[SOAPY_SDR_RX].channels[0].removes_dc = q->side[SOAPY_SDR_RX].channels[1].removes_dc =
+        remove;
     gl_transceiver_remove_dc(q->radio, remove);
     pthread_mutex_unlock(&q->lock);
 }
@@ -239,10 +269,10 @@ int gl_sim_find_stage(const gl_sim *q, int direction, const char *name, gl_error
 }
 
 /* Rounds down to the stage's steps, and returns what it took. */
-static double store_stage(gl_sim *q, int direction, int index, double gain_db)
+static double store_stage(gl_sim *q, int direction, size_t channel, int index, double gain_db)
 {
     const gl_gain_stage *stage = &q->profile->stages[direction][index];
-    gl_sim_settings *s = &q->side[direction].settings;
+    gl_sim_settings *s = &q->side[direction].channels[channel];
     gain_db =
         floor(GL_CLAMP(gain_db, stage->min_db, stage->max_db) / stage->step_db) * stage->step_db;
     s->gain_db += gain_db - s->stage_db[index];
@@ -252,20 +282,20 @@ static double store_stage(gl_sim *q, int direction, int index, double gain_db)
     return gain_db;
 }
 
-void gl_sim_set_stage(gl_sim *q, int direction, int stage, double gain_db)
+void gl_sim_set_stage(gl_sim *q, int direction, size_t channel, int stage, double gain_db)
 {
     pthread_mutex_lock(&q->lock);
-    store_stage(q, direction, stage, gain_db);
+    store_stage(q, direction, channel, stage, gain_db);
     gl_sim_apply(q);
     pthread_mutex_unlock(&q->lock);
 }
 
-void gl_sim_set_gain(gl_sim *q, int direction, double gain_db)
+void gl_sim_set_gain(gl_sim *q, int direction, size_t channel, double gain_db)
 {
     gl_sim_require(&q->record, GL_RULE_GAINS_BY_NAME, !q->profile->switched);
     pthread_mutex_lock(&q->lock);
     for (int i = 0; q->profile->stages[direction][i].name; i++)
-        gain_db -= store_stage(q, direction, i, gain_db);
+        gain_db -= store_stage(q, direction, channel, i, gain_db);
     gl_sim_apply(q);
     pthread_mutex_unlock(&q->lock);
 }

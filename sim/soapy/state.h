@@ -6,6 +6,7 @@
 #include <pthread.h>
 
 #include "hw/iq/format.h"
+#include "hw/radio/traits.h"
 #include "sim/radio/synthesisers.h"
 #include "sim/soapy/driver.h"
 #include "sim/soapy/faults.h"
@@ -14,20 +15,23 @@
 enum { GL_SIM_PIECE = 4080 }; /* samples that are handled at a time */
 
 typedef struct {
-    gl_sim_settings settings;
-    bool open, active; /* of a switched radio, at most one side is active */
+    gl_sim_settings channels[GL_MAX_ANTENNAS];
+    size_t first, n_channels; /* of those, in the stream */
+    bool open, active;        /* of a switched radio, at most one side is active */
     bool in_call;
     gl_iq_format format;
     size_t buffer;
-    unsigned n_overflows, n_underflows, n_late; /* that await a call for status */
-    float complex piece[GL_SIM_PIECE];          /* for formats other than CF32 */
+    unsigned n_overflows, n_underflows, n_late;         /* that await a call for status */
+    float complex piece[GL_MAX_ANTENNAS][GL_SIM_PIECE]; /* for formats other than CF32 */
 } gl_sim_side;
 
 /* As in the real drivers, one lock guards it all. Nobody sleeps or listens while holding it. */
 struct gl_sim {
     pthread_mutex_t lock;
     gl_sim_options options;
-    const gl_profile *profile;
+    gl_profile model;          /* the profile, as the arguments and the streams have changed it */
+    const gl_profile *profile; /* that one */
+    const gl_radio_traits *traits;
     gl_transceiver *radio;
     gl_track *track;
     gl_sim_record record;
@@ -61,6 +65,11 @@ struct gl_sim {
 };
 
 /* All below need the lock. */
+
+static inline gl_sim_settings *gl_sim_first(gl_sim *q, int direction)
+{
+    return &q->side[direction].channels[q->side[direction].first];
+}
 
 int64_t gl_sim_ticks(const gl_sim *q, double seconds);
 

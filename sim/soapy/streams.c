@@ -1,32 +1,69 @@
 /* The simulated driver's streams: their life, and what reads and writes have in common. */
 #include "sim/soapy/state.h"
 
+#include <SoapySDR/Time.h>
 #include <errno.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/maths.h"
 
-int gl_sim_open_stream(gl_sim *q, int direction, const char *format, gl_error *err)
+static int check_channels(const gl_sim *q, int direction, size_t n_channels, gl_error *err)
+{
+    const gl_sim_side *other = &q->side[!direction];
+    if (q->side[direction].open)
+        return gl_fail(err, -EBUSY, "that direction already has a stream");
+    if (q->traits->pairs_both_ways && other->open && other->n_channels != n_channels)
+        return gl_fail(err, -EINVAL, "two channels one way and one the other are not possible");
+    if (n_channels > 1 && q->traits->most_pair_rate_hz > 0 &&
+        q->rate_hz > q->traits->most_pair_rate_hz)
+        return gl_fail(err, -EINVAL, "the sample rate is too high for two channels");
+    return 0;
+}
+
+/* Two channels share a B2xx's buffers, and a LimeSDR's packets both ways. */
+static void share_transport(gl_sim *q, int direction)
+{
+    const gl_profile *single = &gl_profiles[q->options.profile];
+    if (q->options.profile == GL_PROFILE_B2XX)
+        q->side[direction].buffer /= 2;
+    if (q->options.profile == GL_PROFILE_LIME) {
+        q->model.mtu = single->mtu / 2;
+        q->model.tx_packet = single->tx_packet / 2;
+    }
+}
+
+int gl_sim_open_stream(gl_sim *q, int direction, const char *format, size_t first_channel,
+                       size_t n_channels, gl_error *err)
 {
     gl_sim_side *side = &q->side[direction];
     gl_iq_format parsed;
     if ((strcmp(format, "CF32") != 0 && strcmp(format, q->profile->native_format) != 0) ||
         !gl_iq_format_parse(format, &parsed))
         return gl_fail(err, -EINVAL, "the format must be CF32 or %s", q->profile->native_format);
+    if (first_channel >= q->profile->n_channels ||
+        n_channels > q->profile->n_channels - first_channel)
+        return gl_fail(err, -EINVAL, "there is no such channel");
     pthread_mutex_lock(&q->lock);
-    const bool was_open = side->open;
-    if (!was_open)
+    int status = check_channels(q, direction, n_channels, err);
+    if (status == 0)
+        status = gl_transceiver_set_antennas(q->radio, direction, n_channels, err);
+    if (status == 0) {
+        if (n_channels > 1 && side->n_channels < 2)
+            share_transport(q, direction);
         side->format = parsed;
-    side->open = true;
+        side->first = first_channel;
+        side->n_channels = n_channels;
+        side->open = true;
+    }
     pthread_mutex_unlock(&q->lock);
-    return was_open ? gl_fail(err, -EBUSY, "that direction already has a stream") : 0;
+    return status;
 }
 
 /* LimeSuite gathers more packets at higher rates. */
 size_t gl_sim_mtu(gl_sim *q)
 {
-    const double rate_hz = gl_sim_settings_of(q, SOAPY_SDR_RX).rate_hz;
+    const double rate_hz = gl_sim_settings_of(q, SOAPY_SDR_RX, 0).rate_hz;
     if (q->options.profile != GL_PROFILE_LIME)
         return q->profile->mtu;
     return q->profile->mtu * (rate_hz <= 3e6 ? 2 : rate_hz <= 11e6 ? 4 : 8);
@@ -52,8 +89,8 @@ static bool stop(gl_sim *q, int direction)
 /* SoapyHackRF reprograms what differs when it turns round, and nothing when it starts from rest. */
 static void turn(gl_sim *q, int direction)
 {
-    const gl_sim_settings *next = &q->side[direction].settings;
-    const gl_sim_settings *last = &q->side[!direction].settings;
+    const gl_sim_settings *next = gl_sim_first(q, direction);
+    const gl_sim_settings *last = gl_sim_first(q, !direction);
     if (q->side[!direction].active) {
         gl_sim_require(&q->record, GL_RULE_FLUSH_BURST, !stop(q, !direction));
         q->frequency_hz = next->frequency_hz;
@@ -67,8 +104,9 @@ void gl_sim_start(gl_sim *q, int direction)
     gl_sim_side *side = &q->side[direction];
     if (side->active)
         return;
+    const gl_sim_settings *settings = gl_sim_first(q, direction);
     gl_sim_require(&q->record, GL_RULE_CONFIGURE_FIRST,
-                   side->settings.rate_hz > 0 && side->settings.frequency_hz > 0);
+                   settings->rate_hz > 0 && settings->frequency_hz > 0);
     if (q->profile->switched)
         turn(q, direction);
     side->active = true;
@@ -89,15 +127,31 @@ void gl_sim_start(gl_sim *q, int direction)
     }
 }
 
-int gl_sim_activate(gl_sim *q, int direction, gl_error *err)
+static int activate(gl_sim *q, int direction, const long long *time_ns, gl_error *err)
+{
+    gl_sim_require(&q->record, GL_RULE_CONFIGURE_FIRST, q->rate_hz > 0);
+    if (q->rate_hz == 0)
+        return gl_fail(err, -EINVAL, "the sample rate has not been set");
+    const bool can_wait = direction == SOAPY_SDR_RX && q->traits->timed_start;
+    if (time_ns && !can_wait)
+        return gl_fail(err, -EINVAL, "this stream cannot start at a time");
+    if (!time_ns && can_wait && q->side[direction].n_channels > 1)
+        return gl_fail(err, -EINVAL, "two channels that start at once would not be aligned");
+    gl_sim_start(q, direction);
+    if (time_ns) {
+        const int64_t tick = q->zero + SoapySDR_timeNsToTicks(*time_ns, q->rate_hz);
+        q->side[direction].active = tick >= q->rx.first; /* a late start is none */
+        q->rx.first = q->rx.next = q->rx.gap_from = q->rx.gap_to = tick;
+    }
+    return 0;
+}
+
+int gl_sim_activate(gl_sim *q, int direction, const long long *time_ns, gl_error *err)
 {
     pthread_mutex_lock(&q->lock);
-    const bool has_rate = q->rate_hz > 0;
-    gl_sim_require(&q->record, GL_RULE_CONFIGURE_FIRST, has_rate);
-    if (has_rate)
-        gl_sim_start(q, direction);
+    const int status = activate(q, direction, time_ns, err);
     pthread_mutex_unlock(&q->lock);
-    return has_rate ? 0 : gl_fail(err, -EINVAL, "the sample rate has not been set");
+    return status;
 }
 
 void gl_sim_deactivate(gl_sim *q, int direction)

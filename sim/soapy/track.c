@@ -43,18 +43,20 @@ void gl_track_clear(gl_track *q, size_t size)
     q->size = size;
 }
 
-void gl_track_stage(gl_track *q, const float complex *samples, size_t n, float scale)
+void gl_track_stage(gl_track *q, const float complex *const samples[], size_t n, float scale)
 {
     const size_t size = ring_size(q);
     const uint64_t from = atomic_fetch_add(&q->staged, n);
     for (size_t done = 0; done < n;) {
         const size_t at = (from + done) % size;
         const size_t count = GL_MIN(n - done, size - at);
-        if (samples)
-            volk_32f_s32f_convert_16i(q->samples[at], (const float *)(samples + done), scale,
-                                      2 * count);
-        else
-            memset(q->samples[at], 0, count * sizeof q->samples[0]);
+        for (size_t a = 0; a < (q->paired ? 2 : 1); a++) {
+            if (samples)
+                volk_32f_s32f_convert_16i(q->samples[a][at], (const float *)(samples[a] + done),
+                                          scale, 2 * count);
+            else
+                memset(q->samples[a][at], 0, count * sizeof q->samples[a][0]);
+        }
         done += count;
     }
 }
@@ -92,7 +94,7 @@ bool gl_track_cut(gl_track *q, int64_t tick)
     const uint64_t placed = q->placed;
     bool lost = false;
     for (uint64_t i = q->staged - gl_track_n_waiting(q, tick); i < placed && !lost; i++)
-        lost = q->samples[i % size][0] || q->samples[i % size][1];
+        lost = q->samples[0][i % size][0] || q->samples[0][i % size][1];
 
     uint64_t number = find_burst(q, tick, q->next_burst);
     if (number < q->next_burst && burst_numbered(q, number)->start < tick)
@@ -116,22 +118,25 @@ size_t gl_track_n_waiting(const gl_track *q, int64_t tick)
 }
 
 /* What the writer has overtaken, even while it was being copied, becomes silence. */
-static void copy_out(const gl_track *q, uint64_t position, float complex *out, size_t n,
-                     float scale)
+static void copy_out(const gl_track *q, size_t antenna, uint64_t position, float complex *out,
+                     size_t n, float scale)
 {
     const size_t size = ring_size(q);
     for (size_t done = 0; done < n;) {
         const size_t at = (position + done) % size;
         const size_t count = GL_MIN(n - done, size - at);
-        volk_16i_s32f_convert_32f((float *)(out + done), q->samples[at], scale, 2 * count);
+        volk_16i_s32f_convert_32f((float *)(out + done), q->samples[antenna][at], scale, 2 * count);
         done += count;
     }
     if (q->staged - position > size)
         memset(out, 0, n * sizeof *out);
 }
 
-bool gl_track_read(const gl_track *q, int64_t tick, float complex *out, size_t n, float scale)
+bool gl_track_read(const gl_track *q, size_t antenna, int64_t tick, float complex *out, size_t n,
+                   float scale)
 {
+    if (antenna > 0 && !q->paired)
+        return false;
     const uint64_t next = q->next_burst;
     const int64_t stop = tick + (int64_t)n;
     int64_t filled = tick;
@@ -144,7 +149,7 @@ bool gl_track_read(const gl_track *q, int64_t tick, float complex *out, size_t n
         if (from >= to)
             break;
         memset(out + (filled - tick), 0, (size_t)(from - filled) * sizeof *out);
-        copy_out(q, burst->position + (uint64_t)(from - start), out + (from - tick),
+        copy_out(q, antenna, burst->position + (uint64_t)(from - start), out + (from - tick),
                  (size_t)(to - from), scale);
         filled = to;
     }

@@ -6,6 +6,7 @@
 #include "base/conf/conf.h"
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/random.h"
 #include "sim/channel/kernels.h"
 #include "sim/medium/reception.h"
 #include "sim/radio/converter.h"
@@ -22,16 +23,19 @@ struct gl_transceiver {
     gl_station *station;
     gl_air_scenario *scenario;
     uint64_t seed;
-    double speed, rate_hz; /* the rate is a true one */
+    double speed, rate_hz, nominal_rate_hz;
     gl_sender senders[GL_ENDS];
     gl_medium *medium; /* each process plays the neighbours for itself, from both ends' tracks */
     gl_reception *reception;
     gl_converter converter;
+    size_t n_rx_antennas;
+    gl_random phases;
+    gl_second_channel rx_second;
     gl_synthesiser rx_synthesiser;
     _Atomic double rx_gain_db;
     _Atomic float drive; /* of the amplifier: 1 saturates it at full scale */
     atomic_bool removes_dc;
-    float complex amplified[PIECE];
+    float complex amplified[GL_MAX_ANTENNAS][PIECE];
 };
 
 static float amplitude_of(double gain_db)
@@ -70,12 +74,25 @@ static int load_scenario(gl_transceiver *q, const gl_sim_options *options, gl_er
     return 0;
 }
 
+static float complex weight_of(const gl_second_channel *second)
+{
+    return second->amplitude * gl_phasor(second->turns);
+}
+
+static void weigh(const gl_second_channel *second, float complex *x, size_t n)
+{
+    const gl_correction weight = {.direct = weight_of(second)};
+    GL_PICK_KERNELS(gl_sample_kernels, gl_cpu_best())->correct(x, n, &weight);
+}
+
 static bool read_track(const void *context, size_t antenna, int64_t tick, float complex *out,
                        size_t n)
 {
     const gl_station *station = context;
-    (void)antenna;
-    return gl_track_read(&station->track, tick, out, n, station->unit);
+    const bool sending = gl_track_read(&station->track, antenna, tick, out, n, station->unit);
+    if (sending && antenna > 0)
+        weigh(&station->second, out, n);
+    return sending;
 }
 
 gl_transceiver *gl_transceiver_open(const gl_sim_options *options, gl_error *err)
@@ -100,6 +117,10 @@ gl_transceiver *gl_transceiver_open(const gl_sim_options *options, gl_error *err
     q->station = gl_air_station(q->air, q->end);
     q->removes_dc = q->profile->removes_dc;
     q->rx_gain_db = GL_NOMINAL_RX_GAIN_DB;
+    q->n_rx_antennas = 1;
+    q->phases = gl_random_seeded(GL_ENDS * q->seed + q->end);
+    q->rx_second.amplitude = q->station->second.amplitude = 1;
+    q->station->track.paired = false;
     q->station->rate_hz = 0;
     gl_transceiver_set_gain(q, SOAPY_SDR_TX, 0);
     return q;
@@ -123,15 +144,33 @@ static gl_synthesiser *synthesiser_of(gl_transceiver *q, int direction)
     return direction == SOAPY_SDR_TX ? &q->station->synthesiser : &q->rx_synthesiser;
 }
 
-int gl_transceiver_set_rate(gl_transceiver *q, double rate_hz, gl_error *err)
+static gl_second_channel *second_of(gl_transceiver *q, int direction)
 {
-    if (rate_hz * q->speed == q->rate_hz)
-        return 0;
+    return direction == SOAPY_SDR_TX ? &q->station->second : &q->rx_second;
+}
+
+/* Returns whether any sender has more antennas than were known. */
+static bool count_senders_antennas(gl_transceiver *q)
+{
+    bool more = false;
+    for (gl_sender *sender = q->senders; sender < q->senders + GL_ENDS; sender++) {
+        const gl_station *station = sender->context;
+        if (station->track.paired && sender->n_antennas == 1) {
+            sender->n_antennas = 2;
+            more = true;
+        }
+    }
+    return more;
+}
+
+static int make_reception(gl_transceiver *q, double rate_hz, gl_error *err)
+{
+    count_senders_antennas(q);
     const gl_reception_params place = {.end = q->end,
                                        .own = q->end,
                                        .peer = gl_other_end(q->end),
                                        .profile = q->profile,
-                                       .n_antennas = 1,
+                                       .n_antennas = q->n_rx_antennas,
                                        .rate_hz = rate_hz,
                                        .speed = q->speed};
     gl_reception *reception = gl_reception_create(q->medium, &place, err);
@@ -140,6 +179,26 @@ int gl_transceiver_set_rate(gl_transceiver *q, double rate_hz, gl_error *err)
     gl_reception_destroy(q->reception);
     q->reception = reception;
     gl_converter_init(&q->converter, q->profile, gl_reception_usual_power(reception));
+    q->nominal_rate_hz = rate_hz;
+    return 0;
+}
+
+int gl_transceiver_set_antennas(gl_transceiver *q, int direction, size_t n_antennas, gl_error *err)
+{
+    if (direction == SOAPY_SDR_TX)
+        q->station->track.paired = n_antennas > 1;
+    if (direction == SOAPY_SDR_TX || n_antennas == q->n_rx_antennas)
+        return 0;
+    q->n_rx_antennas = n_antennas;
+    return q->reception ? make_reception(q, q->nominal_rate_hz, err) : 0;
+}
+
+int gl_transceiver_set_rate(gl_transceiver *q, double rate_hz, gl_error *err)
+{
+    if (rate_hz == q->nominal_rate_hz)
+        return 0;
+    if (make_reception(q, rate_hz, err) < 0)
+        return -1;
     q->rate_hz = rate_hz * q->speed;
     for (int direction = 0; direction < 2; direction++)
         synthesiser_of(q, direction)->moved_at = synthesiser_of(q, direction)->settled_at = 0;
@@ -173,6 +232,7 @@ void gl_transceiver_tune(gl_transceiver *q, int direction, double frequency_hz)
         return;
     start_move(s, gl_transceiver_now(q));
     s->frequency_hz = frequency_hz * q->speed;
+    second_of(q, direction)->turns = (float)gl_random_uniform(&q->phases);
 }
 
 void gl_transceiver_set_gain(gl_transceiver *q, int direction, double gain_db)
@@ -183,6 +243,11 @@ void gl_transceiver_set_gain(gl_transceiver *q, int direction, double gain_db)
     } else {
         q->rx_gain_db = gain_db;
     }
+}
+
+void gl_transceiver_set_second_gain(gl_transceiver *q, int direction, double over_first_db)
+{
+    second_of(q, direction)->amplitude = amplitude_of(over_first_db);
 }
 
 void gl_transceiver_remove_dc(gl_transceiver *q, bool remove)
@@ -200,20 +265,28 @@ double gl_transceiver_time_s(const gl_transceiver *q, int64_t tick)
     return gl_air_epoch_s(q->air) + (double)tick / q->rate_hz;
 }
 
-bool gl_transceiver_stage(gl_transceiver *q, const float complex *samples, size_t n)
+bool gl_transceiver_stage(gl_transceiver *q, const float complex *const samples[], size_t n)
 {
+    gl_track *track = &q->station->track;
+    const size_t n_antennas = track->paired ? 2 : 1;
     const float steps = gl_converter_steps(q->profile);
     if (!samples || !q->profile->bits)
-        gl_track_stage(&q->station->track, samples, n, steps);
+        gl_track_stage(track, samples, n, steps);
     if (!samples)
         return true;
     for (size_t done = 0; q->profile->bits && done < n; done += PIECE) {
         const size_t count = GL_MIN(n - done, PIECE);
-        q->kernels->amplify(q->amplified, samples + done, count, q->drive);
-        gl_track_stage(&q->station->track, q->amplified, count, steps);
+        for (size_t a = 0; a < n_antennas; a++)
+            q->kernels->amplify(q->amplified[a], samples[a] + done, count, q->drive);
+        gl_track_stage(track, (const float complex *[]){q->amplified[0], q->amplified[1]}, count,
+                       steps);
     }
-    const gl_moments moments = q->converter.kernels->measure(samples, n);
-    return moments.peak < 1 && !isnan(moments.energy);
+    for (size_t a = 0; a < n_antennas; a++) {
+        const gl_moments moments = q->converter.kernels->measure(samples[a], n);
+        if (!(moments.peak < 1) || isnan(moments.energy))
+            return false;
+    }
+    return true;
 }
 
 gl_track *gl_transceiver_track(gl_transceiver *q)
@@ -238,14 +311,23 @@ static void catch_up_with_tunings(gl_transceiver *q, int64_t tick)
     gl_reception_tune(q->reception, frequency_at(&q->rx_synthesiser, tick) / q->speed);
 }
 
-void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *out, size_t n)
+void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *const out[], size_t n)
 {
+    if (count_senders_antennas(q))
+        make_reception(q, q->nominal_rate_hz, NULL); /* or only the first is heard */
     const float complex dc = q->removes_dc ? gl_reception_own_dc(q->reception, 0) : 0;
     for (size_t done = 0; done < n; done += PIECE) {
         const size_t count = GL_MIN(n - done, PIECE);
-        float complex *piece = out + done;
+        float complex *piece[GL_MAX_ANTENNAS] = {0};
+        for (size_t a = 0; a < q->n_rx_antennas; a++)
+            piece[a] = out[a] + done;
         catch_up_with_tunings(q, tick + (int64_t)(done + count) - 1);
-        gl_reception_listen(q->reception, tick + (int64_t)done, &piece, count);
-        gl_converter_run(&q->converter, piece, count, dc, q->rx_gain_db);
+        gl_reception_listen(q->reception, tick + (int64_t)done, piece, count);
+        gl_converter_run(&q->converter, piece[0], count, dc, q->rx_gain_db);
+        if (q->n_rx_antennas > 1) {
+            weigh(&q->rx_second, piece[1], count);
+            gl_converter_run(&q->converter, piece[1], count, dc * weight_of(&q->rx_second),
+                             q->rx_gain_db);
+        }
     }
 }

@@ -21,7 +21,7 @@ enum { HACKRF_PIPELINE = 3 * GL_HACKRF_BLOCK + 16384 };
 
 /* Part of a write. */
 typedef struct {
-    const float complex *samples;
+    const float complex *samples[GL_MAX_ANTENNAS];
     size_t n;
     bool timed, ends_burst;
     bool doomed; /* by an injected fault */
@@ -148,7 +148,7 @@ static bool suffer_faults(gl_sim *q, bool *hidden)
     return true;
 }
 
-static size_t write_pieces(gl_sim *q, const uint8_t *in, piece whole, double deadline_s)
+static size_t write_pieces(gl_sim *q, const void *const in[], piece whole, double deadline_s)
 {
     gl_sim_side *side = &q->side[SOAPY_SDR_TX];
     bool hidden;
@@ -163,10 +163,13 @@ static size_t write_pieces(gl_sim *q, const uint8_t *in, piece whole, double dea
         /* A block is taken whole or not at all. */
         if (!wait_for_room(q, q->profile->switched ? whole.n - done : p.n, deadline_s))
             break;
-        const uint8_t *bytes = in + done * gl_iq_sample_bytes(side->format);
-        p.samples = side->format.kind == GL_IQ_FLOAT ? (const float complex *)bytes : side->piece;
-        if (side->format.kind != GL_IQ_FLOAT)
-            gl_iq_decode(side->format, bytes, p.n, side->piece);
+        for (size_t a = 0; a < side->n_channels; a++) {
+            const uint8_t *bytes = (const uint8_t *)in[a] + done * gl_iq_sample_bytes(side->format);
+            p.samples[a] =
+                side->format.kind == GL_IQ_FLOAT ? (const float complex *)bytes : side->piece[a];
+            if (side->format.kind != GL_IQ_FLOAT)
+                gl_iq_decode(side->format, bytes, p.n, side->piece[a]);
+        }
         late |= queue(q, p);
         done += p.n;
     }
@@ -175,7 +178,7 @@ static size_t write_pieces(gl_sim *q, const uint8_t *in, piece whole, double dea
     return done;
 }
 
-static int write_locked(gl_sim *q, const uint8_t *in, size_t n, const gl_sim_call *call,
+static int write_locked(gl_sim *q, const void *const in[], size_t n, const gl_sim_call *call,
                         double deadline_s)
 {
     const gl_profile *profile = q->profile;
@@ -200,7 +203,7 @@ static int write_locked(gl_sim *q, const uint8_t *in, size_t n, const gl_sim_cal
     return done > 0 ? (int)done : SOAPY_SDR_TIMEOUT;
 }
 
-int gl_sim_write(gl_sim *q, const void *in, size_t n_samples, gl_sim_call *call)
+int gl_sim_write(gl_sim *q, const void *const in[], size_t n_samples, gl_sim_call *call)
 {
     double deadline_s;
     int result = gl_sim_begin_call(q, SOAPY_SDR_TX, call, &deadline_s);

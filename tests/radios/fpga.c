@@ -56,7 +56,8 @@ bool gl_fpga_send(gl_fpga *q, const int16_t *samples, size_t n, bool stamped, in
     if (!in_order)
         return false;
     volk_16i_s32f_convert_32f((float *)q->sent, samples, q->full_scale, 2 * n);
-    gl_sim_require(&q->board.record, GL_RULE_IN_RANGE, gl_transceiver_stage(radio, q->sent, n));
+    gl_sim_require(&q->board.record, GL_RULE_IN_RANGE,
+                   gl_transceiver_stage(radio, (const float complex *[]){q->sent}, n));
     gl_track_place(track, n, tick);
     return true;
 }
@@ -84,7 +85,7 @@ bool gl_fpga_overrun(gl_fpga *q, int64_t buffer, int64_t depth)
 
 void gl_fpga_listen(gl_fpga *q, int16_t *samples, size_t n)
 {
-    gl_transceiver_listen(q->board.radio, q->zero + q->next, q->heard, n);
+    gl_transceiver_listen(q->board.radio, q->zero + q->next, (float complex *[]){q->heard}, n);
     volk_32f_s32f_convert_16i(samples, (const float *)q->heard, q->full_scale, 2 * n);
     q->next += (int64_t)n;
 }

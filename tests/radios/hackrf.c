@@ -62,7 +62,7 @@ static void send_block(hackrf_device *q)
         return;
     gl_iq_decode(signed_bytes, q->bytes, BLOCK, q->samples);
     q->next = GL_MAX(q->next, gl_transceiver_now(q->board.radio) + HELD_IN_RADIO);
-    gl_transceiver_stage(q->board.radio, q->samples, BLOCK);
+    gl_transceiver_stage(q->board.radio, (const float complex *[]){q->samples}, BLOCK);
     gl_track_place(gl_transceiver_track(q->board.radio), BLOCK, q->next);
     q->next += BLOCK;
 }
@@ -72,7 +72,7 @@ static void receive_block(hackrf_device *q)
 {
     q->next =
         GL_MAX(q->next, gl_transceiver_now(q->board.radio) - (TRANSFERS * BLOCK + HELD_IN_RADIO));
-    gl_transceiver_listen(q->board.radio, q->next, q->samples, BLOCK);
+    gl_transceiver_listen(q->board.radio, q->next, (float complex *[]){q->samples}, BLOCK);
     gl_iq_encode(signed_bytes, q->samples, BLOCK, 1, q->bytes);
     q->next += BLOCK;
     if (!gl_sim_fault_due(&q->board.faults, GL_FAULT_LOSE))

@@ -185,7 +185,7 @@ int rtlsdr_read_async(rtlsdr_dev_t *dev, rtlsdr_read_async_cb_t cb, void *ctx, u
         if (!gl_board_wait(&dev->board, next + (int64_t)n, POLL_S))
             continue;
         next = GL_MAX(next, gl_transceiver_now(radio) - queued);
-        gl_transceiver_listen(radio, next, samples, n);
+        gl_transceiver_listen(radio, next, (float complex *[]){samples}, n);
         gl_iq_encode(unsigned_bytes, samples, n, 1, bytes);
         next += (int64_t)n;
         if (!gl_sim_fault_due(&dev->board.faults, GL_FAULT_LOSE))

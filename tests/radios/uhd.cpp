@@ -1,7 +1,7 @@
 /* A USRP with two channels, on the simulated b2xx. Named in UHD_MODULE_PATH, it has SoapyUHD and
  * UHD's multi_usrp run on it; the code for any one model does not. The environment variable
  * GAPLINK_UHD holds the simulated radio's arguments, and GAPLINK_UHD_TYPE may make it a "usrp2" or
- * an "x300". The air is cabled to the channel that streams. */
+ * an "x300". The air is cabled to the channels that stream. */
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
 #include <fstream>
@@ -51,40 +51,27 @@ struct Radio {
         std::ofstream(record, std::ios::app) << line + "\n";
     }
 
-    void apply(int direction)
+    void tune(int direction, size_t channel, double frequency_hz)
     {
-        if (streaming[direction] < 0)
+        if (frequency_hz == gl_sim_settings_of(sim, direction, channel).frequency_hz)
             return;
-        const auto &settings = channels[direction][streaming[direction]];
-        if (settings.frequency_hz != gl_sim_settings_of(sim, direction).frequency_hz) {
-            if (has_sent)
-                note(direction == TX ? "transmitter retuned" : "receiver retuned");
-            check(gl_sim_tune(sim, direction, settings.frequency_hz, false, &err));
-        }
-        gl_sim_set_gain(sim, direction, settings.gain_db);
+        if (has_sent)
+            note(direction == TX ? "transmitter retuned" : "receiver retuned");
+        check(gl_sim_tune(sim, direction, channel, frequency_hz, false, &err));
     }
 
     gl_error err = {};
     gl_sim *const sim;
     const string record;
-    struct {
-        double frequency_hz = 1e9, gain_db = 0;
-    } channels[2][CHANNELS];
-    int streaming[2] = {-1, -1};
     bool has_sent = false;
 };
 
 template <class Streamer, int direction> class Stream : public Streamer
 {
   public:
-    Stream(std::shared_ptr<Radio> radio, const uhd::stream_args_t &args) : radio(radio)
-    {
-        if (args.channels.size() != 1 || args.cpu_format != "fc32")
-            throw uhd::not_implemented_error("only one channel of fc32 is simulated");
-        radio->check(gl_sim_open_stream(radio->sim, direction, "CF32", &radio->err));
-        radio->streaming[direction] = int(args.channels[0]);
-        radio->note("channel " + std::to_string(args.channels[0]));
-        radio->apply(direction);
+    Stream(std::shared_ptr<Radio> radio, const uhd::stream_args_t &args) : radio(radio), n_channels(args.channels.size()) { if (args.cpu_format != "fc32") throw uhd::not_implemented_error("only fc32 is simulated");
+        radio->check(gl_sim_open_stream(radio->sim, direction, "CF32", args.channels.at(0), n_channels, &radio->err));
+for (size_t channel : args.channels) radio->note("channel " + std::to_string(channel));
     }
 
     ~Stream() override
@@ -93,9 +80,7 @@ template <class Streamer, int direction> class Stream : public Streamer
         gl_sim_close_stream(radio->sim, direction);
     }
 
-    size_t get_num_channels() const override
-    {
-        return 1;
+    size_t get_num_channels() const override { return n_channels;
     }
 
     size_t get_max_num_samps() const override
@@ -104,9 +89,7 @@ template <class Streamer, int direction> class Stream : public Streamer
     }
 
   protected:
-    void start()
-    {
-        radio->check(gl_sim_activate(radio->sim, direction, &radio->err));
+    void start(const long long *time_ns = nullptr) { radio->check(gl_sim_activate(radio->sim, direction, time_ns, &radio->err));
     }
 
     static int checked(int result, const gl_sim_call &call)
@@ -117,6 +100,7 @@ template <class Streamer, int direction> class Stream : public Streamer
     }
 
     const std::shared_ptr<Radio> radio;
+const size_t n_channels;
 };
 
 struct Receiver : Stream<uhd::rx_streamer, RX> {
@@ -124,10 +108,10 @@ struct Receiver : Stream<uhd::rx_streamer, RX> {
 
     void issue_stream_cmd(const uhd::stream_cmd_t &command) override
     {
-        if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
+        const long long time_ns = command.time_spec.to_ticks(1e9);
+if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
             gl_sim_deactivate(radio->sim, RX);
-        else
-            start();
+        else start(command.stream_now ? nullptr : &time_ns);
     }
 
     size_t recv(const buffs_type &buffers, size_t n, uhd::rx_metadata_t &metadata, double timeout_s,
@@ -135,7 +119,8 @@ struct Receiver : Stream<uhd::rx_streamer, RX> {
     {
         gl_sim_call call = {one_packet ? SOAPY_SDR_ONE_PACKET : 0, 0, long(1e6 * timeout_s),
                             nullptr};
-        const int count = checked(gl_sim_read(radio->sim, buffers[0], n, &call), call);
+        void *const out[] = {buffers[0], buffers[n_channels - 1]};
+const int count = checked(gl_sim_read(radio->sim, out, n, &call), call);
         metadata.reset();
         metadata.has_time_spec = count > 0;
         metadata.time_spec = uhd::time_spec_t::from_ticks(call.time_ns, 1e9);
@@ -162,7 +147,8 @@ struct Sender : Stream<uhd::tx_streamer, TX> {
         gl_sim_call call = {(metadata.has_time_spec ? SOAPY_SDR_HAS_TIME : 0) |
                                 (metadata.end_of_burst ? SOAPY_SDR_END_BURST : 0),
                             metadata.time_spec.to_ticks(1e9), long(1e6 * timeout_s), nullptr};
-        return std::max(checked(gl_sim_write(radio->sim, buffers[0], n, &call), call), 0);
+        const void *const in[] = {buffers[0], buffers[n_channels - 1]};
+return std::max(checked(gl_sim_write(radio->sim, in, n, &call), call), 0);
     }
 
     bool recv_async_msg(uhd::async_metadata_t &metadata, double timeout_s) override
@@ -194,8 +180,8 @@ class Usrp : public uhd::device
             .set(on_usb                   ? "B210"
                  : args["type"] == "x300" ? "X310"
                                           : "N210r4");
-        for (int direction : {TX, RX}) {
-            const string prefix = direction == TX ? "tx_" : "rx_";
+        _tree->create<uhd::time_spec_t>(board + "time/now").set_publisher([q = radio.get()] { return uhd::time_spec_t::from_ticks(gl_sim_time_ns(q->sim), 1e9); });
+for (int direction : {TX, RX}) { const string prefix = direction == TX ? "tx_" : "rx_";
             _tree->create<uhd::usrp::subdev_spec_t>(board + prefix + "subdev_spec")
                 .set({"A:A A:B"});
             _tree->create<double>(board + prefix + "codecs/A/gains");
@@ -248,16 +234,13 @@ class Usrp : public uhd::device
         Radio *q = radio.get();
         const gl_profile *profile = gl_sim_profile(q->sim);
         const gl_gain_stage &stage = profile->stages[direction][0];
-        auto *settings = &q->channels[direction][channel];
         add_number(path + "/freq", 1e9, {profile->min_frequency_hz, profile->max_frequency_hz})
             .add_coerced_subscriber([=](double frequency_hz) {
-                settings->frequency_hz = frequency_hz;
-                q->apply(direction);
+                q->tune(direction, channel, frequency_hz);
             });
         add_number(path + "/gains/" + stage.name, 0, {stage.min_db, stage.max_db, stage.step_db})
             .add_coerced_subscriber([=](double gain_db) {
-                settings->gain_db = gain_db;
-                q->apply(direction);
+                gl_sim_set_gain(q->sim, direction, channel, gain_db);
             });
         add_number(path + "/bandwidth", profile->max_bandwidth_hz,
                    {profile->min_bandwidth_hz[direction], profile->max_bandwidth_hz});

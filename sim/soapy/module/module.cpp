@@ -57,9 +57,7 @@ class Radio : public SoapySDR::Device
     {
         return profile.hardware_key;
     }
-    size_t getNumChannels(int) const override
-    {
-        return 1;
+    size_t getNumChannels(int) const override { return profile.n_channels;
     }
     bool getFullDuplex(int, size_t) const override
     {
@@ -93,26 +91,26 @@ class Radio : public SoapySDR::Device
     {
         return {Range(profile.min_frequency_hz, profile.max_frequency_hz)};
     }
-    double getFrequency(int direction, size_t) const override
+    double getFrequency(int direction, size_t channel) const override
     {
-        return settings(direction).frequency_hz;
+        return settings(direction, channel).frequency_hz;
     }
-    void setFrequency(int direction, size_t, double frequency, const Kwargs &arguments) override
+    void setFrequency(int direction, size_t channel, double frequency, const Kwargs &arguments) override
     {
-        checked(gl_sim_tune, sim, side(direction), frequency, arguments.count("OFFSET") > 0);
+        checked(gl_sim_tune, sim, side(direction), existing(channel), frequency, arguments.count("OFFSET") > 0);
     }
 
     RangeList getBandwidthRange(int direction, size_t) const override
     {
         return {Range(profile.min_bandwidth_hz[side(direction)], profile.max_bandwidth_hz)};
     }
-    double getBandwidth(int direction, size_t) const override
+    double getBandwidth(int direction, size_t channel) const override
     {
-        return settings(direction).bandwidth_hz;
+        return settings(direction, channel).bandwidth_hz;
     }
-    void setBandwidth(int direction, size_t, double bandwidth) override
+    void setBandwidth(int direction, size_t channel, double bandwidth) override
     {
-        gl_sim_set_bandwidth(sim, side(direction), bandwidth);
+        gl_sim_set_bandwidth(sim, side(direction), existing(channel), bandwidth);
     }
 
     Names listAntennas(int direction, size_t) const override
@@ -122,13 +120,13 @@ class Radio : public SoapySDR::Device
             names.emplace_back(*name);
         return names;
     }
-    std::string getAntenna(int direction, size_t) const override
+    std::string getAntenna(int direction, size_t channel) const override
     {
-        return settings(direction).antenna;
+        return settings(direction, channel).antenna;
     }
-    void setAntenna(int direction, size_t, const std::string &name) override
+    void setAntenna(int direction, size_t channel, const std::string &name) override
     {
-        checked(gl_sim_set_antenna, sim, side(direction), name.c_str());
+        checked(gl_sim_set_antenna, sim, side(direction), existing(channel), name.c_str());
     }
 
     bool hasDCOffsetMode(int direction, size_t) const override
@@ -164,21 +162,21 @@ class Radio : public SoapySDR::Device
         const gl_gain_stage &stage = profile.stages[side(direction)][find(direction, name)];
         return {stage.min_db, stage.max_db, stage.step_db};
     }
-    double getGain(int direction, size_t) const override
+    double getGain(int direction, size_t channel) const override
     {
-        return settings(direction).gain_db;
+        return settings(direction, channel).gain_db;
     }
-    double getGain(int direction, size_t, const std::string &name) const override
+    double getGain(int direction, size_t channel, const std::string &name) const override
     {
-        return settings(direction).stage_db[find(direction, name)];
+        return settings(direction, channel).stage_db[find(direction, name)];
     }
-    void setGain(int direction, size_t, double gain) override
+    void setGain(int direction, size_t channel, double gain) override
     {
-        gl_sim_set_gain(sim, side(direction), gain);
+        gl_sim_set_gain(sim, side(direction), existing(channel), gain);
     }
-    void setGain(int direction, size_t, const std::string &name, double gain) override
+    void setGain(int direction, size_t channel, const std::string &name, double gain) override
     {
-        gl_sim_set_stage(sim, side(direction), find(direction, name), gain);
+        gl_sim_set_stage(sim, side(direction), existing(channel), find(direction, name), gain);
     }
 
     Names getStreamFormats(int, size_t) const override
@@ -193,9 +191,8 @@ class Radio : public SoapySDR::Device
     Stream *setupStream(int direction, const std::string &format,
                         const std::vector<size_t> &channels, const Kwargs &) override
     {
-        if (!channels.empty() && channels != std::vector<size_t>{0})
-            throw std::runtime_error("the only channel is 0");
-        checked(gl_sim_open_stream, sim, side(direction), format.c_str());
+        if (channels.size() > 1 && channels != std::vector<size_t>{0, 1}) throw std::runtime_error("two channels must be 0 and 1");
+checked(gl_sim_open_stream, sim, side(direction), format.c_str(), channels.empty() ? 0 : channels[0], std::max<size_t>(channels.size(), 1));
         return reinterpret_cast<Stream *>(&streams[side(direction)]);
     }
     void closeStream(Stream *stream) override
@@ -206,10 +203,7 @@ class Radio : public SoapySDR::Device
     {
         return gl_sim_mtu(sim);
     }
-    int activateStream(Stream *stream, int flags, long long, size_t) override
-    {
-        return flags ? SOAPY_SDR_NOT_SUPPORTED
-                     : checked(gl_sim_activate, sim, direction_of(stream));
+    int activateStream(Stream *stream, int flags, long long time_ns, size_t) override { return flags & ~SOAPY_SDR_HAS_TIME ? SOAPY_SDR_NOT_SUPPORTED : checked(gl_sim_activate, sim, direction_of(stream), flags ? &time_ns : nullptr);
     }
     int deactivateStream(Stream *stream, int, long long) override
     {
@@ -221,7 +215,7 @@ class Radio : public SoapySDR::Device
                    long timeout_us) override
     {
         gl_sim_call call{flags, time_ns, timeout_us, nullptr};
-        const int result = gl_sim_read(sim, buffers[0], n, &call);
+        const int result = gl_sim_read(sim, buffers, n, &call);
         time_ns = call.time_ns;
         return finish(call, flags, result);
     }
@@ -229,7 +223,7 @@ class Radio : public SoapySDR::Device
                     long timeout_us) override
     {
         gl_sim_call call{flags, time_ns, timeout_us, nullptr};
-        return finish(call, flags, gl_sim_write(sim, buffers[0], n, &call));
+        return finish(call, flags, gl_sim_write(sim, buffers, n, &call));
     }
     int readStreamStatus(Stream *stream, size_t &channel_mask, int &flags, long long &,
                          long timeout_us) override
@@ -240,9 +234,12 @@ class Radio : public SoapySDR::Device
     }
 
   private:
-    gl_sim_settings settings(int direction) const
-    {
-        return gl_sim_settings_of(sim, side(direction));
+    size_t existing(size_t channel) const
+{
+if (channel >= profile.n_channels) throw std::runtime_error("there is no such channel");
+return channel;
+}
+gl_sim_settings settings(int direction, size_t channel = 0) const { return gl_sim_settings_of(sim, side(direction), existing(channel));
     }
     int find(int direction, const std::string &name) const
     {

@@ -65,16 +65,16 @@ static gl_sim *start_at(const char *more, double rate_hz, double tx_hz, double r
     check(q, "%s", err.text);
     for (int direction = TX; direction <= RX; direction++)
         check(gl_sim_set_rate(q, direction, rate_hz, &err) == 0 &&
-                  gl_sim_tune(q, direction, direction == TX ? tx_hz : rx_hz, false, &err) == 0 &&
-                  gl_sim_open_stream(q, direction, "CF32", &err) == 0,
+                  gl_sim_tune(q, direction, 0, direction == TX ? tx_hz : rx_hz, false, &err) == 0 &&
+                  gl_sim_open_stream(q, direction, "CF32", 0, 1, &err) == 0,
               "%s", err.text);
     if (gl_sim_profile(q)->switched) {
-        gl_sim_set_stage(q, RX, gl_sim_find_stage(q, RX, "VGA", NULL), 30);
+        gl_sim_set_stage(q, RX, 0, gl_sim_find_stage(q, RX, "VGA", NULL), 30);
     } else {
-        gl_sim_set_gain(q, RX, 30);
-        assert_int_equal(gl_sim_activate(q, TX, &err), 0);
+        gl_sim_set_gain(q, RX, 0, 30);
+        assert_int_equal(gl_sim_activate(q, TX, NULL, &err), 0);
     }
-    assert_int_equal(gl_sim_activate(q, RX, &err), 0);
+    assert_int_equal(gl_sim_activate(q, RX, NULL, &err), 0);
     return q;
 }
 
@@ -94,13 +94,14 @@ static void finish(gl_sim *q)
 
 static int send_at(gl_sim *q, const float complex *x, size_t n, int flags, long long time_ns)
 {
-    return gl_sim_write(q, x, n, &(gl_sim_call){flags, time_ns, PATIENCE_US, NULL});
+    return gl_sim_write(q, (const void *[]){x}, n,
+                        &(gl_sim_call){flags, time_ns, PATIENCE_US, NULL});
 }
 
 static int read_some(gl_sim *q, size_t n, long long *time_ns)
 {
     gl_sim_call call = {.timeout_us = PATIENCE_US};
-    const int result = gl_sim_read(q, heard, n, &call);
+    const int result = gl_sim_read(q, (void *[]){heard}, n, &call);
     if (time_ns)
         *time_ns = call.time_ns;
     return result;
@@ -124,7 +125,7 @@ static burst listen_for(gl_sim *q, size_t n_samples)
     size_t n = 0;
     while (n < n_samples) {
         gl_sim_call call = {.timeout_us = PATIENCE_US};
-        const int count = gl_sim_read(q, heard + n, BLOCK, &call);
+        const int count = gl_sim_read(q, (void *[]){heard + n}, BLOCK, &call);
         check(count > 0, "a read gave %d", count);
         first_ns = n ? first_ns : call.time_ns;
         n += (size_t)count;
@@ -259,7 +260,7 @@ TEST(a_killed_end_can_be_replaced_and_leaves_nothing)
     gl_sim *a = start("end=a");
     waitpid(child, NULL, 0);
     gl_sim_deactivate(b, RX);
-    gl_sim_activate(b, RX, NULL);
+    gl_sim_activate(b, RX, NULL, NULL);
     send_at(a, tone, BURST, SOAPY_SDR_END_BURST, 0);
     check_near(listen_for(b, 2 * BLOCK).length, BURST, 3);
     finish(a);
@@ -307,7 +308,7 @@ TEST(a_b2xx_reports_late_unended_and_finished_bursts)
 {
     gl_sim *a = start("profile=b2xx");
     gl_sim_call call = {TIMED_BURST, gl_sim_time_ns(a) - 10000000, PATIENCE_US, NULL};
-    assert_int_equal(gl_sim_write(a, tone, 1000, &call), 1000);
+    assert_int_equal(gl_sim_write(a, (const void *[]){tone}, 1000, &call), 1000);
     assert_int_equal(call.flags, 0);
     assert_int_equal(status_of(a, TX), SOAPY_SDR_TIME_ERROR);
     while (status_of(a, TX) == 0)
@@ -321,7 +322,7 @@ TEST(a_b2xx_reports_late_unended_and_finished_bursts)
 
     /* Its buffer takes only so much of a burst that must wait. */
     call = (gl_sim_call){TIMED_BURST, gl_sim_time_ns(a) + 10000000000, 1000, NULL};
-    assert_int_equal(gl_sim_write(a, tone, BLOCK, &call), 16 * 2040);
+    assert_int_equal(gl_sim_write(a, (const void *[]){tone}, BLOCK, &call), 16 * 2040);
     finish(a);
     assert_false(recorded("violation"));
 }
@@ -387,10 +388,10 @@ TEST(broken_rules_are_recorded)
     gl_sim_close(a);
 
     gl_sim *b = start("profile=hackrf");
-    gl_sim_set_gain(b, RX, 60);
-    gl_sim_tune(b, TX, 2 * CARRIER, true, NULL);
+    gl_sim_set_gain(b, RX, 0, 60);
+    gl_sim_tune(b, TX, 0, 2 * CARRIER, true, NULL);
     gl_sim_deactivate(b, RX);
-    gl_sim_activate(b, RX, NULL);
+    gl_sim_activate(b, RX, NULL, NULL);
     send_at(b, tone, 100, SOAPY_SDR_HAS_TIME, 1);
     finish(b);
     static const char *const words[] = {
@@ -416,7 +417,7 @@ TEST(faults_happen_once_or_last_until_cleared)
     assert_int_equal(status_of(a, TX), SOAPY_SDR_TIMEOUT);
 
     inject("timeouts\n");
-    assert_int_equal(gl_sim_read(a, heard, 1, &(gl_sim_call){0}), SOAPY_SDR_TIMEOUT);
+    assert_int_equal(gl_sim_read(a, (void *[]){heard}, 1, &(gl_sim_call){0}), SOAPY_SDR_TIMEOUT);
     inject("clear\nerrors\n");
     assert_int_equal(read_some(a, 100, NULL), SOAPY_SDR_STREAM_ERROR);
     inject("clear\n");

@@ -25,7 +25,8 @@ static bool any_in(int64_t from, int64_t to)
 static void check_read(const gl_track *q, int64_t from, size_t n)
 {
     float complex got[4 * MOST] = {0};
-    assert_int_equal(gl_track_read(q, origin + from, got, n, 1), any_in(from, from + (int64_t)n));
+    assert_int_equal(gl_track_read(q, 0, origin + from, got, n, 1),
+                     any_in(from, from + (int64_t)n));
     assert_memory_equal(got, air + from, n * sizeof *got);
 }
 
@@ -40,7 +41,7 @@ TEST(random_bursts_gaps_and_cuts_read_back)
         const size_t n = 1 + gl_random_below(&random, MOST);
         for (size_t i = 0; i < n; i++)
             samples[i] = gl_complex(1 + gl_random_below(&random, 30000), -1 - (float)i);
-        gl_track_stage(q, samples, n, 1);
+        gl_track_stage(q, (const float complex *[]){samples}, n, 1);
         assert_int_equal(gl_track_n_waiting(q, origin + end), n);
 
         const size_t dropped = gl_random_below(&random, 8) ? 0 : n / 2;
@@ -70,13 +71,13 @@ TEST(a_reader_that_was_overtaken_hears_silence)
     check(q, "no memory");
     gl_track_clear(q, RING);
     for (int64_t tick = 0; tick <= RING; tick++) {
-        gl_track_stage(q, &(float complex){5}, 1, 1);
+        gl_track_stage(q, (const float complex *[]){&(float complex){5}}, 1, 1);
         gl_track_place(q, 1, tick);
     }
     float complex got = 1;
-    gl_track_read(q, 0, &got, 1, 1);
+    gl_track_read(q, 0, 0, &got, 1, 1);
     assert_true(got == 0);
-    gl_track_read(q, 1, &got, 1, 1);
+    gl_track_read(q, 0, 1, &got, 1, 1);
     assert_true(got == 5);
     gl_free(q);
 }
