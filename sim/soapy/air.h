@@ -18,17 +18,12 @@ typedef struct {
     _Atomic int64_t moved_at, settled_at; /* ticks */
 } gl_synthesiser;
 
-/* How a direction's second channel differs from its first. */
-typedef struct {
-    _Atomic float amplitude, turns;
-} gl_second_channel;
-
 /* One end's transmitter. Rate and frequency are true ones, with the oscillator's error in them. */
 typedef struct {
     _Atomic double rate_hz;
     gl_synthesiser synthesiser;
-    _Atomic float unit; /* the size of track sample that arrives with amplitude 1 */
-    gl_second_channel second;
+    _Atomic float unit;   /* the size of track sample that arrives with amplitude 1 */
+    _Atomic float second; /* the amplitude of its second channel over its first */
     gl_track track;
 } gl_station;
 

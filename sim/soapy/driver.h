@@ -17,8 +17,9 @@ gl_sim *gl_sim_open(const char *arguments, gl_error *err);
 void gl_sim_close(gl_sim *q); /* accepts NULL */
 
 const gl_profile *gl_sim_profile(const gl_sim *q);
+size_t gl_sim_n_channels(const gl_sim *q); /* each way */
 
-/* One channel's settings, as they read back. A channel must be one that the profile has. */
+/* One channel's settings, as they read back. A channel must be one that it has. */
 typedef struct {
     double rate_hz, frequency_hz, bandwidth_hz;
     double gain_db, stage_db[GL_MAX_GAIN_STAGES];

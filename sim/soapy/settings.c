@@ -40,11 +40,13 @@ static void choose_model(gl_sim *q)
 {
     q->model = gl_profiles[q->options.profile];
     q->profile = &q->model;
-    if (q->options.channels && !q->model.switched)
-        q->model.n_channels = q->options.channels;
-    if (q->options.profile == GL_PROFILE_LIME && q->model.n_channels > 1)
+    if (q->options.channels == 1)
+        q->model.max_two_chain_rate_hz = 0;
+    if (q->options.channels == 2 && q->options.profile == GL_PROFILE_LIME) {
+        q->model.max_two_chain_rate_hz = q->model.max_rate_hz = 61.44e6;
         q->model.hardware_key = "LimeSDR-USB";
-    if (q->options.profile == GL_PROFILE_B2XX && q->model.n_channels == 1)
+    }
+    if (q->options.channels == 1 && q->options.profile == GL_PROFILE_B2XX)
         q->model.hardware_key = "B200";
     q->traits = gl_radio_traits_of(q->model.driver_key, q->model.hardware_key);
 }
@@ -85,6 +87,11 @@ void gl_sim_close(gl_sim *q)
     gl_sim_record_close(&q->record);
     pthread_mutex_destroy(&q->lock);
     gl_free(q);
+}
+
+size_t gl_sim_n_channels(const gl_sim *q)
+{
+    return q->profile->max_two_chain_rate_hz > 0 ? 2 : 1;
 }
 
 const gl_profile *gl_sim_profile(const gl_sim *q)

@@ -15,8 +15,7 @@ static int check_channels(const gl_sim *q, int direction, size_t n_channels, gl_
         return gl_fail(err, -EBUSY, "that direction already has a stream");
     if (q->traits->pairs_both_ways && other->open && other->n_channels != n_channels)
         return gl_fail(err, -EINVAL, "two channels one way and one the other are not possible");
-    if (n_channels > 1 && q->traits->most_pair_rate_hz > 0 &&
-        q->rate_hz > q->traits->most_pair_rate_hz)
+    if (n_channels > 1 && q->rate_hz > q->profile->max_two_chain_rate_hz)
         return gl_fail(err, -EINVAL, "the sample rate is too high for two channels");
     return 0;
 }
@@ -41,8 +40,7 @@ int gl_sim_open_stream(gl_sim *q, int direction, const char *format, size_t firs
     if ((strcmp(format, "CF32") != 0 && strcmp(format, q->profile->native_format) != 0) ||
         !gl_iq_format_parse(format, &parsed))
         return gl_fail(err, -EINVAL, "the format must be CF32 or %s", q->profile->native_format);
-    if (first_channel >= q->profile->n_channels ||
-        n_channels > q->profile->n_channels - first_channel)
+    if (first_channel >= gl_sim_n_channels(q) || n_channels > gl_sim_n_channels(q) - first_channel)
         return gl_fail(err, -EINVAL, "there is no such channel");
     pthread_mutex_lock(&q->lock);
     int status = check_channels(q, direction, n_channels, err);

@@ -6,7 +6,6 @@
 #include "base/conf/conf.h"
 #include "base/maths.h"
 #include "base/memory.h"
-#include "base/random.h"
 #include "sim/channel/kernels.h"
 #include "sim/medium/reception.h"
 #include "sim/radio/converter.h"
@@ -29,8 +28,7 @@ struct gl_transceiver {
     gl_reception *reception;
     gl_converter converter;
     size_t n_rx_antennas;
-    gl_random phases;
-    gl_second_channel rx_second;
+    _Atomic float rx_second; /* as the station's */
     gl_synthesiser rx_synthesiser;
     _Atomic double rx_gain_db;
     _Atomic float drive; /* of the amplifier: 1 saturates it at full scale */
@@ -74,15 +72,10 @@ static int load_scenario(gl_transceiver *q, const gl_sim_options *options, gl_er
     return 0;
 }
 
-static float complex weight_of(const gl_second_channel *second)
+static void scale(float complex *x, size_t n, float amplitude)
 {
-    return second->amplitude * gl_phasor(second->turns);
-}
-
-static void weigh(const gl_second_channel *second, float complex *x, size_t n)
-{
-    const gl_correction weight = {.direct = weight_of(second)};
-    GL_PICK_KERNELS(gl_sample_kernels, gl_cpu_best())->correct(x, n, &weight);
+    for (size_t i = 0; amplitude != 1 && i < n; i++)
+        x[i] *= amplitude;
 }
 
 static bool read_track(const void *context, size_t antenna, int64_t tick, float complex *out,
@@ -91,7 +84,7 @@ static bool read_track(const void *context, size_t antenna, int64_t tick, float 
     const gl_station *station = context;
     const bool sending = gl_track_read(&station->track, antenna, tick, out, n, station->unit);
     if (sending && antenna > 0)
-        weigh(&station->second, out, n);
+        scale(out, n, station->second);
     return sending;
 }
 
@@ -118,8 +111,7 @@ gl_transceiver *gl_transceiver_open(const gl_sim_options *options, gl_error *err
     q->removes_dc = q->profile->removes_dc;
     q->rx_gain_db = GL_NOMINAL_RX_GAIN_DB;
     q->n_rx_antennas = 1;
-    q->phases = gl_random_seeded(GL_ENDS * q->seed + q->end);
-    q->rx_second.amplitude = q->station->second.amplitude = 1;
+    q->rx_second = q->station->second = 1;
     q->station->track.paired = false;
     q->station->rate_hz = 0;
     gl_transceiver_set_gain(q, SOAPY_SDR_TX, 0);
@@ -142,11 +134,6 @@ void gl_transceiver_close(gl_transceiver *q)
 static gl_synthesiser *synthesiser_of(gl_transceiver *q, int direction)
 {
     return direction == SOAPY_SDR_TX ? &q->station->synthesiser : &q->rx_synthesiser;
-}
-
-static gl_second_channel *second_of(gl_transceiver *q, int direction)
-{
-    return direction == SOAPY_SDR_TX ? &q->station->second : &q->rx_second;
 }
 
 /* Returns whether any sender has more antennas than were known. */
@@ -232,7 +219,6 @@ void gl_transceiver_tune(gl_transceiver *q, int direction, double frequency_hz)
         return;
     start_move(s, gl_transceiver_now(q));
     s->frequency_hz = frequency_hz * q->speed;
-    second_of(q, direction)->turns = (float)gl_random_uniform(&q->phases);
 }
 
 void gl_transceiver_set_gain(gl_transceiver *q, int direction, double gain_db)
@@ -247,7 +233,8 @@ void gl_transceiver_set_gain(gl_transceiver *q, int direction, double gain_db)
 
 void gl_transceiver_set_second_gain(gl_transceiver *q, int direction, double over_first_db)
 {
-    second_of(q, direction)->amplitude = amplitude_of(over_first_db);
+    *(direction == SOAPY_SDR_TX ? &q->station->second : &q->rx_second) =
+        amplitude_of(over_first_db);
 }
 
 void gl_transceiver_remove_dc(gl_transceiver *q, bool remove)
@@ -315,7 +302,6 @@ void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *const
 {
     if (count_senders_antennas(q))
         make_reception(q, q->nominal_rate_hz, NULL); /* or only the first is heard */
-    const float complex dc = q->removes_dc ? gl_reception_own_dc(q->reception, 0) : 0;
     for (size_t done = 0; done < n; done += PIECE) {
         const size_t count = GL_MIN(n - done, PIECE);
         float complex *piece[GL_MAX_ANTENNAS] = {0};
@@ -323,11 +309,11 @@ void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *const
             piece[a] = out[a] + done;
         catch_up_with_tunings(q, tick + (int64_t)(done + count) - 1);
         gl_reception_listen(q->reception, tick + (int64_t)done, piece, count);
-        gl_converter_run(&q->converter, piece[0], count, dc, q->rx_gain_db);
-        if (q->n_rx_antennas > 1) {
-            weigh(&q->rx_second, piece[1], count);
-            gl_converter_run(&q->converter, piece[1], count, dc * weight_of(&q->rx_second),
-                             q->rx_gain_db);
+        for (size_t a = 0; a < q->n_rx_antennas; a++) {
+            const float amplitude = a ? q->rx_second : 1;
+            const float complex dc = q->removes_dc ? gl_reception_own_dc(q->reception, a) : 0;
+            scale(piece[a], count, amplitude);
+            gl_converter_run(&q->converter, piece[a], count, amplitude * dc, q->rx_gain_db);
         }
     }
 }

@@ -17,7 +17,7 @@ int gl_transceiver_set_rate(gl_transceiver *q, double rate_hz, gl_error *err);
 int gl_transceiver_set_antennas(gl_transceiver *q, int direction, size_t n_antennas, gl_error *err);
 
 /* Any thread may call these. The scenario's SNR holds at a transmit gain of 0 dB, and the receiver
- * is well set at 30 dB. Each tune leaves another phase between the two channels. */
+ * is well set at 30 dB. The medium gives the two channels another phase at each tune. */
 void gl_transceiver_tune(gl_transceiver *q, int direction, double frequency_hz);
 void gl_transceiver_set_gain(gl_transceiver *q, int direction, double gain_db);
 void gl_transceiver_set_second_gain(gl_transceiver *q, int direction, double over_first_db);

@@ -1,7 +1,6 @@
 #include "tests/radios/fpga.h"
 
 #include <SoapySDR/Constants.h>
-#include <volk/volk.h>
 
 #include "base/maths.h"
 
@@ -10,8 +9,16 @@ static int64_t ticks_in(const gl_fpga *q, double seconds)
     return llrint(seconds * q->rate_hz);
 }
 
+static size_t width_of(const gl_fpga *q)
+{
+    return q->paired ? 2 : 1;
+}
+
 bool gl_fpga_restart(gl_fpga *q, double rate_hz)
 {
+    for (int direction = 0; direction < 2; direction++)
+        if (gl_transceiver_set_antennas(q->board.radio, direction, width_of(q), NULL) < 0)
+            return false;
     if (gl_transceiver_set_rate(q->board.radio, rate_hz, NULL) < 0)
         return false;
     q->rate_hz = rate_hz;
@@ -55,9 +62,12 @@ bool gl_fpga_send(gl_fpga *q, const int16_t *samples, size_t n, bool stamped, in
     gl_sim_require(&q->board.record, GL_RULE_TIMES_IN_ORDER, in_order);
     if (!in_order)
         return false;
-    volk_16i_s32f_convert_32f((float *)q->sent, samples, q->full_scale, 2 * n);
-    gl_sim_require(&q->board.record, GL_RULE_IN_RANGE,
-                   gl_transceiver_stage(radio, (const float complex *[]){q->sent}, n));
+    for (size_t i = 0; i < n; i++)
+        for (size_t a = 0; a < width_of(q); a++, samples += 2)
+            q->sent[a][i] = CMPLXF(samples[0] / q->full_scale, samples[1] / q->full_scale);
+    gl_sim_require(
+        &q->board.record, GL_RULE_IN_RANGE,
+        gl_transceiver_stage(radio, (const float complex *[]){q->sent[0], q->sent[1]}, n));
     gl_track_place(track, n, tick);
     return true;
 }
@@ -85,7 +95,12 @@ bool gl_fpga_overrun(gl_fpga *q, int64_t buffer, int64_t depth)
 
 void gl_fpga_listen(gl_fpga *q, int16_t *samples, size_t n)
 {
-    gl_transceiver_listen(q->board.radio, q->zero + q->next, (float complex *[]){q->heard}, n);
-    volk_32f_s32f_convert_16i(samples, (const float *)q->heard, q->full_scale, 2 * n);
+    gl_transceiver_listen(q->board.radio, q->zero + q->next,
+                          (float complex *[]){q->heard[0], q->heard[1]}, n);
+    for (size_t i = 0; i < n; i++)
+        for (size_t a = 0; a < width_of(q); a++) {
+            *samples++ = (int16_t)lrintf(q->full_scale * crealf(q->heard[a][i]));
+            *samples++ = (int16_t)lrintf(q->full_scale * cimagf(q->heard[a][i]));
+        }
     q->next += (int64_t)n;
 }

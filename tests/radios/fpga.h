@@ -1,5 +1,6 @@
 /* The FPGA of a radio that stamps its packets with a count of samples, on the simulated air. Its
- * samples are pairs of 16-bit integers. One thread may send while another listens. */
+ * samples are pairs of 16-bit integers, and those of two channels alternate. One thread may send
+ * while another listens. */
 #pragma once
 
 #include "tests/radios/board.h"
@@ -10,12 +11,14 @@ enum { GL_FPGA_MAX_SAMPLES = 65536 };
 typedef struct {
     gl_board board;
     float full_scale;
+    bool paired; /* both channels stream */
     double rate_hz;
     _Atomic int64_t zero; /* the tick of stamp 0 */
     int64_t next;         /* the stamp of the next sample to be heard */
     atomic_bool has_sent;
     double first_gain_db; /* of the transmitter: the scenario's SNR holds there */
-    float complex sent[GL_FPGA_MAX_SAMPLES], heard[GL_FPGA_MAX_SAMPLES];
+    float complex sent[GL_MAX_ANTENNAS][GL_FPGA_MAX_SAMPLES];
+    float complex heard[GL_MAX_ANTENNAS][GL_FPGA_MAX_SAMPLES];
 } gl_fpga;
 
 /* Counts from 0 again, at this rate. */

@@ -93,6 +93,11 @@ static int streaming_channel(const gl_lime *q)
     return q->gates[CHANNEL_ENABLES] == 2;
 }
 
+static int64_t packet_ticks(const gl_lime *q)
+{
+    return PACKET_SAMPLES >> q->fpga.paired;
+}
+
 static double sample_rate_hz(const gl_lime *q)
 {
     const double clock_hz = q->reference_hz * (ratio_at(q, 0, CLOCK_FRACTION) + 1) /
@@ -112,6 +117,12 @@ static double rx_gain_db(const gl_lime *q, int channel)
            field(q, channel, RX_PGA, 4, 0) - 12;
 }
 
+static double tx_gain_db(const gl_lime *q, int channel)
+{
+    const double loss = field(q, channel, TX_PAD, 5, 1);
+    return -loss - fmax(loss - 10, 0);
+}
+
 static void apply(gl_lime *q)
 {
     if (!(q->gates[STREAM_CONTROL] & 1))
@@ -119,12 +130,13 @@ static void apply(gl_lime *q)
     gl_transceiver *radio = q->fpga.board.radio;
     const int channel = streaming_channel(q);
     const bool shared = !field(q, SXT, SX_MODE, 6, 6);
-    const double loss = field(q, channel, TX_PAD, 5, 1);
     gl_transceiver_tune(radio, SOAPY_SDR_TX, synthesiser_hz(q, SXT));
     gl_transceiver_tune(radio, SOAPY_SDR_RX, synthesiser_hz(q, shared ? SXT : SXR));
     gl_transceiver_remove_dc(radio, !field(q, channel, RX_BYPASSES, 2, 2));
-    gl_fpga_set_gain(&q->fpga, SOAPY_SDR_TX, -loss - fmax(loss - 10, 0));
+    gl_fpga_set_gain(&q->fpga, SOAPY_SDR_TX, tx_gain_db(q, channel));
     gl_fpga_set_gain(&q->fpga, SOAPY_SDR_RX, rx_gain_db(q, channel));
+    gl_transceiver_set_second_gain(radio, SOAPY_SDR_TX, tx_gain_db(q, 1) - tx_gain_db(q, 0));
+    gl_transceiver_set_second_gain(radio, SOAPY_SDR_RX, rx_gain_db(q, 1) - rx_gain_db(q, 0));
 }
 
 bool gl_lime_present(void)
@@ -236,8 +248,10 @@ void gl_lime_write_fpga(gl_lime *q, unsigned address, uint16_t value)
         return;
     const gl_sim_record *record = &q->fpga.board.record;
     gl_sim_note(record, "channel %d", streaming_channel(q));
-    if (q->gates[STREAM_FORMAT] & 2 || q->gates[CHANNEL_ENABLES] == 3 ||
-        !gl_fpga_restart(&q->fpga, sample_rate_hz(q)))
+    q->fpga.paired = q->gates[CHANNEL_ENABLES] == 3;
+    if (q->fpga.paired)
+        gl_sim_note(record, "channel 1");
+    if (q->gates[STREAM_FORMAT] & 2 || !gl_fpga_restart(&q->fpga, sample_rate_hz(q)))
         gl_sim_note(record, "violation: a stream of a kind that is not simulated");
     apply(q);
 }
@@ -269,11 +283,12 @@ int64_t gl_lime_send(gl_lime *q, const char *packets, size_t n_bytes)
     for (size_t at = 0; at < n_bytes; at += sizeof(packet)) {
         const packet *p = (const packet *)(packets + at);
         const size_t n = (GL_MIN(n_bytes - at, sizeof *p) - offsetof(packet, samples)) / 4;
-        if (!gl_fpga_send(&q->fpga, p->samples, n, !(p->flags & HAS_NO_STAMP), p->stamp))
+        if (!gl_fpga_send(&q->fpga, p->samples, n >> q->fpga.paired, !(p->flags & HAS_NO_STAMP),
+                          p->stamp))
             q->was_late = true;
         last = p->stamp;
     }
-    return last - FPGA_PACKETS * (int64_t)PACKET_SAMPLES;
+    return last - FPGA_PACKETS * packet_ticks(q);
 }
 
 void gl_lime_stop_sending(gl_lime *q)
@@ -283,8 +298,8 @@ void gl_lime_stop_sending(gl_lime *q)
 
 int64_t gl_lime_next_due(gl_lime *q, size_t n_bytes)
 {
-    const int64_t n = (int64_t)(n_bytes / sizeof(packet)) * PACKET_SAMPLES;
-    gl_fpga_overrun(&q->fpga, PACKET_SAMPLES, GL_LIME_TRANSFERS * n);
+    const int64_t n = (int64_t)(n_bytes / sizeof(packet)) * packet_ticks(q);
+    gl_fpga_overrun(&q->fpga, packet_ticks(q), GL_LIME_TRANSFERS * n);
     return q->fpga.next + n;
 }
 
@@ -294,7 +309,7 @@ void gl_lime_receive(gl_lime *q, char *packets, size_t n_bytes)
         packet *p = (packet *)packets + i;
         p->flags = atomic_exchange(&q->was_late, false) ? WAS_LATE : 0;
         p->stamp = q->fpga.next;
-        gl_fpga_listen(&q->fpga, p->samples, PACKET_SAMPLES);
+        gl_fpga_listen(&q->fpga, p->samples, (size_t)packet_ticks(q));
     }
 }
 

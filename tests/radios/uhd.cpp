@@ -69,9 +69,15 @@ struct Radio {
 template <class Streamer, int direction> class Stream : public Streamer
 {
   public:
-    Stream(std::shared_ptr<Radio> radio, const uhd::stream_args_t &args) : radio(radio), n_channels(args.channels.size()) { if (args.cpu_format != "fc32") throw uhd::not_implemented_error("only fc32 is simulated");
-        radio->check(gl_sim_open_stream(radio->sim, direction, "CF32", args.channels.at(0), n_channels, &radio->err));
-for (size_t channel : args.channels) radio->note("channel " + std::to_string(channel));
+    Stream(std::shared_ptr<Radio> radio, const uhd::stream_args_t &args)
+        : radio(radio), n_channels(args.channels.size())
+    {
+        if (args.cpu_format != "fc32")
+            throw uhd::not_implemented_error("only fc32 is simulated");
+        radio->check(gl_sim_open_stream(radio->sim, direction, "CF32", args.channels.at(0),
+                                        n_channels, &radio->err));
+        for (size_t channel : args.channels)
+            radio->note("channel " + std::to_string(channel));
     }
 
     ~Stream() override
@@ -80,7 +86,9 @@ for (size_t channel : args.channels) radio->note("channel " + std::to_string(cha
         gl_sim_close_stream(radio->sim, direction);
     }
 
-    size_t get_num_channels() const override { return n_channels;
+    size_t get_num_channels() const override
+    {
+        return n_channels;
     }
 
     size_t get_max_num_samps() const override
@@ -89,7 +97,9 @@ for (size_t channel : args.channels) radio->note("channel " + std::to_string(cha
     }
 
   protected:
-    void start(const long long *time_ns = nullptr) { radio->check(gl_sim_activate(radio->sim, direction, time_ns, &radio->err));
+    void start(const long long *time_ns = nullptr)
+    {
+        radio->check(gl_sim_activate(radio->sim, direction, time_ns, &radio->err));
     }
 
     static int checked(int result, const gl_sim_call &call)
@@ -100,7 +110,7 @@ for (size_t channel : args.channels) radio->note("channel " + std::to_string(cha
     }
 
     const std::shared_ptr<Radio> radio;
-const size_t n_channels;
+    const size_t n_channels;
 };
 
 struct Receiver : Stream<uhd::rx_streamer, RX> {
@@ -109,9 +119,10 @@ struct Receiver : Stream<uhd::rx_streamer, RX> {
     void issue_stream_cmd(const uhd::stream_cmd_t &command) override
     {
         const long long time_ns = command.time_spec.to_ticks(1e9);
-if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
+        if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
             gl_sim_deactivate(radio->sim, RX);
-        else start(command.stream_now ? nullptr : &time_ns);
+        else
+            start(command.stream_now ? nullptr : &time_ns);
     }
 
     size_t recv(const buffs_type &buffers, size_t n, uhd::rx_metadata_t &metadata, double timeout_s,
@@ -120,7 +131,7 @@ if (command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS)
         gl_sim_call call = {one_packet ? SOAPY_SDR_ONE_PACKET : 0, 0, long(1e6 * timeout_s),
                             nullptr};
         void *const out[] = {buffers[0], buffers[n_channels - 1]};
-const int count = checked(gl_sim_read(radio->sim, out, n, &call), call);
+        const int count = checked(gl_sim_read(radio->sim, out, n, &call), call);
         metadata.reset();
         metadata.has_time_spec = count > 0;
         metadata.time_spec = uhd::time_spec_t::from_ticks(call.time_ns, 1e9);
@@ -148,7 +159,7 @@ struct Sender : Stream<uhd::tx_streamer, TX> {
                                 (metadata.end_of_burst ? SOAPY_SDR_END_BURST : 0),
                             metadata.time_spec.to_ticks(1e9), long(1e6 * timeout_s), nullptr};
         const void *const in[] = {buffers[0], buffers[n_channels - 1]};
-return std::max(checked(gl_sim_write(radio->sim, in, n, &call), call), 0);
+        return std::max(checked(gl_sim_write(radio->sim, in, n, &call), call), 0);
     }
 
     bool recv_async_msg(uhd::async_metadata_t &metadata, double timeout_s) override
@@ -180,8 +191,11 @@ class Usrp : public uhd::device
             .set(on_usb                   ? "B210"
                  : args["type"] == "x300" ? "X310"
                                           : "N210r4");
-        _tree->create<uhd::time_spec_t>(board + "time/now").set_publisher([q = radio.get()] { return uhd::time_spec_t::from_ticks(gl_sim_time_ns(q->sim), 1e9); });
-for (int direction : {TX, RX}) { const string prefix = direction == TX ? "tx_" : "rx_";
+        _tree->create<uhd::time_spec_t>(board + "time/now").set_publisher([q = radio.get()] {
+            return uhd::time_spec_t::from_ticks(gl_sim_time_ns(q->sim), 1e9);
+        });
+        for (int direction : {TX, RX}) {
+            const string prefix = direction == TX ? "tx_" : "rx_";
             _tree->create<uhd::usrp::subdev_spec_t>(board + prefix + "subdev_spec")
                 .set({"A:A A:B"});
             _tree->create<double>(board + prefix + "codecs/A/gains");
@@ -235,13 +249,11 @@ for (int direction : {TX, RX}) { const string prefix = direction == TX ? "tx_" :
         const gl_profile *profile = gl_sim_profile(q->sim);
         const gl_gain_stage &stage = profile->stages[direction][0];
         add_number(path + "/freq", 1e9, {profile->min_frequency_hz, profile->max_frequency_hz})
-            .add_coerced_subscriber([=](double frequency_hz) {
-                q->tune(direction, channel, frequency_hz);
-            });
+            .add_coerced_subscriber(
+                [=](double frequency_hz) { q->tune(direction, channel, frequency_hz); });
         add_number(path + "/gains/" + stage.name, 0, {stage.min_db, stage.max_db, stage.step_db})
-            .add_coerced_subscriber([=](double gain_db) {
-                gl_sim_set_gain(q->sim, direction, channel, gain_db);
-            });
+            .add_coerced_subscriber(
+                [=](double gain_db) { gl_sim_set_gain(q->sim, direction, channel, gain_db); });
         add_number(path + "/bandwidth", profile->max_bandwidth_hz,
                    {profile->min_bandwidth_hz[direction], profile->max_bandwidth_hz});
         std::vector<string> antennas;

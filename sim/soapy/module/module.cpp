@@ -57,7 +57,9 @@ class Radio : public SoapySDR::Device
     {
         return profile.hardware_key;
     }
-    size_t getNumChannels(int) const override { return profile.n_channels;
+    size_t getNumChannels(int) const override
+    {
+        return gl_sim_n_channels(sim);
     }
     bool getFullDuplex(int, size_t) const override
     {
@@ -95,9 +97,11 @@ class Radio : public SoapySDR::Device
     {
         return settings(direction, channel).frequency_hz;
     }
-    void setFrequency(int direction, size_t channel, double frequency, const Kwargs &arguments) override
+    void setFrequency(int direction, size_t channel, double frequency,
+                      const Kwargs &arguments) override
     {
-        checked(gl_sim_tune, sim, side(direction), existing(channel), frequency, arguments.count("OFFSET") > 0);
+        checked(gl_sim_tune, sim, side(direction), existing(channel), frequency,
+                arguments.count("OFFSET") > 0);
     }
 
     RangeList getBandwidthRange(int direction, size_t) const override
@@ -191,8 +195,10 @@ class Radio : public SoapySDR::Device
     Stream *setupStream(int direction, const std::string &format,
                         const std::vector<size_t> &channels, const Kwargs &) override
     {
-        if (channels.size() > 1 && channels != std::vector<size_t>{0, 1}) throw std::runtime_error("two channels must be 0 and 1");
-checked(gl_sim_open_stream, sim, side(direction), format.c_str(), channels.empty() ? 0 : channels[0], std::max<size_t>(channels.size(), 1));
+        if (channels.size() > 1 && channels != std::vector<size_t>{0, 1})
+            throw std::runtime_error("two channels must be 0 and 1");
+        checked(gl_sim_open_stream, sim, side(direction), format.c_str(),
+                channels.empty() ? 0 : channels[0], std::max<size_t>(channels.size(), 1));
         return reinterpret_cast<Stream *>(&streams[side(direction)]);
     }
     void closeStream(Stream *stream) override
@@ -203,7 +209,11 @@ checked(gl_sim_open_stream, sim, side(direction), format.c_str(), channels.empty
     {
         return gl_sim_mtu(sim);
     }
-    int activateStream(Stream *stream, int flags, long long time_ns, size_t) override { return flags & ~SOAPY_SDR_HAS_TIME ? SOAPY_SDR_NOT_SUPPORTED : checked(gl_sim_activate, sim, direction_of(stream), flags ? &time_ns : nullptr);
+    int activateStream(Stream *stream, int flags, long long time_ns, size_t) override
+    {
+        return flags & ~SOAPY_SDR_HAS_TIME ? SOAPY_SDR_NOT_SUPPORTED
+                                           : checked(gl_sim_activate, sim, direction_of(stream),
+                                                     flags ? &time_ns : nullptr);
     }
     int deactivateStream(Stream *stream, int, long long) override
     {
@@ -235,11 +245,14 @@ checked(gl_sim_open_stream, sim, side(direction), format.c_str(), channels.empty
 
   private:
     size_t existing(size_t channel) const
-{
-if (channel >= profile.n_channels) throw std::runtime_error("there is no such channel");
-return channel;
-}
-gl_sim_settings settings(int direction, size_t channel = 0) const { return gl_sim_settings_of(sim, side(direction), existing(channel));
+    {
+        if (channel >= gl_sim_n_channels(sim))
+            throw std::runtime_error("there is no such channel");
+        return channel;
+    }
+    gl_sim_settings settings(int direction, size_t channel = 0) const
+    {
+        return gl_sim_settings_of(sim, side(direction), existing(channel));
     }
     int find(int direction, const std::string &name) const
     {
