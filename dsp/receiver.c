@@ -9,6 +9,7 @@
 #include "base/memory.h"
 #include "dsp/body_reader.h"
 #include "dsp/core/dc.h"
+#include "dsp/space/canceller.h"
 #include "dsp/sync/acquisition.h"
 #include "dsp/waveform/underlay/underlay.h"
 
@@ -19,8 +20,8 @@ enum {
     SERIES_MEMORY_SAMPLES = 1 << 24,
     CLOCK_FRAMES = 4,              /* over which the SFO is averaged */
     LEAST_CLOCK_SAMPLES = 1 << 13, /* a shorter body says little of the SFO */
-    CAPACITY =
-        2 * GL_SERIES_REACH + STALE_SAMPLES + GL_LOCK_HISTORY + GL_MAX_FRAME_SAMPLES + 2 * PIECE,
+    CAPACITY = 2 * GL_SERIES_REACH + STALE_SAMPLES + GL_LOCK_HISTORY + GL_MAX_FRAME_SAMPLES +
+               2 * PIECE + GL_CANCELLER_MOST_DELAY,
 };
 
 typedef enum { ACQUIRING, AWAITING_HEADER_END, AWAITING_BODY } receiver_state;
@@ -36,6 +37,7 @@ struct gl_receiver {
     float complex partial[GL_MAX_ANTENNAS][BLOCK];
     size_t n_partial;
     gl_dc_remover dc[GL_MAX_ANTENNAS];
+    gl_canceller *canceller; /* NULL with one antenna */
     float complex *buffers[GL_MAX_ANTENNAS];
     gl_stream_view view;
 
@@ -72,6 +74,8 @@ static void start_stream(gl_receiver *q, int64_t time)
         q->dc[i] = gl_dc_remover_make();
     }
     q->view = (gl_stream_view){{{q->buffers[0], q->buffers[1]}}, time - GL_LOCK_HISTORY, time};
+    if (q->canceller)
+        gl_canceller_reset(q->canceller);
     q->n_partial = 0;
     q->underlay_time = q->handed_until = time;
     q->state = ACQUIRING;
@@ -96,7 +100,8 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
             return gl_no_memory(err, "the receiver");
         }
     }
-    if (!(q->dfts = gl_dft_bank_create(err)) ||
+    if ((q->n_antennas > 1 && !(q->canceller = gl_canceller_create(err))) ||
+        !(q->dfts = gl_dft_bank_create(err)) ||
         !(q->acquisition = gl_acquisition_create(q->dfts, q->n_antennas, err)) ||
         !(q->harq = gl_harq_pool_create(params->harq_buffers, GL_MAX_PAYLOAD_BYTES, err)) ||
         !(q->bodies = gl_body_reader_create(q->dfts, q->harq, q->n_antennas, err)) ||
@@ -121,6 +126,7 @@ void gl_receiver_destroy(gl_receiver *q)
     gl_harq_pool_destroy(q->harq);
     gl_acquisition_destroy(q->acquisition);
     gl_dft_bank_destroy(q->dfts);
+    gl_canceller_destroy(q->canceller);
     for (unsigned i = 0; i < q->n_antennas; i++)
         gl_free(q->buffers[i]);
     gl_free(q);
@@ -130,6 +136,8 @@ void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
 {
     q->params = *params;
     gl_acquisition_ignore(q->acquisition, params->ignore);
+    if (q->canceller)
+        gl_canceller_ignore(q->canceller, params->ignore);
     gl_underlay_rx_configure(q->underlay, params);
 }
 
@@ -330,21 +338,34 @@ static void feed_underlay(gl_receiver *q, size_t n_fresh)
     q->underlay_time = q->view.end;
 }
 
+static void advance(gl_receiver *q, size_t n_fresh)
+{
+    q->view.end += (int64_t)n_fresh;
+    if (q->canceller) {
+        const gl_cancelled ago = gl_canceller_latest(q->canceller);
+        gl_acquisition_keep_apart(q->acquisition, q->view.end - ago.from, q->view.end - ago.until);
+    }
+    if (q->params.underlay)
+        feed_underlay(q, n_fresh);
+    run_stages(q);
+}
+
 /* Whole blocks, but for the last of a stream. */
 static void take_in(gl_receiver *q, const float complex *const samples[], size_t from,
                     size_t n_samples)
 {
     float complex *fresh[GL_MAX_ANTENNAS];
     for (unsigned i = 0; i < q->n_antennas; i++) {
-        fresh[i] = free_space(q, i);
+        fresh[i] = free_space(q, i) + (q->canceller ? GL_CANCELLER_MOST_DELAY : 0);
         for (size_t at = 0; at < n_samples; at += BLOCK)
             gl_dc_remove(&q->dc[i], fresh[i] + at, samples[i] + from + at,
                          GL_MIN(n_samples - at, (size_t)BLOCK));
     }
-    q->view.end += (int64_t)n_samples;
-    if (q->params.underlay)
-        feed_underlay(q, n_samples);
-    run_stages(q);
+    if (q->canceller)
+        n_samples = gl_canceller_process(
+            q->canceller, (float complex *const[]){free_space(q, 0), free_space(q, 1)},
+            (const float complex *const *)fresh, n_samples);
+    advance(q, n_samples);
 }
 
 static void take_in_partial(gl_receiver *q)
@@ -378,6 +399,9 @@ void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
 void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
 {
     take_in_partial(q);
+    if (q->canceller)
+        advance(q, gl_canceller_flush(
+                       q->canceller, (float complex *const[]){free_space(q, 0), free_space(q, 1)}));
     gl_underlay_rx_flush(q->underlay);
 
     /* Zeros stand in for the end of a body, if most of it is here. */

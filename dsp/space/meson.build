@@ -1,1 +1,1 @@
-sources += files('beam.c', 'gather.c', 'precoder.c')
+sources += files('beam.c', 'canceller.c', 'gather.c', 'null_filter.c', 'precoder.c', 'user_meter.c')

@@ -16,6 +16,7 @@ struct gl_acquisition {
     acquisition_state state;
     int64_t time; /* of the next block, or of the detection's */
     int64_t marker, last_marker;
+    int64_t apart_from, apart_until;
     gl_detection detection;
     float complex *beam; /* the detection's, around its block; only for two branches */
     gl_beam_locks locks;
@@ -54,6 +55,12 @@ void gl_acquisition_ignore(gl_acquisition *q, gl_map ignore)
     q->ignore = ignore;
 }
 
+void gl_acquisition_keep_apart(gl_acquisition *q, int64_t from, int64_t until)
+{
+    q->apart_from = from;
+    q->apart_until = until;
+}
+
 void gl_acquisition_resume(gl_acquisition *q, int64_t time)
 {
     gl_detector_restart(q->detector);
@@ -83,6 +90,7 @@ static void begin_header(gl_acquisition *q, gl_stream_view view, const gl_lock *
 {
     q->marker = q->time + lock->marker;
     q->locks.n_beams = 1;
+    q->locks.apart = q->marker >= q->apart_from && q->marker < q->apart_until;
     q->locks.weights[0] = q->detection.beam;
     q->locks.of[0] = *lock;
     if (q->beam)

@@ -242,7 +242,8 @@ static void measure_branches(gl_channel_estimator *q, gl_branches marker, row to
 }
 
 /* Sub-bands count by how quiet they are, so that a narrow user does not steer the beams. */
-static bool choose_beams(gl_weights beams[], row tones[], const gl_branch_moments noise[TONES])
+static bool choose_beams(gl_weights beams[], row tones[], const gl_branch_moments noise[TONES],
+                         bool apart)
 {
     float quietness[GL_MAX_ANTENNAS] = {0};
     for (unsigned s = 0; s < TONES; s++)
@@ -259,7 +260,15 @@ static bool choose_beams(gl_weights beams[], row tones[], const gl_branch_moment
         signal.cross += weight * tones[0][s] * conjf(tones[1][s]);
         all.cross += weight * noise[s].cross;
     }
-    gl_eigenbeams(beams, signal, all);
+    if (apart) {
+        /* The user may be between bursts, but in them the second has at least the first's noise. */
+        const bool second =
+            signal.power[1] / GL_MAX(all.power[0], all.power[1]) > signal.power[0] / all.power[0];
+        beams[second] = (gl_weights){{1, 0}};
+        beams[!second] = (gl_weights){{0, 1}};
+    } else {
+        gl_eigenbeams(beams, signal, all);
+    }
     return signal.power[0] > 0 && signal.power[1] > 0 &&
            isfinite(gl_weighted_power(beams[0], signal) + gl_weighted_power(beams[1], all));
 }
@@ -271,7 +280,7 @@ void gl_channel_estimator_split(gl_channel_estimator *q, gl_branches marker, gl_
     gl_weights beams[GL_MAX_ANTENNAS];
     tune(q, &locks->of[0]);
     measure_branches(q, marker, tones, noise);
-    if (!choose_beams(beams, tones, noise))
+    if (!choose_beams(beams, tones, noise, locks->apart))
         return;
     locks->of[1] = locks->of[0];
     locks->n_beams = GL_MAX_ANTENNAS;

@@ -24,6 +24,7 @@ typedef struct {
     gl_lock of[GL_MAX_ANTENNAS];
     gl_weights weights[GL_MAX_ANTENNAS]; /* unused with one antenna */
     unsigned n_beams;
+    bool apart; /* a canceller has left a user in the second branch: the two are not to be mixed */
 } gl_beam_locks;
 
 typedef struct {

@@ -16,6 +16,7 @@ unit_tests += files(
   'frame/test_modulator.c',
   'sc/test_sc_blocks.c',
   'sc/test_sc_frames.c',
+  'space/test_canceller.c',
   'space/test_precoder.c',
   'spectrum/test_comb.c',
   'spectrum/test_fit.c',

@@ -1,0 +1,275 @@
+/* The filter is part of the channel that a body sees, so it jumps only where a frame begins. In
+ * between it glides after a dominant user, and otherwise stands still. While engaged the output
+ * lags the meter, which centres the meter's window and gives each frame the null from its own
+ * preamble. */
+#include "dsp/space/canceller.h"
+
+#include <string.h>
+
+#include "base/memory.h"
+#include "dsp/space/user_meter.h"
+
+enum {
+    HOP = GL_METER_HOP,
+    BLOCK = 256, /* for which the filter is held */
+    LOOKAHEAD = GL_CANCELLER_MOST_DELAY - HOP,
+    PAST = 8, /* samples kept for the filter's reach */
+    CAPACITY = 16 * HOP,
+
+    /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
+    ENGAGING_SUBBANDS = 20,
+    KEEPING_SUBBANDS = 12,
+    /* Credit is the time for which the null is kept with no sign of a user, in samples. */
+    CREDIT_PER_HOP = 12 * HOP,
+    CREDIT_PER_PREAMBLE = 1 << 16,
+    MOST_CREDIT = 1 << 19,
+    MOST_DEBT = 1 << 18, /* the wait for a frame's start at which to let go */
+};
+
+static const double least_coherence = 0.36; /* squared: a user 1.8 dB above the noise */
+static const double least_samples = 3.5, least_blind_samples = 8;
+static const double least_gain = 1e-5; /* of power, for branch 1 */
+/* Blind, branch 0 is mostly our signal, and its noise is taken to be this much of it. */
+static const double blind_noise_share = 1. / 16;
+
+typedef struct {
+    gl_beam null;
+    float gain; /* of branch 1 */
+} setting;
+
+typedef struct {
+    int64_t start, written, metered, end; /* times: of the buffers' first sample, and so on */
+    int64_t filtered_from, filtered_until;
+    bool engaged;
+    int64_t credit;
+    int64_t frame_start; /* the next that is still to be written, or -1 */
+    setting now;
+    float next_gain;
+} stream;
+
+struct gl_canceller {
+    float complex samples[GL_MAX_ANTENNAS][PAST + CAPACITY + PAST];
+    const gl_frame_kernels *kernels;
+    gl_user_meter *meter;
+    gl_null_fit fit;
+    gl_map wanted;
+    stream s;
+};
+
+typedef struct {
+    float complex *const *samples;
+    size_t count;
+} output;
+
+void gl_canceller_reset(gl_canceller *q)
+{
+    q->s = (stream){.frame_start = -1};
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        memset(q->samples[a], 0, PAST * sizeof q->samples[a][0]);
+    gl_user_meter_reset(q->meter);
+}
+
+gl_canceller *gl_canceller_create(gl_error *err)
+{
+    gl_canceller *q = GL_NEW(gl_canceller, 1);
+    if (!q)
+        return gl_no_memory(err, "the canceller");
+    if (!(q->meter = gl_user_meter_create(err))) {
+        gl_free(q);
+        return NULL;
+    }
+    q->kernels = gl_frame_kernels_best();
+    gl_null_fit_init(&q->fit);
+    gl_canceller_ignore(q, 0);
+    gl_canceller_reset(q);
+    return q;
+}
+
+void gl_canceller_destroy(gl_canceller *q)
+{
+    if (!q)
+        return;
+    gl_user_meter_destroy(q->meter);
+    gl_free(q);
+}
+
+void gl_canceller_ignore(gl_canceller *q, gl_map ignore)
+{
+    q->wanted = GL_MAP_USABLE & ~ignore;
+}
+
+static float complex *sample_at(gl_canceller *q, unsigned antenna, int64_t time)
+{
+    return q->samples[antenna] + PAST + (time - q->s.start);
+}
+
+static void copy_until(gl_canceller *q, output *out, int64_t until)
+{
+    const size_t n = (size_t)(until - q->s.written);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        memcpy(out->samples[a] + out->count, sample_at(q, a, q->s.written),
+               n * sizeof **q->samples);
+    out->count += n;
+    q->s.written = until;
+}
+
+static void glide(gl_beam *from, const gl_beam *to, float share)
+{
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        for (unsigned i = 0; i < GL_NULL_TAPS; i++)
+            from->taps[a][i] += share * (to->taps[a][i] - from->taps[a][i]);
+}
+
+static void filter_until(gl_canceller *q, output *out, int64_t until, bool gliding)
+{
+    stream *s = &q->s;
+    while (s->written < until) {
+        if (s->frame_start >= 0 && s->frame_start <= s->written) {
+            s->now = (setting){q->fit.filter, s->next_gain};
+            s->frame_start = -1;
+        }
+        int64_t end = GL_MIN(s->written + BLOCK, until);
+        if (s->frame_start >= 0)
+            end = GL_MIN(end, s->frame_start);
+        const size_t n = (size_t)(end - s->written);
+        if (gliding)
+            glide(&s->now.null, &q->fit.filter, (float)n / (float)(until - s->written));
+        const gl_beam rest = gl_null_complement(&s->now.null, s->now.gain);
+        const gl_branches in = {{sample_at(q, 0, s->written), sample_at(q, 1, s->written)}};
+        gl_beam_form(&s->now.null, out->samples[0] + out->count, in, n);
+        gl_beam_form(&rest, out->samples[1] + out->count, in, n);
+        out->count += n;
+        if (s->filtered_until != s->written)
+            s->filtered_from = s->written;
+        s->written = s->filtered_until = end;
+    }
+}
+
+/* By coherence, so that unequal noise on the antennas, as with a dead one, is no user. */
+static unsigned count_used(const gl_covariance users[], gl_map wanted, double least)
+{
+    unsigned n = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        const gl_covariance r = users[s];
+        n += gl_map_has(wanted, s) && r.n_samples >= least &&
+             creal(r.cross * conj(r.cross)) >
+                 (least_coherence + 1 / r.n_samples) * r.first * r.second;
+    }
+    return n;
+}
+
+/* The gain that gives branch 1 the noise of branch 0. */
+static float level_branches(const gl_canceller *q, const gl_covariance users[], double noise_share)
+{
+    double nulled = 0, rest = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        if (!gl_map_has(q->wanted, s))
+            continue;
+        const float complex a = q->fit.response.of[0][s], b = q->fit.response.of[1][s];
+        nulled += gl_covariance_through(users[s], a, b);
+        rest += gl_covariance_through(users[s], -conjf(b), conjf(a));
+    }
+    return (float)sqrt(fmin(fmax(noise_share * nulled / rest, least_gain), 1));
+}
+
+/* True if there is a user, and the null has been fitted to it. */
+static bool follow_users(gl_canceller *q, gl_meter_news news)
+{
+    stream *s = &q->s;
+    gl_covariance users[GL_SUBBANDS];
+    gl_user_meter_read(q->meter, users);
+    if (count_used(users, q->wanted, news.blind ? least_blind_samples : least_samples) <
+        (s->engaged ? KEEPING_SUBBANDS : ENGAGING_SUBBANDS))
+        return false;
+    gl_null_fit_update(&q->fit, users, q->wanted, !s->engaged);
+    s->next_gain = level_branches(q, users, news.blind && news.peer_known ? blind_noise_share : 1);
+    if (!s->engaged)
+        s->now.null = q->fit.filter;
+    if (!s->engaged || !news.peer_known)
+        s->now.gain = s->next_gain;
+    s->credit = GL_MAX(s->credit, 0) + (news.blind ? CREDIT_PER_HOP : CREDIT_PER_PREAMBLE);
+    s->credit = GL_MIN(s->credit, MOST_CREDIT);
+    return true;
+}
+
+static void take_hop(gl_canceller *q, output *out)
+{
+    stream *s = &q->s;
+    const float complex *const hop[] = {sample_at(q, 0, s->metered), sample_at(q, 1, s->metered)};
+    const gl_meter_news news =
+        gl_user_meter_write(q->meter, hop, q->wanted, s->engaged ? &q->fit.response : NULL);
+    const int64_t frame_start = GL_MAX(s->metered + news.preamble_offset, s->written);
+    s->metered += HOP;
+    if (news.mistaken) {
+        s->engaged = false;
+        s->credit = 0;
+    }
+    const bool used = news.fresh && follow_users(q, news);
+    if (used && !s->engaged) {
+        if (news.preamble && !news.blind)
+            copy_until(q, out, frame_start);
+        s->engaged = true;
+        s->frame_start = -1;
+    }
+    if (s->engaged) {
+        s->credit -= HOP;
+        if (news.preamble && s->credit < 0)
+            filter_until(q, out, frame_start, false);
+        s->engaged = s->credit >= (news.preamble ? 0 : -MOST_DEBT);
+    }
+    if (!s->engaged) {
+        copy_until(q, out, s->metered);
+        return;
+    }
+    if (news.preamble && s->frame_start < 0)
+        s->frame_start = frame_start;
+    filter_until(q, out, s->metered - LOOKAHEAD, used && news.blind);
+}
+
+static void make_room(gl_canceller *q)
+{
+    stream *s = &q->s;
+    if (s->end - s->start + HOP <= CAPACITY)
+        return;
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        memmove(q->samples[a], sample_at(q, a, s->written - PAST),
+                (size_t)(s->end - s->written + PAST) * sizeof **q->samples);
+    s->start = s->written;
+}
+
+size_t gl_canceller_process(gl_canceller *q, float complex *const out[],
+                            const float complex *const in[], size_t n_samples)
+{
+    stream *s = &q->s;
+    output written = {out, 0};
+    for (size_t done = 0; done < n_samples;) {
+        const size_t n = GL_MIN(n_samples - done, (size_t)(s->metered + HOP - s->end));
+        make_room(q);
+        for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
+            float energy;
+            q->kernels->admit(sample_at(q, a, s->end), in[a] + done, n, &energy);
+        }
+        s->end += (int64_t)n;
+        done += n;
+        if (s->end == s->metered + HOP)
+            take_hop(q, &written);
+    }
+    return written.count;
+}
+
+size_t gl_canceller_flush(gl_canceller *q, float complex *const out[])
+{
+    output written = {out, 0};
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        memset(sample_at(q, a, q->s.end), 0, PAST * sizeof **q->samples);
+    if (q->s.engaged)
+        filter_until(q, &written, q->s.end, false);
+    else
+        copy_until(q, &written, q->s.end);
+    return written.count;
+}
+
+gl_cancelled gl_canceller_latest(const gl_canceller *q)
+{
+    return (gl_cancelled){q->s.written - q->s.filtered_from, q->s.written - q->s.filtered_until};
+}

@@ -1,0 +1,167 @@
+/* Inverse iteration among short filters. With W(s) the response in sub-band s, u(s) the user's
+ * direction there and V(s) the last response scaled to length 1, each step minimises
+ *
+ *     mean_s ( depth(s) |W(s) . u(s)|^2 + |W(s) - V(s)|^2 ) + sum_d stiffness d^2 |taps[d]|^2
+ *
+ * A null fixes neither phase nor gain. The second term keeps both as they were, so that the body of
+ * a frame sees a steady channel. */
+#include "dsp/space/null_filter.h"
+
+enum {
+    TAPS = GL_NULL_TAPS,
+    REACH = GL_NULL_REACH,
+    UNKNOWNS = GL_MAX_ANTENNAS * TAPS,
+    STEPS = 2,
+    FIRST_STEPS = 16,
+};
+
+static const double most_depth = 300;      /* more buys depth with ripple */
+static const double unwanted_share = 0.03; /* of the depth: such a sub-band can only leak */
+static const float stiffness = 1e-4f;
+
+/* depth conj(u) u^T, by antennas and sub-band */
+typedef struct {
+    float complex of[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS][GL_SUBBANDS];
+} penalties;
+
+/* The lower triangle of L, where the normal equations' matrix is L L^H; 1 / L on the diagonal. */
+typedef struct {
+    float complex row[UNKNOWNS][UNKNOWNS];
+} factor;
+
+void gl_null_fit_init(gl_null_fit *q)
+{
+    q->kernels = gl_frame_kernels_best();
+    for (int d = -2 * REACH; d <= 2 * REACH; d++)
+        for (int s = 0; s < GL_SUBBANDS; s++)
+            q->delays[2 * REACH + d][s] = gl_phasor(-d * ((double)s / GL_SUBBANDS - 0.5));
+}
+
+/* (R - low I) / (high - low) is u u^H, where high and low are the eigenvalues of R. The depth is
+ * their ratio, less what noise alone would show in so few samples. */
+static void weigh_users(penalties *p, const gl_covariance users[], gl_map wanted)
+{
+    *p = (penalties){0};
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        const gl_covariance r = users[s];
+        const double half = (r.first - r.second) / 2;
+        const double radius = sqrt(half * half + creal(r.cross * conj(r.cross)));
+        if (r.n_samples == 0 || radius == 0)
+            continue;
+        const double high = (r.first + r.second) / 2 + radius;
+        const double ratio = high / fmax(high - 2 * radius, 1e-6 * high);
+        const double depth = GL_CLAMP(ratio - 2 - 20 / r.n_samples, 0, most_depth);
+        const double scale = depth * (gl_map_has(wanted, s) ? 1 : unwanted_share) / (2 * radius);
+        p->of[0][0][s] = (float)(scale * (radius + half));
+        p->of[1][1][s] = (float)(scale * (radius - half));
+        p->of[1][0][s] = (float complex)(scale * r.cross);
+        p->of[0][1][s] = conjf(p->of[1][0][s]);
+    }
+}
+
+/* The one tap on each antenna that suits the whole band best. */
+static void start(gl_null_fit *q, const penalties *p)
+{
+    float difference = 0;
+    float complex cross = 0;
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        difference += crealf(p->of[0][0][s] - p->of[1][1][s]);
+        cross += p->of[1][0][s];
+    }
+    const float angle = atan2f(2 * cabsf(cross), difference) / 2;
+    q->filter = (gl_beam){.first_delay = -REACH, .n_taps = TAPS};
+    q->filter.taps[0][REACH] = sinf(angle);
+    q->filter.taps[1][REACH] = -cosf(angle) * gl_phasor(cargf(cross) / GL_TWO_PI);
+}
+
+/* Cholesky's method. The matrix is Toeplitz for each pair of antennas. */
+static void factorise(const gl_null_fit *q, const penalties *p, factor *l)
+{
+    float complex lags[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS][4 * REACH + 1];
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        for (unsigned b = 0; b <= a; b++)
+            q->kernels->project(lags[a][b], p->of[a][b], GL_SUBBANDS, q->delays[0], GL_SUBBANDS,
+                                GL_COUNT(q->delays));
+    for (int i = 0; i < UNKNOWNS; i++) {
+        for (int j = 0; j <= i; j++) {
+            float complex rest =
+                lags[i / TAPS][j / TAPS][2 * REACH + j % TAPS - i % TAPS] / GL_SUBBANDS;
+            for (int k = 0; k < j; k++)
+                rest -= l->row[i][k] * conjf(l->row[j][k]);
+            const float d = (float)(i % TAPS - REACH);
+            l->row[i][j] = j < i ? rest * crealf(l->row[j][j])
+                                 : 1 / sqrtf(crealf(rest) + 1 + stiffness * d * d);
+        }
+    }
+}
+
+static void solve(const factor *l, float complex x[UNKNOWNS])
+{
+    for (int i = 0; i < UNKNOWNS; i++) {
+        for (int k = 0; k < i; k++)
+            x[i] -= l->row[i][k] * x[k];
+        x[i] *= crealf(l->row[i][i]);
+    }
+    for (int i = UNKNOWNS - 1; i >= 0; i--) {
+        x[i] *= crealf(l->row[i][i]);
+        for (int k = 0; k < i; k++)
+            x[k] -= conjf(l->row[i][k]) * x[i];
+    }
+}
+
+static void find_response(gl_null_fit *q)
+{
+    q->response = (gl_null_response){0};
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        for (unsigned i = 0; i < TAPS; i++)
+            q->kernels->add_scaled(q->response.of[a], q->delays[REACH + i], q->filter.taps[a][i],
+                                   GL_SUBBANDS);
+}
+
+static void step(gl_null_fit *q, const factor *l)
+{
+    float scale[GL_SUBBANDS];
+    for (unsigned s = 0; s < GL_SUBBANDS; s++)
+        scale[s] =
+            1 / sqrtf(gl_power(q->response.of[0][s]) + gl_power(q->response.of[1][s]) + 1e-9f);
+    float complex x[UNKNOWNS];
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
+        float complex unit[GL_SUBBANDS], reversed[TAPS];
+        q->kernels->weigh(unit, q->response.of[a], scale, GL_SUBBANDS);
+        q->kernels->project(reversed, unit, GL_SUBBANDS, q->delays[REACH], GL_SUBBANDS, TAPS);
+        for (unsigned i = 0; i < TAPS; i++)
+            x[a * TAPS + i] = reversed[TAPS - 1 - i];
+    }
+    solve(l, x);
+    float energy = 0;
+    for (unsigned i = 0; i < UNKNOWNS; i++)
+        energy += gl_power(x[i]);
+    for (unsigned i = 0; i < UNKNOWNS; i++)
+        q->filter.taps[i / TAPS][i % TAPS] = x[i] / sqrtf(energy);
+    find_response(q);
+}
+
+void gl_null_fit_update(gl_null_fit *q, const gl_covariance users[GL_SUBBANDS], gl_map wanted,
+                        bool anew)
+{
+    penalties p;
+    factor l;
+    weigh_users(&p, users, wanted);
+    factorise(q, &p, &l);
+    if (anew) {
+        start(q, &p);
+        find_response(q);
+    }
+    for (unsigned i = 0; i < (anew ? FIRST_STEPS : STEPS); i++)
+        step(q, &l);
+}
+
+gl_beam gl_null_complement(const gl_beam *filter, float gain)
+{
+    gl_beam other = *filter;
+    for (unsigned i = 0; i < TAPS; i++) {
+        other.taps[0][i] = -gain * conjf(filter->taps[1][TAPS - 1 - i]);
+        other.taps[1][i] = gain * conjf(filter->taps[0][TAPS - 1 - i]);
+    }
+    return other;
+}
