@@ -99,9 +99,10 @@ static void say_direction(const gl_call *call, const char *label, const json_t *
     for (size_t i = 0; i < json_array_size(bands); i++)
         width_hz += json_number_value(json_array_get(json_array_get(bands, i), 1)) -
                     json_number_value(json_array_get(json_array_get(bands, i), 0));
-    gl_say(call, "%-9s %s, %s %s %s on %s, SNR %s dB, %s%% of frames lost", label,
+    gl_say(call, "%-9s %s, %s %s %s%s on %s, SNR %s dB, %s%% of frames lost", label,
            quantity_in(direction, "goodput_bps", "b/s").text, text_in(direction, "waveform"),
            text_in(direction, "modulation"), text_in(direction, "code_rate"),
+           number_in(direction, "streams") == 2 ? " in two streams" : "",
            gl_quantity_format(width_hz, "Hz").text, figure_in(direction, "snr_db", 1, 1).text,
            figure_in(direction, "frame_loss", 100, 1).text);
 }
@@ -119,6 +120,17 @@ static void say_radio(const gl_call *call, const json_t *radio)
            quantity_in(radio, "sample_rate_hz", "S/s").text,
            number_in(radio, "rx_frequency_hz") / 1e6, figure_in(radio, "rx_level_db", 1, 0).text,
            more);
+}
+
+static void say_antennas(const gl_call *call, const json_t *antennas)
+{
+    const size_t count = json_array_size(antennas);
+    for (size_t i = 0; count > 1 && i < count; i++) {
+        const json_t *antenna = json_array_get(antennas, i);
+        gl_say(call, "antenna %zu %s dBFS%s", i + 1, figure_in(antenna, "level_dbfs", 1, 0).text,
+               json_is_true(json_object_get(antenna, "disconnected")) ? ": it seems disconnected"
+                                                                      : "");
+    }
 }
 
 static void say_path(const gl_call *call, const json_t *rx)
@@ -194,6 +206,7 @@ static void say_status(const gl_call *call, const json_t *status)
                text_in(net, "tap"), text_in(net, "address"), number_in(net, "packets_read"),
                number_in(net, "packets_written"));
     say_radio(call, radio);
+    say_antennas(call, json_object_get(radio, "antennas"));
     gl_say(call, "host      DSP load %s%%, %.0f overruns, %s, running for %.0f s",
            figure_in(host, "dsp_load", 100, 0).text, number_in(status, "overruns"),
            quantity_in(host, "memory_bytes", "B").text, number_in(status, "uptime_s"));

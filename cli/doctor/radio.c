@@ -147,7 +147,8 @@ static void listen_for(gl_radio_io *radio, gl_wakeup *wakeup, gl_receiver *recei
         }
         if (block->time > expected)
             gl_receiver_gap(receiver, block->time - expected);
-        gl_receive(receiver, block->samples[0], block->n_samples);
+        gl_receive_antennas(receiver, (const float complex *const *)block->samples,
+                            block->n_samples);
         expected = block->time + block->n_samples;
     }
 }
@@ -211,6 +212,18 @@ static void judge_signal(gl_findings *q, const gl_radio_status *status)
                    gl_quantity_format(needed_hz, "Hz").text);
 }
 
+static void judge_antennas(gl_findings *q, const gl_radio_status *status)
+{
+    for (size_t i = 0; status->n_antennas > 1 && i < status->n_antennas; i++) {
+        const gl_antenna_status *antenna = &status->antennas[i];
+        gl_finding(q, antenna->disconnected ? GL_FINDING_ADVICE : GL_FINDING_OK, "antenna",
+                   "%zu hears %.0f dBFS%s", i + 1, antenna->level_db,
+                   antenna->disconnected ? " and seems disconnected; check its cable, and that it "
+                                           "is on the port of radio.rx_antenna"
+                                         : "");
+    }
+}
+
 static void judge_peer(gl_findings *q, const hearing *heard)
 {
     const gl_radio_config *config = &gl_config_of(q->call)->radio;
@@ -268,7 +281,8 @@ void gl_doctor_examine_radio(gl_findings *q, double listen_s)
     gl_radio_info tx_device;
     const bool has_tx_device =
         gl_has_tx_device(&gl_config_of(q->call)->radio) && examine_tx_device(q, &tx_device);
-    const gl_receiver_params params = gl_receiver_defaults();
+    gl_receiver_params params = gl_receiver_defaults();
+    params.n_antennas = gl_config_of(q->call)->radio.rx_chains;
     gl_receiver *receiver = gl_receiver_create(&params, hear_frame, &heard, &err);
     gl_wakeup *wakeup = receiver ? gl_wakeup_create(&err) : NULL;
     gl_radio_io *radio =
@@ -279,8 +293,10 @@ void gl_doctor_examine_radio(gl_findings *q, double listen_s)
         gl_radio_status status;
         gl_radio_io_status(radio, &status);
         judge_stream(q, &status);
-        if (status.rx_samples > 0)
+        if (status.rx_samples > 0) {
             judge_signal(q, &status);
+            judge_antennas(q, &status);
+        }
         judge_peer(q, &heard);
     } else {
         gl_finding(q, GL_FINDING_PROBLEM, "radio", "%s", err.text);

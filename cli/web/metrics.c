@@ -125,23 +125,32 @@ static void write_info(FILE *out, const char *path, const json_t *object,
     fputs("} 1\n", out);
 }
 
-/* One sample for each channel of the survey that has this field. */
-static void write_channels(FILE *out, const json_t *channels, const char *key)
+/* One sample for each item of a list that has this field. Its label is the item's field of that
+ * name, or else its place from 1. */
+static void write_list(FILE *out, const json_t *list, const char *item_name, const char *label,
+                       const char *key)
 {
     char path[64], name[MAX_NAME_BYTES];
-    snprintf(path, sizeof path, "channel_%s", key);
+    snprintf(path, sizeof path, "%s_%s", item_name, key);
     const double scale = name_metric(name, path, false);
     size_t n_written = 0;
-    for (size_t i = 0; i < json_array_size(channels); i++) {
-        const json_t *channel = json_array_get(channels, i), *value = json_object_get(channel, key);
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *item = json_array_get(list, i), *value = json_object_get(item, key);
+        const json_t *own = json_object_get(item, label);
         if (!json_is_number(value) && !json_is_boolean(value))
             continue;
         if (!n_written++)
             write_header(out, name, path, false);
-        fprintf(out, "%s{frequency_hz=\"%.15g\"} %.15g\n", name,
-                json_number_value(json_object_get(channel, "frequency_hz")),
+        fprintf(out, "%s{%s=\"%.15g\"} %.15g\n", name, label,
+                own ? json_number_value(own) : (double)i + 1,
                 json_is_true(value) ? 1 : scale * json_number_value(value));
     }
+}
+
+static void write_antennas(FILE *out, const json_t *antennas)
+{
+    write_list(out, antennas, "antenna", "antenna", "level_dbfs");
+    write_list(out, antennas, "antenna", "antenna", "disconnected");
 }
 
 static void write_survey(FILE *out, const json_t *survey)
@@ -150,7 +159,7 @@ static void write_survey(FILE *out, const json_t *survey)
     static const char *const reason[] = {"move_reason", NULL};
     write_info(out, "move_info", survey, reason);
     for (size_t i = 0; i < GL_COUNT(keys); i++)
-        write_channels(out, json_object_get(survey, "channels"), keys[i]);
+        write_list(out, json_object_get(survey, "channels"), "channel", "frequency_hz", keys[i]);
 }
 
 char *gl_metrics_text(json_t *status)
@@ -173,6 +182,7 @@ char *gl_metrics_text(json_t *status)
         write_info(out, "tx_info", json_object_get(status, "tx"), mode);
         write_info(out, "rx_info", json_object_get(status, "rx"), mode);
         write_survey(out, json_object_get(status, "survey"));
+        write_antennas(out, json_object_get(json_object_get(status, "radio"), "antennas"));
         for (size_t i = 0; i < GL_COUNT(parts); i++)
             write_part(out, status, &parts[i]);
     }

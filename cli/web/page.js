@@ -12,7 +12,8 @@ const amount = (value, unit, digits = 1) =>
 const percent = (share, digits) => amount(scaled(share, 100), "%", digits);
 const rateUnit = bps => bps < 1e6 ? [1e-3, "kb/s"] : [1e-6, "Mb/s"];
 const rate = bps => amount(scaled(bps, rateUnit(bps)[0]), " " + rateUnit(bps)[1]);
-const mode = way => way?.waveform ? `${way.waveform} ${way.modulation} ${way.code_rate}` : "";
+const mode = way => !way?.waveform ? ""
+  : `${way.waveform} ${way.modulation} ${way.code_rate}${way.streams === 2 ? " in two streams" : ""}`;
 
 function show(id, text) {
   element(id).textContent = text;
@@ -53,6 +54,14 @@ function showSurvey(survey) {
     : survey?.move_reason ? `· last move: ${survey.move_reason}` : "");
 }
 
+function antennaFigure(antenna, index) {
+  const figure = document.createElement("div"), level = document.createElement("b");
+  level.textContent = amount(antenna.level_dbfs, " dBFS", 0);
+  figure.className = antenna.disconnected ? "theirs" : "";
+  figure.append(level, `antenna ${index + 1}${antenna.disconnected ? " seems disconnected" : ""}`);
+  return figure;
+}
+
 function showFigures(status) {
   for (const way of ["rx", "tx"]) {
     show(way + "-goodput", rate(status?.[way].goodput_bps));
@@ -60,6 +69,8 @@ function showFigures(status) {
     show(way + "-loss", percent(status?.[way].frame_loss));
   }
   showSurvey(status?.survey);
+  const antennas = status?.radio.antennas ?? [];
+  element("antennas").replaceChildren(...antennas.length > 1 ? antennas.map(antennaFigure) : []);
   show("capacity", rate(status?.tx.capacity_bps));
   show("tx-level", amount(status?.tx.level_db, " dB"));
   show("doppler", amount(status?.rx.doppler_hz, " Hz", 0));

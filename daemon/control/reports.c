@@ -67,16 +67,19 @@ static json_t *bands_of(const gl_daemon *daemon, gl_map map)
 
 json_t *gl_report_mode(const gl_daemon *daemon, const gl_mode *mode)
 {
-    return json_pack("{ss ss ss so}", "waveform", gl_waveform_names[mode->waveform], "modulation",
-                     gl_modulation_names[mode->modulation], "code_rate",
-                     gl_code_rate_names[mode->code_rate], "bands_hz", bands_of(daemon, mode->map));
+    return json_pack("{ss ss ss si so}", "waveform", gl_waveform_names[mode->waveform],
+                     "modulation", gl_modulation_names[mode->modulation], "code_rate",
+                     gl_code_rate_names[mode->code_rate], "streams",
+                     mode->streams == GL_TWO_STREAMS ? 2 : 1, "bands_hz",
+                     bands_of(daemon, mode->map));
 }
 
 static json_t *report_peer_mode(const gl_daemon *daemon)
 {
     return is_up(daemon) && daemon->config.link.direction != GL_SEND_ONLY
                ? gl_report_mode(daemon, &daemon->snapshot.node.link.rx.mode)
-               : json_pack("{sn sn sn s[]}", "waveform", "modulation", "code_rate", "bands_hz");
+               : json_pack("{sn sn sn sn s[]}", "waveform", "modulation", "code_rate", "streams",
+                           "bands_hz");
 }
 
 static void put_direction(json_t *report, const gl_daemon *daemon,
@@ -203,6 +206,18 @@ static json_t *report_devices(const gl_radio_status *status)
     return list;
 }
 
+static json_t *report_antennas(const gl_radio_status *status, bool hears)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < status->n_antennas; i++) {
+        const gl_antenna_status *antenna = &status->antennas[i];
+        json_t *report = json_pack("{sb}", "disconnected", hears && antenna->disconnected);
+        put(report, "level_dbfs", hears ? antenna->level_db : NAN, 10);
+        json_array_append_new(list, report);
+    }
+    return list;
+}
+
 static json_t *report_radio(const gl_daemon *daemon, const gl_radio_status *status)
 {
     const gl_radio_capabilities *capabilities = gl_radio_io_capabilities(daemon->radio);
@@ -219,6 +234,7 @@ static json_t *report_radio(const gl_daemon *daemon, const gl_radio_status *stat
     put(report, "tx_gain_db", sends ? status->tx_gain_db : NAN, 100);
     const bool hears = status->present && status->rx_samples > 0;
     put(report, "rx_level_db", hears ? status->rx_level_db : NAN, 10);
+    json_object_set_new(report, "antennas", report_antennas(status, hears));
     put(report, "rx_peak_db", hears ? status->rx_peak_db : NAN, 10);
     put(report, "clipping", hears ? daemon->recent.clipping : NAN, 100);
     put(report, "image_rejection_db", hears ? status->image_rejection_db : NAN, 10);

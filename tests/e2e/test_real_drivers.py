@@ -111,6 +111,23 @@ def test_other_models_and_their_second_channels(lab, radio, channel):
     assert {line for line in a.radio_record() if "channel" in line} == {f"channel {channel}"}
 
 
+@pytest.mark.parametrize("radio, tx_chains", [("b210", 1), ("lime-usb", 1)])
+def test_both_channels_stream_and_retune(lab, radio, tx_chains):
+    a, b = link_on(lab, radio, UP_HZ, DOWN_HZ, {"radio.sample_rate_hz": 1e6, "radio.rx_chains": 2,
+                                                "radio.tx_chains": tx_chains})
+    retune(a, b, UP_HZ + 5e6, DOWN_HZ)
+    carry(a, b)
+    assert {"channel 0", "channel 1"} <= set(a.radio_record())
+    assert a.radio_record().count("open") == 1
+    b.wait_for(lambda status: [antenna["disconnected"] for antenna in status["radio"]["antennas"]]
+               == [False, False], what="two live antennas")
+
+
+def test_a_bladerf_is_refused_a_second_transmitter(lab):
+    patient = end_on(lab, "bladerf", settings={"radio.tx_chains": 2})
+    assert "miscounts time" in examine(patient, status=1)["problem"]
+
+
 @pytest.mark.parametrize("radio", ["b210", "lime-mini", "bladerf"])
 def test_a_busy_link_retunes_only_what_moved(lab, radio):
     a, b = link_on(lab, radio, UP_HZ, DOWN_HZ)

@@ -54,7 +54,7 @@ def parse_metrics(text):
             name, labels, value = re.fullmatch(rf"(\w+)(?:{{((?:{label},?)+)}})? (\S+)",
                                                line).groups()
             assert name in types and name in helped
-            if channel := re.fullmatch(r'frequency_hz="(\d+)"', labels or ""):
+            if channel := re.fullmatch(r'(?:frequency_hz|antenna)="(\d+)"', labels or ""):
                 samples.setdefault(name, {})[float(channel[1])] = float(value)
             else:
                 samples[name] = labels or float(value)
