@@ -14,9 +14,12 @@
 #define NOTABLE_DELAY_S 20e-3
 #define REST_S 5e-3
 #define LONGEST_DRAIN_S 0.5
+#define IN_FLIGHT_S 25e-3 /* at most, between a driver's queue and the air */
+#define FEEDING_S 35e-3
 
 enum {
     MAX_REPORTS = 64,
+    FEED_SAMPLES = 16,
     /* A radio whose clock is 100 ppm from the host's strays by half its lead in so many leads. */
     UNCHECKED_LEADS = 5000,
 };
@@ -57,6 +60,34 @@ void gl_sending_idle(gl_streams *q)
     collect_reports(q, false);
 }
 
+static bool needs_feeding(const gl_streams *q)
+{
+    return q->tx.n_antennas > 1 && q->info.traits->pair_patience_s > 0;
+}
+
+static bool has_starved(gl_streams *q)
+{
+    if (needs_feeding(q) && gl_now_s() > q->tx.fed_until_s + 0.95 * q->info.traits->pair_patience_s)
+        q->tx.starved = true;
+    return q->tx.starved;
+}
+
+double gl_sending_feed(gl_streams *q)
+{
+    gl_sending *tx = &q->tx;
+    if (!needs_feeding(q) || has_starved(q))
+        return INFINITY;
+    const double now_s = gl_now_s();
+    if (now_s < tx->fed_until_s + FEEDING_S)
+        return tx->fed_until_s + FEEDING_S - now_s;
+    const gl_stream_piece piece = {.n_samples = FEED_SAMPLES, .ends_burst = true};
+    size_t n_taken;
+    if (gl_radio_write(q->radio, (const float complex *const *)tx->zeros, &piece, &n_taken) ==
+        GL_STREAM_OK)
+        tx->fed_until_s = now_s;
+    return REST_S;
+}
+
 /* Some drivers drop late samples without a word, so the clock is read before and after a write. */
 static void check_punctuality(gl_streams *q, uint64_t before, size_t n_taken)
 {
@@ -89,6 +120,8 @@ static void advance_cursor(gl_streams *q, size_t n_taken)
     tx->burst.n_written += n_taken;
     tx->n_samples += n_taken;
     tx->stuck_since_s = 0;
+    if (needs_feeding(q))
+        tx->fed_until_s = gl_now_s() + fmax(seconds_until(q, tx->cursor, 0) - IN_FLIGHT_S, 0);
 }
 
 /* Returns whether to try again. A timeout is how a full driver pushes back, unless it lasts. */
@@ -109,7 +142,7 @@ static void write_all(gl_streams *q, float complex *const samples[], size_t n_sa
 {
     gl_sending *tx = &q->tx;
     double since_s = gl_now_s();
-    for (size_t done = 0; done < n_samples && !tx->burst.broken;) {
+    for (size_t done = 0; done < n_samples && !tx->burst.broken && !has_starved(q);) {
         const float complex *rest[GL_MAX_ANTENNAS] = {0};
         for (size_t a = 0; a < tx->n_antennas; a++)
             rest[a] = samples[a] + done;

@@ -132,10 +132,10 @@ static void *run_sending(void *context)
 {
     gl_streams *q = context;
     while (q->running) {
-        const double wait_s = gl_sending_wait_s(q);
+        const double idle_s = fmin(gl_sending_feed(q), IDLE_S), wait_s = gl_sending_wait_s(q);
         if (wait_s == 0)
             gl_sending_burst(q);
-        else if (!gl_wakeup_wait(q->tx.wake, fmin(wait_s, IDLE_S)))
+        else if (!gl_wakeup_wait(q->tx.wake, fmin(wait_s, idle_s)))
             gl_sending_idle(q);
     }
     gl_radio_silence(q->radio);
@@ -169,7 +169,8 @@ int gl_streams_start(gl_streams *q, gl_radio *radio, gl_error *err)
     gl_receiving_pause(q, gl_now_s());
     gl_block_reader_restart(q->tx.queue, true);
     q->tx.stuck_since_s = 0;
-    q->tx.held = false;
+    q->tx.held = q->tx.starved = false;
+    q->tx.fed_until_s = gl_radio_info_of(radio)->tx_started_s;
     q->running = true;
     const bool sends = gl_radio_info_of(radio)->capabilities.transmits;
     if (sends && gl_streams_turn_round(q))

@@ -63,6 +63,7 @@ typedef struct {
     _Atomic uint64_t n_samples;
     _Atomic double stuck_since_s; /* 0 while writes succeed */
     _Atomic double held_since_s;
+    atomic_bool starved;        /* see pair_patience_s in traits.h: the radio must be reopened */
     atomic_bool held, in_burst; /* each is raised before the other is looked at */
 
     gl_rate_changer *changers[GL_MAX_ANTENNAS]; /* NULL if the air has the radio's rate */
@@ -75,6 +76,7 @@ typedef struct {
     size_t n_changed;                      /* that wait to be put with the next */
     float complex *stage;                  /* a switched radio's next block; it has one antenna */
     size_t n_staged;
+    double fed_until_s;     /* the driver has not been waiting for samples since before this */
     uint64_t cursor;        /* when the next sample to be written will be on the air */
     uint64_t cursor_set_at; /* by the clock, and not by counting */
     struct {
@@ -165,6 +167,10 @@ double gl_sending_wait_s(gl_streams *q);
 
 /* Writes the burst that is due, and all that can follow it without a break. */
 void gl_sending_burst(gl_streams *q);
+
+/* Writes a few zeros if the driver must not wait much longer. Returns the seconds until it should
+ * be called again. */
+double gl_sending_feed(gl_streams *q);
 
 /* Collects what the driver has to say between bursts. */
 void gl_sending_idle(gl_streams *q);

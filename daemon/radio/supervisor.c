@@ -142,6 +142,8 @@ static const char *cause_of_death(const gl_streams *streams, double now_s)
     const double stuck_since_s = streams->tx.stuck_since_s;
     if (stuck_since_s > 0 && now_s > stuck_since_s + limit_s)
         return "it takes no samples";
+    if (streams->tx.starved)
+        return "the host stalled, which puts its two transmitters out of step";
     if (gl_streams_never_read(streams))
         return NULL;
     /* A switched radio is deaf for as long as it has something to send. */

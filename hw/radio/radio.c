@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/clock.h"
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/text.h"
@@ -209,6 +210,7 @@ static int start_streams(gl_radio *q, const gl_radio_config *config, gl_error *e
     q->facing = GL_TX;
     if (config->transmit && !q->info.traits->switched && activate(q, GL_TX, err) < 0)
         return -1;
+    q->info.tx_started_s = gl_now_s();
     return activate(q, GL_RX, err);
 }
 

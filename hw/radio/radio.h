@@ -28,6 +28,7 @@ typedef struct {
     uint64_t write_lead;                  /* samples from a write until the air */
     size_t pad_samples;                   /* zeros around a burst, while the transmitter settles */
     size_t rest_samples;                  /* between one timed burst and the next, at least */
+    double tx_started_s;                  /* gl_now_s */
 } gl_radio_info;
 
 /* As read back, by direction. */

@@ -50,6 +50,7 @@ static const gl_radio_traits known[] = {
      .folds = true,
      /* While the two differ, LimeSuite tunes between them and changes the sample rate. */
      .one_tuner = true,
+     .pair_patience_s = 0.1,
      .calibrated_hz = 100e6},
     {.keys = {"HackRF"},
      .name = "HackRF",

@@ -51,6 +51,10 @@ typedef struct {
     bool one_tuner;           /* the second follows the first, and is best not tuned itself */
     bool miscounts_pairs;     /* its stamps count both channels' samples as they are sent */
 
+    /* It waits this long for each transmit channel in turn. If it gives up on the first, it pairs
+     * the second's next packet with nothing, and they stay out of step. 0: it does not. */
+    double pair_patience_s;
+
     /* A switched radio moves whole blocks of its MTU, one way at a time: a write turns it to
      * sending, and a read turns it back. Its gains are set by name. */
     bool switched;

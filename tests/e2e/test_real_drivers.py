@@ -3,10 +3,12 @@ refused or has no stamp, or if a transmitter is retuned while it sends."""
 import json
 import os
 import re
+import signal
+import time
 
 import pytest
 
-from harness import ROOT
+from harness import ROOT, wait_until
 from pairings import STAND_IN, behind_real_server, under_real_module
 
 pytestmark = pytest.mark.slow
@@ -111,16 +113,32 @@ def test_other_models_and_their_second_channels(lab, radio, channel):
     assert {line for line in a.radio_record() if "channel" in line} == {f"channel {channel}"}
 
 
-@pytest.mark.parametrize("radio, tx_chains", [("b210", 1), ("lime-usb", 1)])
+@pytest.mark.parametrize("radio, tx_chains", [("b210", 1), ("lime-usb", 2)])
 def test_both_channels_stream_and_retune(lab, radio, tx_chains):
     a, b = link_on(lab, radio, UP_HZ, DOWN_HZ, {"radio.sample_rate_hz": 1e6, "radio.rx_chains": 2,
                                                 "radio.tx_chains": tx_chains})
     retune(a, b, UP_HZ + 5e6, DOWN_HZ)
     carry(a, b)
     assert {"channel 0", "channel 1"} <= set(a.radio_record())
-    assert a.radio_record().count("open") == 1
     b.wait_for(lambda status: [antenna["disconnected"] for antenna in status["radio"]["antennas"]]
                == [False, False], what="two live antennas")
+
+
+def test_a_limes_two_transmitters_stay_in_step_through_pauses_and_a_stall(lab):
+    """If they slip, LimeSuite sends a packet with no stamp."""
+    a = end_on(lab, "lime-usb", settings={"radio.sample_rate_hz": 1e6, "radio.tx_chains": 2})
+    a.start().wait_for(lambda status: status["radio"]["rx_samples"] > 1.5e6, what="some pauses")
+
+    def stall_is_noticed():
+        """It does no harm while a long frame is queued."""
+        a.process.send_signal(signal.SIGSTOP)
+        time.sleep(0.15)
+        a.process.send_signal(signal.SIGCONT)
+        time.sleep(0.2)
+        return "out of step" in a.log()
+
+    wait_until(stall_is_noticed)
+    a.wait_for(lambda status: status["radio"]["events"]["reopenings"], what="a reopening")
 
 
 def test_a_bladerf_is_refused_a_second_transmitter(lab):

@@ -45,11 +45,21 @@ void gl_fpga_set_gain(gl_fpga *q, int direction, double gain_db)
                             direction == SOAPY_SDR_TX ? gain_db - q->first_gain_db : gain_db);
 }
 
+static bool is_silence(const int16_t *values, size_t n_values)
+{
+    for (size_t i = 0; i < n_values; i++)
+        if (values[i])
+            return false;
+    return true;
+}
+
 bool gl_fpga_send(gl_fpga *q, const int16_t *samples, size_t n, bool stamped, int64_t stamp)
 {
     const gl_profile *profile = &gl_profiles[q->board.options.profile];
     gl_transceiver *radio = q->board.radio;
     gl_track *track = gl_transceiver_track(radio);
+    if (!stamped && q->paired && is_silence(samples, 2 * n * width_of(q)))
+        return true;
     if (!atomic_exchange(&q->has_sent, true))
         gl_sim_note(&q->board.record, "transmitter on");
     if (!stamped)

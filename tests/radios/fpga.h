@@ -31,7 +31,8 @@ bool gl_fpga_wait(gl_fpga *q, int64_t stamp, double timeout_s);
 
 void gl_fpga_set_gain(gl_fpga *q, int direction, double gain_db);
 
-/* False if the packet came too late, and was dropped. One with no stamp is a violation. */
+/* False if the packet came too late, and was dropped. One with no stamp is a violation, unless it
+ * is two channels of zeros. */
 bool gl_fpga_send(gl_fpga *q, const int16_t *samples, size_t n, bool stamped, int64_t stamp);
 
 /* Whether samples are on the air, or wait to be. */

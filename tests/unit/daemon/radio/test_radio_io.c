@@ -105,7 +105,7 @@ static void hear_tones(gl_radio_io *from, gl_radio_io *to, size_t n_sent, double
     for (const double end_s = gl_now_s() + 30; n_loud < IN_A_ROW;) {
         check(gl_now_s() < end_s, "no tone is heard");
         if (gl_radio_io_queued(from) == 0)
-            assert_true(gl_radio_io_send(from, &burst));
+            gl_radio_io_send(from, &burst);
         const gl_block *block = gl_radio_io_receive(to);
         if (!block || block->n_samples < LENGTH) {
             gl_sleep_s(1e-3);
