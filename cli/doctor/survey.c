@@ -26,12 +26,12 @@ static double centre_hz(const survey *q, size_t channel)
 }
 
 /* About the mean, for the radio's DC changes with its tuning. */
-static double energy_of(const gl_block *block)
+static double energy_of(const gl_block *block, size_t antenna)
 {
     double complex sum = 0;
     double energy = 0;
     for (size_t i = 0; i < block->n_samples; i++) {
-        const double complex x = block->samples[0][i];
+        const double complex x = block->samples[antenna][i];
         sum += x;
         energy += creal(x * conj(x));
     }
@@ -53,7 +53,8 @@ static bool measure(survey *q, size_t channel)
         if (!block) {
             gl_wakeup_wait(q->wakeup, 0.05);
         } else if (block->frequency_hz == command.tuning.rx_frequency_hz) {
-            energy += energy_of(block);
+            for (size_t a = 0; a < block->n_antennas; a++)
+                energy += energy_of(block, a) / (double)block->n_antennas;
             n_samples += (double)block->n_samples;
         }
     }

@@ -74,7 +74,7 @@ bool gl_fpga_send(gl_fpga *q, const int16_t *samples, size_t n, bool stamped, in
         return false;
     for (size_t i = 0; i < n; i++)
         for (size_t a = 0; a < width_of(q); a++, samples += 2)
-            q->sent[a][i] = CMPLXF(samples[0] / q->full_scale, samples[1] / q->full_scale);
+            q->sent[a][i] = ((float)samples[0] + I * (float)samples[1]) / q->full_scale;
     gl_sim_require(
         &q->board.record, GL_RULE_IN_RANGE,
         gl_transceiver_stage(radio, (const float complex *[]){q->sent[0], q->sent[1]}, n));

@@ -99,6 +99,18 @@ TEST(only_the_start_of_a_bladerfs_burst_is_stamped)
     }
 }
 
+TEST(a_write_that_outlasts_an_unused_channels_zeros_does_not_end_the_burst)
+{
+    static float complex zeros[GL_SPARE_SAMPLES];
+    gl_radio radio = {.side[GL_TX].spare = zeros};
+    pass_for(&radio, "b200");
+    assert_int_equal(write_some(&radio, GL_SPARE_SAMPLES + 9, GL_SPARE_SAMPLES, true),
+                     GL_STREAM_OK);
+    assert_int_equal(driver.flags, SOAPY_SDR_HAS_TIME);
+    write_some(&radio, 9, 9, true);
+    assert_int_equal(driver.flags, SOAPY_SDR_HAS_TIME | SOAPY_SDR_END_BURST);
+}
+
 TEST(a_bladerf_fills_buffers_of_4064_samples_or_of_4032)
 {
     const gl_radio_traits *traits = gl_radio_traits_of("bladeRF", "bladerf2");
@@ -146,6 +158,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_plutos_3_is_a_failure_unless_3_samples_fit),
         cmocka_unit_test(only_the_start_of_a_bladerfs_burst_is_stamped),
+        cmocka_unit_test(a_write_that_outlasts_an_unused_channels_zeros_does_not_end_the_burst),
         cmocka_unit_test(a_bladerf_fills_buffers_of_4064_samples_or_of_4032),
         cmocka_unit_test(radios_are_known_by_the_keys_that_their_drivers_give),
         cmocka_unit_test(a_plutos_gain_is_set_between_reads),

@@ -447,6 +447,21 @@ TEST(bad_arguments_are_named)
     }
 }
 
+TEST(a_b210_runs_two_channels_only_both_ways_below_31_ms_s_and_from_a_time)
+{
+    gl_sim *q = try_open("profile=b2xx", NULL);
+    gl_sim_set_rate(q, RX, 40e6, NULL);
+    assert_true(gl_sim_open_stream(q, RX, "CF32", 0, 2, NULL) < 0);
+    gl_sim_set_rate(q, RX, RATE, NULL);
+    gl_sim_tune(q, RX, 0, CARRIER, false, NULL);
+    assert_int_equal(gl_sim_open_stream(q, RX, "CF32", 0, 2, NULL), 0);
+    assert_true(gl_sim_open_stream(q, TX, "CF32", 0, 1, NULL) < 0);
+    assert_int_equal(gl_sim_open_stream(q, TX, "CF32", 0, 2, NULL), 0);
+    assert_true(gl_sim_activate(q, RX, NULL, NULL) < 0);
+    assert_int_equal(gl_sim_activate(q, RX, &(long long){gl_sim_time_ns(q) + LEAD_NS}, NULL), 0);
+    finish(q);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -460,6 +475,8 @@ int main(void)
         cmocka_unit_test_teardown(a_b2xx_reports_late_unended_and_finished_bursts, tidy),
         cmocka_unit_test_teardown(a_lime_holds_a_part_packet_and_hides_lost_samples, tidy),
         cmocka_unit_test_teardown(a_hackrf_leads_in_with_zeros_and_loses_its_tail, tidy),
+        cmocka_unit_test_teardown(
+            a_b210_runs_two_channels_only_both_ways_below_31_ms_s_and_from_a_time, tidy),
         cmocka_unit_test_teardown(broken_rules_are_recorded, tidy),
         cmocka_unit_test_teardown(faults_happen_once_or_last_until_cleared, tidy),
         cmocka_unit_test_teardown(bad_arguments_are_named, tidy),
