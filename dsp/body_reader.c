@@ -9,12 +9,10 @@
 #include "dsp/frame/leakage.h"
 #include "dsp/frame/outliers.h"
 #include "dsp/frame/quality.h"
+#include "dsp/space/diversity.h"
 
 /* With fewer outliers than one cell in this many, a pass would change nothing. */
 enum { OUTLIER_RARITY = 200 };
-
-/* Of the effective SNR: a second beam that adds less is not worth a reading. */
-static const float least_gain = 0.04f;
 
 struct gl_body_reader {
     gl_cell_decoder *decoder;
@@ -124,21 +122,13 @@ static uint64_t find_weak_parts(const gl_frame_plan *plan, const gl_hits *hits, 
     return weak & ~held;
 }
 
-/* In a still, flat channel the second beam holds only noise. One that moves may fill it. */
-static bool second_beam_matters(const gl_headed_frame *headed)
+static gl_beam_use choose_beams(const gl_headed_frame *headed, gl_branches start)
 {
-    if (headed->n_beams < 2)
-        return false;
-    float first = 0, added = 0;
-    for (unsigned i = 0; i < headed->bins.count; i++) {
-        const unsigned k = headed->bins.bin[i];
-        float snr[GL_MAX_ANTENNAS];
-        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
-            snr[b] = gl_power(headed->estimates[b].channel[k]) / headed->estimates[b].noise[k];
-        first += snr[0] / (1 + snr[0]);
-        added += snr[1] / (1 + snr[0]);
-    }
-    return added > (headed->plan.format.mode.pilots == GL_PILOTS_STILL ? least_gain * first : 0);
+    if (!start.samples[0] || headed->n_beams < 2)
+        return GL_READ_FIRST;
+    return gl_choose_beams(&(gl_heard_body){headed->beams, headed->estimates, &headed->bins, start,
+                                            headed->plan.body_samples,
+                                            headed->plan.format.mode.pilots != GL_PILOTS_STILL});
 }
 
 static const float complex *form_beam(gl_body_reader *q, const gl_headed_frame *headed,
@@ -192,10 +182,17 @@ static gl_body_report read_beam(gl_body_reader *q, const gl_headed_frame *headed
 static gl_body_report read_beams(gl_body_reader *q, const gl_headed_frame *headed,
                                  gl_branches start, const gl_rx_options *options)
 {
-    const bool both = start.samples[0] && second_beam_matters(headed);
+    const gl_beam_use use = choose_beams(headed, start);
+    const bool both = use != GL_READ_FIRST;
     gl_gather_begin(q->gather, both ? GL_GATHER_SUM : GL_GATHER_ONE, headed->plan.cells.total);
     if (!both)
         return read_beam(q, headed, 0, start, options);
+    gl_headed_frame balanced;
+    if (use == GL_READ_BALANCED) {
+        balanced = *headed;
+        gl_balance_beams(balanced.beams, balanced.estimates);
+        headed = &balanced;
+    }
     const gl_frame_quality of_second = read_beam(q, headed, 1, start, options).quality;
     gl_body_report report = read_beam(q, headed, 0, start, options);
     gl_frame_quality merged = report.quality;

@@ -18,7 +18,8 @@ void gl_receiver_destroy(gl_receiver *q);
 void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params);
 
 /* Samples may have any scale and any value, NaN too. A frame is handed over once about
- * 500 samples have followed it. */
+ * 500 samples have followed it; with two antennas, later by GL_BEAM_REACH and the canceller's
+ * delay. */
 void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples);
 
 /* The same for a receiver of one antenna. */

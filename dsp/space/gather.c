@@ -6,9 +6,11 @@
 
 enum {
     MERGED = GL_MAX_ANTENNAS,
+    CHECKED_CELLS = 256, /* over which two readings are compared */
     QUALITY_CELLS = 512, /* about so many, from all over the body, stand for the rest */
 };
 
+static const float disagreement_allowed = 1.3f; /* chance gives 1, to within 1/16 */
 static const float tiny = 1e-30f;
 
 struct gl_gather {
@@ -62,21 +64,43 @@ gl_soft_cells gl_gather_merged(const gl_gather *q)
     return q->readings[q->gathering == GL_GATHER_ONE ? 0 : MERGED];
 }
 
-/* A cell of the second reading that has overflowed counts for nothing. */
+/* Two honest readings differ by a variance of 1 / p0 + 1 / p1. Returns what they differ by beyond
+ * that, as when a tracker has lost the weaker beam and does not know. */
+static float unexplained_variance(gl_soft_cells first, gl_soft_cells second, size_t from, size_t to)
+{
+    const float *a = (const float *)first.cells, *b = (const float *)second.cells;
+    float excess = 0, weights = tiny;
+#pragma omp simd reduction(+ : excess, weights)
+    for (size_t i = from; i < to; i++) {
+        const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
+        const float p0 = first.precision[i], p1 = second.precision[i];
+        const float weight = p0 * p1 / (p0 + p1 + tiny);
+        excess += weight * (re * re + im * im) - disagreement_allowed;
+        weights += weight;
+    }
+    return excess > 0 ? excess / weights : 0;
+}
+
+/* The second reading bears the blame for any disagreement, and a cell of it that has overflowed
+ * counts for nothing. So it never spoils the first. */
 static void sum(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n_cells)
 {
     const float *a = (const float *)first.cells, *b = (const float *)second.cells;
     float *merged = (float *)out.cells;
+    for (size_t from = 0; from < n_cells; from += CHECKED_CELLS) {
+        const size_t to = GL_MIN(from + CHECKED_CELLS, n_cells);
+        const float doubt = unexplained_variance(first, second, from, to);
 #pragma omp simd
-    for (size_t i = 0; i < n_cells; i++) {
-        const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
-        const float total = first.precision[i] + second.precision[i];
-        const bool sound = total + re * re + im * im < INFINITY;
-        const float share = second.precision[i] / (total + tiny);
-        const float step_re = share * re, step_im = share * im;
-        merged[2 * i] = a[2 * i] + (sound ? step_re : 0);
-        merged[2 * i + 1] = a[2 * i + 1] + (sound ? step_im : 0);
-        out.precision[i] = sound ? total : first.precision[i];
+        for (size_t i = from; i < to; i++) {
+            const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
+            const float added = second.precision[i] / (1 + second.precision[i] * doubt);
+            const float total = first.precision[i] + added, share = added / (total + tiny);
+            const bool sound = total + re * re + im * im < INFINITY;
+            const float step_re = share * re, step_im = share * im;
+            merged[2 * i] = a[2 * i] + (sound ? step_re : 0);
+            merged[2 * i + 1] = a[2 * i + 1] + (sound ? step_im : 0);
+            out.precision[i] = sound ? total : first.precision[i];
+        }
     }
 }
 

@@ -24,6 +24,7 @@ unit_tests += files(
   'spectrum/test_sensor.c',
   'test_bursts.c',
   'test_chains.c',
+  'test_diversity.c',
   'test_faint.c',
   'test_format_2_mcs.c',
   'test_fading.c',

@@ -14,7 +14,7 @@
 enum { FRAMES = 12, PART_BYTES = 1000, LEAD_IN = 4000, ROOM = 1 << 20 };
 
 typedef struct {
-    float complex sent[ROOM], heard[ROOM];
+    float complex sent[ROOM], heard[GL_MAX_ANTENNAS][ROOM];
     size_t n_samples, start[FRAMES + 1];
     gl_frame_format format[FRAMES];
     uint8_t payload[FRAMES][GL_MAX_PAYLOAD_BYTES];
@@ -82,21 +82,39 @@ static void add_burst(run *r, size_t start, size_t n_samples)
                       gl_phasor(gl_random_uniform(&random));
 }
 
-/* Through cheap radios. */
-static void receive(run *r, double snr_db)
+/* Through cheap radios. A second antenna has echoes of its own. */
+static size_t hear(run *r, unsigned antenna, double snr_db)
 {
-    const gl_channel_params params = {.seed = 2,
-                                      .carrier_offset = 0.012,
-                                      .clock_error_ppm = 30,
-                                      .noise_power = gl_channel_noise_power(1, 0.78, snr_db)};
+    const gl_channel_params params = {
+        .seed = 2 + antenna,
+        .multipath = {.echoes = {{0, 0.7f * I}, {3, 0.7f}}, .n_echoes = 2 * antenna},
+        .carrier_offset = 0.012,
+        .clock_error_ppm = 30,
+        .noise_power = gl_channel_noise_power(1, 0.78, snr_db)};
     gl_channel *channel = gl_channel_create(&params, NULL);
-    const gl_receiver_params defaults = gl_receiver_defaults();
-    gl_receiver *receiver = gl_receiver_create(&defaults, take_frame, r, NULL);
-    check(channel && receiver, "no memory");
-    gl_receive(receiver, r->heard, gl_channel_process(channel, r->heard, r->sent, r->n_samples));
+    check(channel, "no memory");
+    const size_t n_samples = gl_channel_process(channel, r->heard[antenna], r->sent, r->n_samples);
+    gl_channel_destroy(channel);
+    return n_samples;
+}
+
+static void receive_on(run *r, unsigned n_antennas, double snr_db)
+{
+    gl_receiver_params params = gl_receiver_defaults();
+    params.n_antennas = n_antennas;
+    gl_receiver *receiver = gl_receiver_create(&params, take_frame, r, NULL);
+    check(receiver, "no memory");
+    size_t n_samples = 0;
+    for (unsigned antenna = 0; antenna < n_antennas; antenna++)
+        n_samples = hear(r, antenna, snr_db);
+    gl_receive_antennas(receiver, (const float complex *[]){r->heard[0], r->heard[1]}, n_samples);
     r->counts = *gl_receiver_counts_of(receiver);
     gl_receiver_destroy(receiver);
-    gl_channel_destroy(channel);
+}
+
+static void receive(run *r, double snr_db)
+{
+    receive_on(r, 1, snr_db);
 }
 
 static uint64_t all_of(const run *r, size_t i)
@@ -137,17 +155,23 @@ TEST(parts_that_fail_for_want_of_snr_are_told_from_those_that_were_hit)
 }
 
 /* The three are of both lengths, and a quiet period lies among them. */
-TEST(frames_that_lose_their_heads_are_read_with_a_later_one)
+static void lose_three_heads(unsigned n_antennas, double snr_db)
 {
     run *r = send(GL_OFDM, GL_RATE_3_4, false);
     for (size_t i = 7; i <= 9; i++)
         add_burst(r, r->start[i] - 100, 1400);
-    receive(r, 25);
+    receive_on(r, n_antennas, snr_db);
     assert_int_equal(r->counts.heads_borrowed, 3);
     for (size_t i = 7; i <= 9; i++)
         assert_int_equal(r->held[i] & 0x1e, 0x1e);
     assert_int_equal(r->held[10], all_of(r, 10));
     gl_free(r);
+}
+
+TEST(frames_that_lose_their_heads_are_read_with_a_later_one)
+{
+    lose_three_heads(1, 25);
+    lose_three_heads(2, 19.5); /* too little for one antenna */
 }
 
 /* A tone 10 dB stronger than the whole signal leaks into every bin of a plain FFT. */
@@ -181,7 +205,8 @@ TEST(the_survey_gives_a_neighbours_share_and_burst_length)
         check(r && channel && survey, "no memory");
         for (size_t at = 30000; lengths[n] && at + lengths[n] < ROOM; at += 4 * lengths[n])
             add_burst(r, at, lengths[n]);
-        gl_band_survey_feed(survey, r->heard, gl_channel_process(channel, r->heard, r->sent, ROOM));
+        gl_band_survey_feed(survey, r->heard[0],
+                            gl_channel_process(channel, r->heard[0], r->sent, ROOM));
         gl_band_survey_result result;
         assert_int_equal(gl_band_survey_finish(survey, &result, NULL), 0);
         gl_burst_class figures;
