@@ -36,3 +36,9 @@ def test_bursts_are_still_found_on_a_fading_path(run):
     result = run('snr_db = 25; path = "eva"; doppler_hz = 70; interferers = ({ kind = "noise"; '
                  "width_hz = 10e6; density_db = -5; period_s = 0.0066; on_s = 0.002; });")
     assert result["b"]["neighbour"] == "bursty"
+
+
+def test_a_second_antenna_fills_the_fades(run):
+    air = 'snr_db = 10; path = "eva"; doppler_hz = 70;'
+    one, two = (run(air, "-s", f"radio.rx_chains={n}", duration_s=0.7) for n in (1, 2))
+    assert two["goodput_bps"] > 1.4 * one["goodput_bps"]
