@@ -15,36 +15,39 @@ enum {
     LOOKAHEAD = GL_CANCELLER_MOST_DELAY - HOP,
     PAST = 8, /* samples kept for the filter's reach */
     CAPACITY = 16 * HOP,
+    USUAL_FRAME = 1 << 15, /* the longest wait for one to end */
 
     /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
     ENGAGING_SUBBANDS = 20,
     KEEPING_SUBBANDS = 12,
     /* Credit is the time for which the null is kept with no sign of a user, in samples. */
-    CREDIT_PER_HOP = 12 * HOP,
+    CREDIT_PER_HOP = 24 * HOP,
     CREDIT_PER_PREAMBLE = 1 << 16,
     MOST_CREDIT = 1 << 19,
     MOST_DEBT = 1 << 18, /* the wait for a frame's start at which to let go */
 };
 
-static const double least_coherence = 0.36; /* squared: a user 1.8 dB above the noise */
+static const double least_coherence = 0.45; /* squared: a user 3 dB above the noise */
 static const double least_samples = 3.5, least_blind_samples = 8;
 static const double least_gain = 1e-5; /* of power, for branch 1 */
 /* Blind, branch 0 is mostly our signal, and its noise is taken to be this much of it. */
 static const double blind_noise_share = 1. / 16;
 
-typedef struct {
-    gl_beam null;
-    float gain; /* of branch 1 */
-} setting;
+static const float longest_glide = 1e-2f; /* in a hop, as a part of the filter's energy */
+static const int64_t never = INT64_MAX;
+
+typedef enum { COPYING, WAITING, FILTERING } canceller_state; /* it waits for a frame to end */
 
 typedef struct {
     int64_t start, written, metered, end; /* times: of the buffers' first sample, and so on */
     int64_t filtered_from, filtered_until;
-    bool engaged;
+    int64_t frame_start; /* of the latest */
+    int64_t jump_at;     /* when the fitted filter takes over */
+    canceller_state state;
     int64_t credit;
-    int64_t frame_start; /* the next that is still to be written, or -1 */
-    setting now;
-    float next_gain;
+    bool user_in_preamble, user_in_last_preamble;
+    gl_beam null;
+    float gain, next_gain; /* of branch 1 */
 } stream;
 
 struct gl_canceller {
@@ -63,7 +66,7 @@ typedef struct {
 
 void gl_canceller_reset(gl_canceller *q)
 {
-    q->s = (stream){.frame_start = -1};
+    q->s = (stream){.jump_at = never};
     for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
         memset(q->samples[a], 0, PAST * sizeof q->samples[a][0]);
     gl_user_meter_reset(q->meter);
@@ -120,28 +123,48 @@ static void glide(gl_beam *from, const gl_beam *to, float share)
             from->taps[a][i] += share * (to->taps[a][i] - from->taps[a][i]);
 }
 
-static void filter_until(gl_canceller *q, output *out, int64_t until, bool gliding)
+static float distance(const gl_beam *from, const gl_beam *to)
+{
+    float sum = 0;
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        for (unsigned i = 0; i < GL_NULL_TAPS; i++)
+            sum += gl_power(to->taps[a][i] - from->taps[a][i]);
+    return sum;
+}
+
+static void filter_until(gl_canceller *q, output *out, int64_t until)
+{
+    stream *s = &q->s;
+    const size_t n = (size_t)(until - s->written);
+    const gl_beam rest = gl_null_complement(&s->null, s->gain);
+    const gl_branches in = {{sample_at(q, 0, s->written), sample_at(q, 1, s->written)}};
+    gl_beam_form(&s->null, out->samples[0] + out->count, in, n);
+    gl_beam_form(&rest, out->samples[1] + out->count, in, n);
+    out->count += n;
+    if (s->filtered_until != s->written)
+        s->filtered_from = s->written;
+    s->written = s->filtered_until = until;
+}
+
+static void write_until(gl_canceller *q, output *out, int64_t until, bool gliding)
 {
     stream *s = &q->s;
     while (s->written < until) {
-        if (s->frame_start >= 0 && s->frame_start <= s->written) {
-            s->now = (setting){q->fit.filter, s->next_gain};
-            s->frame_start = -1;
+        if (s->jump_at <= s->written) {
+            s->null = q->fit.filter;
+            s->gain = s->next_gain;
+            s->state = FILTERING;
+            s->jump_at = never;
         }
-        int64_t end = GL_MIN(s->written + BLOCK, until);
-        if (s->frame_start >= 0)
-            end = GL_MIN(end, s->frame_start);
-        const size_t n = (size_t)(end - s->written);
+        const int64_t end = GL_MIN(GL_MIN(s->written + BLOCK, until), s->jump_at);
+        if (s->state != FILTERING) {
+            copy_until(q, out, end);
+            continue;
+        }
         if (gliding)
-            glide(&s->now.null, &q->fit.filter, (float)n / (float)(until - s->written));
-        const gl_beam rest = gl_null_complement(&s->now.null, s->now.gain);
-        const gl_branches in = {{sample_at(q, 0, s->written), sample_at(q, 1, s->written)}};
-        gl_beam_form(&s->now.null, out->samples[0] + out->count, in, n);
-        gl_beam_form(&rest, out->samples[1] + out->count, in, n);
-        out->count += n;
-        if (s->filtered_until != s->written)
-            s->filtered_from = s->written;
-        s->written = s->filtered_until = end;
+            glide(&s->null, &q->fit.filter,
+                  (float)(end - s->written) / (float)(until - s->written));
+        filter_until(q, out, end);
     }
 }
 
@@ -178,52 +201,62 @@ static bool follow_users(gl_canceller *q, gl_meter_news news)
     stream *s = &q->s;
     gl_covariance users[GL_SUBBANDS];
     gl_user_meter_read(q->meter, users);
+    const bool anew = s->state == COPYING;
     if (count_used(users, q->wanted, news.blind ? least_blind_samples : least_samples) <
-        (s->engaged ? KEEPING_SUBBANDS : ENGAGING_SUBBANDS))
+        (anew ? ENGAGING_SUBBANDS : KEEPING_SUBBANDS))
         return false;
-    gl_null_fit_update(&q->fit, users, q->wanted, !s->engaged);
+    /* The tail of an fmt frame can pass for a preamble under a user, but not twice running. */
+    s->user_in_preamble = true;
+    if (anew && !news.blind && !s->user_in_last_preamble)
+        return false;
+    gl_null_fit_update(&q->fit, users, q->wanted, anew);
     s->next_gain = level_branches(q, users, news.blind && news.peer_known ? blind_noise_share : 1);
-    if (!s->engaged)
-        s->now.null = q->fit.filter;
-    if (!s->engaged || !news.peer_known)
-        s->now.gain = s->next_gain;
     s->credit = GL_MAX(s->credit, 0) + (news.blind ? CREDIT_PER_HOP : CREDIT_PER_PREAMBLE);
     s->credit = GL_MIN(s->credit, MOST_CREDIT);
+    if (anew)
+        s->state = WAITING;
     return true;
+}
+
+static void let_go(stream *s)
+{
+    s->state = COPYING;
+    s->credit = 0;
+    s->jump_at = never;
 }
 
 static void take_hop(gl_canceller *q, output *out)
 {
     stream *s = &q->s;
     const float complex *const hop[] = {sample_at(q, 0, s->metered), sample_at(q, 1, s->metered)};
-    const gl_meter_news news =
-        gl_user_meter_write(q->meter, hop, q->wanted, s->engaged ? &q->fit.response : NULL);
-    const int64_t frame_start = GL_MAX(s->metered + news.preamble_offset, s->written);
+    const gl_meter_news news = gl_user_meter_write(q->meter, hop, q->wanted,
+                                                   s->state == COPYING ? NULL : &q->fit.response);
+    if (news.preamble) {
+        s->frame_start = s->metered + news.preamble_offset;
+        s->user_in_last_preamble = s->user_in_preamble;
+        s->user_in_preamble = false;
+    }
     s->metered += HOP;
-    if (news.mistaken) {
-        s->engaged = false;
-        s->credit = 0;
-    }
+    if (news.mistaken)
+        let_go(s);
     const bool used = news.fresh && follow_users(q, news);
-    if (used && !s->engaged) {
-        if (news.preamble && !news.blind)
-            copy_until(q, out, frame_start);
-        s->engaged = true;
-        s->frame_start = -1;
+    s->credit -= s->state == COPYING ? 0 : HOP;
+    if (s->credit < (news.preamble ? 0 : -MOST_DEBT)) {
+        write_until(q, out, s->frame_start, false);
+        let_go(s);
     }
-    if (s->engaged) {
-        s->credit -= HOP;
-        if (news.preamble && s->credit < 0)
-            filter_until(q, out, frame_start, false);
-        s->engaged = s->credit >= (news.preamble ? 0 : -MOST_DEBT);
-    }
-    if (!s->engaged) {
+    if (s->state == COPYING) {
         copy_until(q, out, s->metered);
         return;
     }
-    if (news.preamble && s->frame_start < 0)
-        s->frame_start = frame_start;
-    filter_until(q, out, s->metered - LOOKAHEAD, used && news.blind);
+
+    const bool near = s->state == FILTERING && distance(&s->null, &q->fit.filter) < longest_glide;
+    if (news.preamble || (used && !news.blind))
+        s->jump_at = GL_MIN(s->jump_at, s->frame_start);
+    else if (used && !near)
+        s->jump_at =
+            GL_MIN(s->jump_at, news.peer_known ? s->frame_start + USUAL_FRAME : s->written);
+    write_until(q, out, s->metered - LOOKAHEAD, used && news.blind && near);
 }
 
 static void make_room(gl_canceller *q)
@@ -262,10 +295,7 @@ size_t gl_canceller_flush(gl_canceller *q, float complex *const out[])
     output written = {out, 0};
     for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
         memset(sample_at(q, a, q->s.end), 0, PAST * sizeof **q->samples);
-    if (q->s.engaged)
-        filter_until(q, &written, q->s.end, false);
-    else
-        copy_until(q, &written, q->s.end);
+    write_until(q, &written, q->s.end, false);
     return written.count;
 }
 

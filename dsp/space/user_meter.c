@@ -27,7 +27,7 @@ enum { ANTENNAS_VIEW, NULLED_VIEW, VIEWS };
 static const float decay_per_hop = 0.7f;
 static const float least_coherence = 0.19f;       /* four standard deviations of noise */
 static const float least_group_coherence = 0.45f; /* likewise */
-static const float level_decay = 0.8f;            /* for each preamble */
+static const float level_decay = 0.93f;            /* for each preamble */
 static const float clear_coherence = 0.65f;
 /* Ratios to the peer's level. Blind, a user is left as far below the peer as it was above. */
 static const float above_peer = 2.5f, dominant = 5, dominant_if_steady = 9;
