@@ -27,11 +27,11 @@ enum { ANTENNAS_VIEW, NULLED_VIEW, VIEWS };
 static const float decay_per_hop = 0.7f;
 static const float least_coherence = 0.19f;       /* four standard deviations of noise */
 static const float least_group_coherence = 0.45f; /* likewise */
-static const float level_decay = 0.93f;            /* for each preamble */
+static const float level_decay = 0.93f;           /* for each preamble */
 static const float clear_coherence = 0.65f;
 /* Ratios to the peer's level. Blind, a user is left as far below the peer as it was above. */
 static const float above_peer = 2.5f, dominant = 5, dominant_if_steady = 9;
-static const float spike = 8;
+static const float spike = 8, null_depth = 0.02f;
 /* Of a preamble's power, what phase noise and clock error may leave in its differences. */
 static const float unrepeated = 4e-3f;
 
@@ -318,6 +318,17 @@ static float dominant_level(const history *h)
     return (h->overlaid ? dominant_if_steady : dominant) * h->peer_level;
 }
 
+static bool is_nulled(gl_user_meter *q, const repeats *r)
+{
+    const view *views = segment_at(q, r->end - WINDOW / 2)->views;
+    float heard = 0, left = 0;
+    for (unsigned g = 0; g < GROUPS; g++) {
+        heard += r->power[g] > 0 ? views[ANTENNAS_VIEW].power[g] : 0;
+        left += r->power[g] > 0 ? views[NULLED_VIEW].power[g] : 0;
+    }
+    return left > 0 && left < null_depth * heard;
+}
+
 /* Only a dominant user's sums outlast a preamble: others are stale, or may hold the peer. */
 static void begin_preamble(gl_user_meter *q, const repeats *r, gl_meter_news *news)
 {
@@ -327,7 +338,8 @@ static void begin_preamble(gl_user_meter *q, const repeats *r, gl_meter_news *ne
     h->preamble_end = r->end;
     news->preamble = true;
     news->preamble_offset = (int)(h->preamble_start - h->next) * SEGMENT;
-    news->mistaken = r->view == ANTENNAS_VIEW && r->level > above_peer * h->peer_level;
+    news->mistaken = r->view == ANTENNAS_VIEW &&
+                     (r->level > above_peer * h->peer_level || (!h->overlaid && is_nulled(q, r)));
     h->peer_level = fmaxf(level_decay * h->peer_level, r->level);
     for (sums *group = h->groups; group < h->groups + GROUPS; group++) {
         float power = 0;

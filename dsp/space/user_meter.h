@@ -16,7 +16,7 @@ typedef struct {
     bool peer_known;     /* a preamble has come lately */
     bool preamble;       /* one began... */
     int preamble_offset; /* ...about this many samples after the hop did, which may be before it */
-    bool mistaken;       /* it was far stronger than the last, so earlier users may have been it */
+    bool mistaken;       /* it was far stronger than the last, or in the null: the user was it */
 } gl_meter_news;
 
 typedef struct gl_user_meter gl_user_meter;

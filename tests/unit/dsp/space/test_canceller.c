@@ -245,9 +245,18 @@ TEST(the_null_is_dropped_after_the_user_has_gone)
     scene *s = usual_scene(25);
     add_user(s, (user){20, .width = 1, .second = I, .from = 20000, .until = 21000});
     assert_false(cancel(s, LENGTH));
-    check_range(error_db(s->branches[1] + 21000, s->heard[1] + 21000, 1000), -10, 10);
-    assert_memory_equal(s->branches[0] + LENGTH - LEAD, s->heard[0] + LENGTH - LEAD,
-                        LEAD * sizeof(float complex));
+    /* The frame that the burst hit is left as it was, and the next has the null. */
+    assert_memory_equal(s->branches[1], s->heard[1], 22000 * sizeof(float complex));
+    check_range(error_db(s->branches[1] + 30000, s->heard[1] + 30000, 1000), -3, 3);
+    gl_free(s);
+}
+
+/* As when the peer's underlay, which has no such preamble, comes before its data. */
+TEST(a_null_on_the_peer_ends_with_its_next_preamble)
+{
+    scene *s = scene_with(gl_mode_default(), 25, 0, 20000);
+    add_user(s, (user){15, .width = 1, .second = 1, .from = 12000, .until = 20000});
+    assert_true(is_copied(s));
     gl_free(s);
 }
 
@@ -338,6 +347,7 @@ int main(void)
         cmocka_unit_test(a_user_on_part_of_the_band_costs_no_more_than_with_one_antenna),
         cmocka_unit_test(the_null_is_kept_between_bursts),
         cmocka_unit_test(the_null_is_dropped_after_the_user_has_gone),
+        cmocka_unit_test(a_null_on_the_peer_ends_with_its_next_preamble),
         cmocka_unit_test(our_peer_alone_is_copied),
         cmocka_unit_test(a_dead_antenna_is_no_user),
         cmocka_unit_test(spikes_and_nan_leave_the_null_alone),
