@@ -20,10 +20,15 @@ enum {
     /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
     ENGAGING_SUBBANDS = 20,
     KEEPING_SUBBANDS = 12,
-    /* Credit is the time for which the null is kept with no sign of a user, in samples. */
-    CREDIT_PER_HOP = 24 * HOP,
-    CREDIT_PER_PREAMBLE = 1 << 16,
-    MOST_CREDIT = 1 << 19,
+    /* Credit is the time for which the null is kept with no sign of a user, in samples. Bursts that
+     * take under a fifth of the time run out of it, for those are better erased than cancelled. */
+    CREDIT_PER_HOP = 5 * HOP,
+    CREDIT_PER_PREAMBLE = 3 << 14,
+    FIRST_CREDIT = 1 << 16,
+    MOST_CREDIT = 1 << 20,
+    /* For a while after it has run out, a null needs more than one burst earns. */
+    WARY_SAMPLES = 1 << 23,
+    CREDIT_WHEN_WARY = 3 << 17,
     MOST_DEBT = 1 << 18, /* the wait for a frame's start at which to let go */
 };
 
@@ -44,7 +49,7 @@ typedef struct {
     int64_t frame_start; /* of the latest */
     int64_t jump_at;     /* when the fitted filter takes over */
     canceller_state state;
-    int64_t credit;
+    int64_t credit, wary_until;
     bool user_in_preamble, user_in_last_preamble;
     gl_beam null;
     float gain, next_gain; /* of branch 1 */
@@ -209,12 +214,18 @@ static bool follow_users(gl_canceller *q, gl_meter_news news)
     s->user_in_preamble = true;
     if (anew && !news.blind && !s->user_in_last_preamble)
         return false;
-    gl_null_fit_update(&q->fit, users, q->wanted, anew);
-    s->next_gain = level_branches(q, users, news.blind && news.peer_known ? blind_noise_share : 1);
     s->credit = GL_MAX(s->credit, 0) + (news.blind ? CREDIT_PER_HOP : CREDIT_PER_PREAMBLE);
     s->credit = GL_MIN(s->credit, MOST_CREDIT);
-    if (anew)
+    if (anew && s->metered < s->wary_until && s->credit < CREDIT_WHEN_WARY) {
+        s->wary_until = s->metered + WARY_SAMPLES;
+        return false;
+    }
+    gl_null_fit_update(&q->fit, users, q->wanted, anew);
+    s->next_gain = level_branches(q, users, news.blind && news.peer_known ? blind_noise_share : 1);
+    if (anew) {
         s->state = WAITING;
+        s->credit = GL_MAX(s->credit, FIRST_CREDIT);
+    }
     return true;
 }
 
@@ -240,9 +251,10 @@ static void take_hop(gl_canceller *q, output *out)
     if (news.mistaken)
         let_go(s);
     const bool used = news.fresh && follow_users(q, news);
-    s->credit -= s->state == COPYING ? 0 : HOP;
+    s->credit -= s->state == COPYING ? GL_MIN(s->credit, HOP) : HOP;
     if (s->credit < (news.preamble ? 0 : -MOST_DEBT)) {
         write_until(q, out, s->frame_start, false);
+        s->wary_until = s->metered + WARY_SAMPLES;
         let_go(s);
     }
     if (s->state == COPYING) {

@@ -25,7 +25,7 @@ enum {
 enum { ANTENNAS_VIEW, NULLED_VIEW, VIEWS };
 
 static const float decay_per_hop = 0.7f;
-static const float least_coherence = 0.19f;       /* four standard deviations of noise */
+static const float least_coherence = 0.15f;       /* three standard deviations of noise */
 static const float least_group_coherence = 0.45f; /* likewise */
 static const float level_decay = 0.93f;           /* for each preamble */
 static const float clear_coherence = 0.65f;
