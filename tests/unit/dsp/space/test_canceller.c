@@ -11,7 +11,7 @@
 #include "sim/channel/channel.h"
 #include "tests/support/check.h"
 
-enum { TRIALS = 24, LENGTH = 100000, SETTLED = 30000, LEAD = 5000, PAYLOAD_BYTES = 500 };
+enum { TRIALS = 20, LENGTH = 160000, SETTLED = 30000, LEAD = 5000, PAYLOAD_BYTES = 500 };
 
 static const double usual_band = 199. / GL_BINS;
 
@@ -240,12 +240,13 @@ TEST(the_null_is_kept_between_bursts)
     gl_free(s);
 }
 
-TEST(the_null_is_dropped_after_the_user_has_gone)
+TEST(rare_bursts_lose_their_null)
 {
     scene *s = usual_scene(25);
     add_user(s, (user){20, .width = 1, .second = I, .from = 20000, .until = 21000});
+    add_user(s, (user){20, .width = 1, .second = I, .from = 145000, .until = 146000});
     assert_false(cancel(s, LENGTH));
-    /* The frame that the burst hit is left as it was, and the next has the null. */
+    /* The frame that the first hit is left as it was, and the next has the null. */
     assert_memory_equal(s->branches[1], s->heard[1], 22000 * sizeof(float complex));
     check_range(error_db(s->branches[1] + 30000, s->heard[1] + 30000, 1000), -3, 3);
     gl_free(s);
@@ -346,7 +347,7 @@ int main(void)
         cmocka_unit_test(each_half_of_the_band_gets_its_own_null),
         cmocka_unit_test(a_user_on_part_of_the_band_costs_no_more_than_with_one_antenna),
         cmocka_unit_test(the_null_is_kept_between_bursts),
-        cmocka_unit_test(the_null_is_dropped_after_the_user_has_gone),
+        cmocka_unit_test(rare_bursts_lose_their_null),
         cmocka_unit_test(a_null_on_the_peer_ends_with_its_next_preamble),
         cmocka_unit_test(our_peer_alone_is_copied),
         cmocka_unit_test(a_dead_antenna_is_no_user),
