@@ -17,7 +17,7 @@ enum {
 
 static const double most_depth = 300;      /* more buys depth with ripple */
 static const double unwanted_share = 0.03; /* of the depth: such a sub-band can only leak */
-static const float stiffness = 1e-4f;
+static const float stiffness = 2e-3f;
 
 /* depth conj(u) u^T, by antennas and sub-band */
 typedef struct {

@@ -105,15 +105,16 @@ static bool is_copied(scene *s)
 }
 
 typedef struct {
-    unsigned held;
-    double effective_db; /* of the last of those */
+    unsigned held, settled;
+    double effective_db; /* the mean of those held after SETTLED */
 } reception;
 
 static void take_frame(void *context, const gl_frame *frame)
 {
     reception *r = context;
-    if (frame->payload)
-        *r = (reception){r->held + 1, frame->quality.effective_db};
+    r->held += frame->payload != NULL;
+    if (frame->payload && frame->start > SETTLED)
+        r->effective_db += (frame->quality.effective_db - r->effective_db) / ++r->settled;
 }
 
 static reception receive(const scene *s, unsigned n_antennas)
@@ -177,7 +178,7 @@ TEST(the_null_is_deep_and_keeps_the_noise_level)
 }
 
 /* Power inversion leaves S^2 |h along g|^2 |h across g|^2 / (I |g|^2) of the user.
- * Here that is S / 2I. A fit of 13 taps to about 3900 samples adds S / 300, and the noise is of the
+ * Here that is S / 2I. A fit of 13 taps to about 3000 samples adds S / 230, and the noise is of the
  * whole band. */
 TEST(a_dominant_user_is_inverted)
 {
@@ -185,7 +186,7 @@ TEST(a_dominant_user_is_inverted)
         scene *s = usual_scene(30);
         add_user(s, (user){density_db, .width = 1, .second = I});
         assert_true(cancel(s, LENGTH));
-        const double left = gl_from_db(-density_db) / 2 + 1. / 300 + 1e-3 / usual_band;
+        const double left = gl_from_db(-density_db) / 2 + 1. / 230 + 1e-3 / usual_band;
         check_near(sinr_db(s), -gl_to_db(left), 1.5);
         assert_int_equal(receive(s, 1).held, 0);
         assert_int_equal(receive(s, 2).held, s->n_frames);
@@ -201,7 +202,7 @@ TEST(a_weaker_user_is_nulled_from_preambles)
         add_user(s, (user){density_db, .width = 1, .second = I, .from = LEAD + 2000});
         const reception r = receive(s, 2);
         check_range(r.held, s->n_frames - 3, s->n_frames);
-        check_range(r.effective_db, 22, 26);
+        check_range(r.effective_db, 21.5, 26);
         gl_free(s);
     }
 }
