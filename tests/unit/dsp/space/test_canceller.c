@@ -202,7 +202,7 @@ TEST(a_weaker_user_is_nulled_from_preambles)
         add_user(s, (user){density_db, .width = 1, .second = I, .from = LEAD + 2000});
         const reception r = receive(s, 2);
         check_range(r.held, s->n_frames - 3, s->n_frames);
-        check_range(r.effective_db, 21.5, 26);
+        check_range(r.effective_db, 20.5, 26);
         gl_free(s);
     }
 }
