@@ -332,8 +332,7 @@ static void feed_underlay(gl_receiver *q, size_t n_fresh)
 {
     const int64_t back = q->view.end - (int64_t)n_fresh - GL_LOCK_HISTORY;
     const int64_t from = GL_MAX(q->underlay_time, GL_MAX(back, q->view.start));
-    const gl_branches branches = gl_branches_at(q->view, from);
-    gl_underlay_receive(q->underlay, branches.samples[0], (size_t)(q->view.end - from),
+    gl_underlay_receive(q->underlay, gl_branches_at(q->view, from), (size_t)(q->view.end - from),
                         (uint64_t)from);
     q->underlay_time = q->view.end;
 }

@@ -27,7 +27,7 @@ struct gl_underlay_demodulator {
     float precision[GL_UNDERLAY_MAX_CELLS];
     gl_combiner combiner;
     gl_filter_bank *bank;
-    gl_loops loops;
+    gl_loops loops, loops_at_lock;
     const gl_underlay_layout *layout;
     gl_underlay_part_name name;
     size_t period, next_cell, estimated_at;
@@ -242,13 +242,10 @@ gl_part_progress gl_underlay_demodulate(gl_underlay_demodulator *q, const gl_his
     return GL_PART_DONE;
 }
 
-bool gl_underlay_lock(gl_underlay_demodulator *q, const gl_history *input,
-                      const gl_underlay_layout *layout, const gl_pulse_train *train,
-                      bool equal_weights)
+/* False if the marker did not hold. */
+static bool read_preamble(gl_underlay_demodulator *q, const gl_history *input, bool equal_weights)
 {
-    q->layout = layout;
-    if (!resolve(q, input, train, equal_weights))
-        return false;
+    q->loops_at_lock = q->loops;
     gl_filter_bank_tune(q->bank, GL_UNDERLAY_GROUPS, GL_UNDERLAY_GROUPS, gl_loops_cfo(&q->loops));
     gl_combiner_reset(&q->combiner, GL_UNDERLAY_GROUPS, equal_weights);
     begin_part(q, GL_PART_TRAINING);
@@ -258,10 +255,25 @@ bool gl_underlay_lock(gl_underlay_demodulator *q, const gl_history *input,
     q->estimated_at = 0;
     q->stopped_llr = 0;
     begin_part(q, GL_PART_MARKER);
-    if (gl_underlay_demodulate(q, input, true) != GL_PART_DONE)
-        return false;
+    const bool held = gl_underlay_demodulate(q, input, true) == GL_PART_DONE;
     begin_part(q, GL_PART_HEADER);
-    return true;
+    return held;
+}
+
+bool gl_underlay_lock(gl_underlay_demodulator *q, const gl_history *input,
+                      const gl_underlay_layout *layout, const gl_pulse_train *train,
+                      bool equal_weights)
+{
+    q->layout = layout;
+    return resolve(q, input, train, equal_weights) && read_preamble(q, input, equal_weights);
+}
+
+void gl_underlay_lock_beside(gl_underlay_demodulator *q, const gl_history *input,
+                             const gl_underlay_demodulator *locked)
+{
+    q->layout = locked->layout;
+    q->loops = locked->loops_at_lock;
+    read_preamble(q, input, locked->combiner.equal_weights);
 }
 
 void gl_underlay_begin_body(gl_underlay_demodulator *q)

@@ -15,6 +15,10 @@ bool gl_underlay_lock(gl_underlay_demodulator *q, const gl_history *input,
                       const gl_underlay_layout *layout, const gl_pulse_train *train,
                       bool equal_weights);
 
+/* The same on another branch, at the time and frequency that `locked` found. */
+void gl_underlay_lock_beside(gl_underlay_demodulator *q, const gl_history *input,
+                             const gl_underlay_demodulator *locked);
+
 /* Goes on to the body, once the layout has one. */
 void gl_underlay_begin_body(gl_underlay_demodulator *q);
 

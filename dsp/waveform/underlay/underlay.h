@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dsp/fec/harq_pool.h"
+#include "dsp/space/beam.h"
 #include "dsp/waveform/reception.h"
 
 size_t gl_underlay_frame_samples(const gl_frame_format *format, gl_error *err);
@@ -25,9 +26,8 @@ gl_underlay_rx *gl_underlay_rx_create(const gl_receiver_params *params, gl_frame
 void gl_underlay_rx_destroy(gl_underlay_rx *q);
 void gl_underlay_rx_configure(gl_underlay_rx *q, const gl_receiver_params *params);
 
-/* Samples are finite and free of DC. `time` is that of samples[0]; a jump in it is a gap. */
-void gl_underlay_receive(gl_underlay_rx *q, const float complex *samples, size_t n_samples,
-                         uint64_t time);
+/* Samples are finite and free of DC. `time` is that of the first; a jump in it is a gap. */
+void gl_underlay_receive(gl_underlay_rx *q, gl_branches branches, size_t n_samples, uint64_t time);
 
 /* The stream has stopped: finishes what can be. */
 void gl_underlay_rx_flush(gl_underlay_rx *q);

@@ -29,6 +29,7 @@ unit_tests += files(
   'test_format_2_mcs.c',
   'test_fading.c',
   'test_ofdm.c',
+  'underlay/test_underlay_antennas.c',
   'underlay/test_underlay_frames.c',
   'underlay/test_underlay_kernels.c',
   'underlay/test_underlay_signal.c',
