@@ -49,7 +49,7 @@ float gl_weighted_power(gl_weights weights, gl_branch_moments moments)
 void gl_eigenbeams(gl_weights beams[GL_MAX_ANTENNAS], gl_branch_moments signal,
                    gl_branch_moments noise)
 {
-    const double unit[] = {1 / sqrt(noise.power[0]), 1 / sqrt(noise.power[1])};
+    const double unit[] = {1 / sqrt((double)noise.power[0]), 1 / sqrt((double)noise.power[1])};
     const double complex rho = noise.cross * (unit[0] * unit[1] * (1 - loading));
     const double shared = creal(rho * conj(rho)), own = sqrt(1 - shared);
     const double first = signal.power[0] / (double)noise.power[0];

@@ -150,10 +150,10 @@ static float mean_db(float a_db, float b_db)
 static float effective_db(const float *precision, size_t n_cells)
 {
     const size_t step = n_cells / QUALITY_CELLS | 1;
-    float bits = 0, count = 0;
-    for (size_t i = 0; i < n_cells; i += step, count++)
+    float bits = 0;
+    for (size_t i = 0; i < n_cells; i += step)
         bits += log2f(1 + precision[i]);
-    return gl_db_of_capacity(bits / count);
+    return gl_db_of_capacity(bits / (float)gl_divide_up(n_cells, step));
 }
 
 /* Each beam fills the other's fades, so the gain in capacity is more than that in power. It is

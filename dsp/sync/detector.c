@@ -214,7 +214,7 @@ static gl_weights aim(gl_detector *q, gl_branches block, unsigned span, unsigned
 
 bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection)
 {
-    candidate best = {.threshold = 1};
+    candidate best = {.excess = q->summed[0], .threshold = 1};
     bool heard[GL_MAX_ANTENNAS] = {0};
     if (q->n_branches > 1)
         q->slot = (q->slot + 1) % GL_LONGEST_DETECTION_BLOCKS;

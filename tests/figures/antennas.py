@@ -6,7 +6,7 @@ It fails if a figure misses its limit. The programs come from $GAPLINK_BUILD, or
 import math
 from statistics import mean
 
-from common import show
+from common import assignments, harness, show
 from simulation import Bench, main, megabits
 
 ONE: dict[str, str] = {}
@@ -29,6 +29,20 @@ def goodput(bench: Bench, air: str, settings: dict[str, str], measured_s: float 
 
 def compare(what: str, value: float, reference: float, least: float = -math.inf) -> None:
     show(f"{what}: {value:.1f} against {reference:.1f} Mb/s", value / reference, "", least=least)
+
+
+def sensitivity(_: Bench) -> None:
+    """what a second receiving antenna gains in noise, where a tenth of frames are lost"""
+    modes = [(waveform, "qpsk", "1/2", 1500) for waveform in ("ofdm", "sc", "wavelet", "fmt")]
+    for waveform, modulation, code_rate, size in modes + [("ofdm", "qam256", "5/6", 1500),
+                                                          ("ofdm", "bpsk", "1/5", 20),
+                                                          ("ofdm", "bpsk", "1/12", 200)]:
+        mode = {"phy.waveform": waveform, "phy.modulation": modulation, "phy.code_rate": code_rate}
+        one, two = (harness.gaplink_json("sweep", "--sensitivity", "--frame-bytes", str(size),
+                                         *assignments(mode | antennas))["sensitivity_db"]
+                    for antennas in (ONE, TWO_RECEIVE))
+        show(f"{waveform} {modulation} {code_rate}, {size} bytes: {two:.1f} against {one:.1f} dB",
+             one - two, "dB", least=2.5)
 
 
 def diversity(bench: Bench) -> None:
@@ -91,4 +105,4 @@ def faults(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, [diversity, cancelling, streams, choice, faults], seeds=4)
+    main(__doc__, [sensitivity, diversity, cancelling, streams, choice, faults], seeds=4)
