@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "base/quantity.h"
+#include "dsp/spectrum/compliance.h"
 #include "hw/iq/warnings.h"
 
 #define FORMS "cf32, cs16, cs8, cu8, or a SigMF type such as ci16_be"
@@ -28,6 +30,36 @@ static json_t *show(const gl_setting *row, const void *member)
 const gl_setting_codec gl_iq_format_codec = {FORMS, store, show};
 
 const gl_setting gl_iq_read_option_rows[] = {GL_IQ_READ_ROWS};
+
+ssize_t gl_iq_read_block(gl_iq_reader *reader, gl_iq_block *block, gl_error *err)
+{
+    float complex *out[GL_MAX_ANTENNAS];
+    for (size_t c = 0; c < GL_MAX_ANTENNAS; c++)
+        block->channels[c] = out[c] = block->samples[c];
+    return gl_iq_read(reader, out, GL_IQ_BLOCK_SAMPLES, err);
+}
+
+gl_welch *gl_iq_spectrum(gl_iq_reader *reader, uint64_t max_samples, gl_error *err)
+{
+    const gl_iq_info *info = gl_iq_reader_info(reader);
+    gl_iq_block *block = GL_NEW(gl_iq_block, 1);
+    gl_welch *first = block ? gl_compliance_welch_create(err) : gl_no_memory(err, "samples");
+    gl_welch *second = first ? gl_compliance_welch_create(err) : NULL;
+    ssize_t n = -1;
+    while (second && info->stored_samples < max_samples &&
+           (n = gl_iq_read_block(reader, block, err)) > 0)
+        for (size_t c = 0; c < info->n_channels; c++)
+            gl_welch_write(c ? second : first, block->channels[c], (size_t)n);
+    const double *more = n >= 0 ? gl_welch_power(second) : NULL;
+    for (size_t k = 0; more && k < GL_COMPLIANCE_POINTS; k++)
+        gl_welch_power(first)[k] += more[k];
+    gl_welch_destroy(second);
+    gl_free(block);
+    if (n >= 0)
+        return first;
+    gl_welch_destroy(first);
+    return NULL;
+}
 
 double gl_iq_link_rate_hz(const gl_call *call)
 {
@@ -58,8 +90,8 @@ void gl_iq_report(const gl_call *call, const gl_iq_info *info)
         json_array_append_new(texts, json_string(warnings.text[i]));
     json_object_update_new(
         call->result,
-        json_pack("{so ss so}", "warnings", texts, "sample_rate_source", sources[info->rate_source],
-                  "frequency_hz",
+        json_pack("{so si ss so}", "warnings", texts, "channels", (int)info->n_channels,
+                  "sample_rate_source", sources[info->rate_source], "frequency_hz",
                   info->frequency_hz != 0 ? json_real(info->frequency_hz) : json_null()));
 
     if (info->rate_source == GL_RATE_UNKNOWN)

@@ -5,8 +5,6 @@
 #include "dsp/spectrum/compliance.h"
 #include "hw/iq/reader.h"
 
-enum { BLOCK_SAMPLES = 4096 };
-
 typedef struct {
     gl_iq_read_options reading;
     bool spectrum;
@@ -25,12 +23,9 @@ static int measure(gl_call *call, gl_limit_params *limits, gl_compliance *result
     const gl_iq_read_options how = gl_iq_options_of(call);
     gl_error *err = &call->err;
     gl_iq_reader *reader = gl_iq_reader_open(path, &how, err);
-    gl_welch *meter = reader ? gl_compliance_welch_create(err) : NULL;
-    ssize_t status = -1;
-    float complex block[BLOCK_SAMPLES];
-    while (meter && (status = gl_iq_read(reader, block, BLOCK_SAMPLES, err)) > 0)
-        gl_welch_write(meter, block, (size_t)status);
-    if (status == 0) {
+    gl_welch *meter = reader ? gl_iq_spectrum(reader, UINT64_MAX, err) : NULL;
+    int status = meter ? 0 : -1;
+    if (meter) {
         gl_iq_report(call, gl_iq_reader_info(reader));
         limits->sample_rate_hz = gl_iq_rate_hz(call, gl_iq_reader_info(reader));
         if (gl_compliance_judge(meter, limits, result, err) < 0)
@@ -38,7 +33,7 @@ static int measure(gl_call *call, gl_limit_params *limits, gl_compliance *result
     }
     gl_welch_destroy(meter);
     gl_iq_reader_close(reader);
-    return (int)status;
+    return status;
 }
 
 static json_t *rounded_or_null(double value)

@@ -77,7 +77,8 @@ const gl_command gl_record_command = {
     .max_operands = 1,
     .summary = "Have a daemon record what its radio hears, as SigMF",
     .description = "The daemon writes NAME.sigmf-data and NAME.sigmf-meta in its "
-                   "control.record_folder. Samples that are lost are written as zeros.",
+                   "control.record_folder. Each antenna is a channel. Samples that are lost are "
+                   "written as zeros.",
     GL_OPTIONS(option_rows, options),
     .run = run,
 };

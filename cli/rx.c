@@ -14,7 +14,6 @@
 #include "hw/iq/reader.h"
 
 enum {
-    BLOCK_SAMPLES = 16384,
     /* This long after a data frame, the costly search for the underlay begins again: soon enough
      * that the receiver still holds the start of a preamble that follows directly. */
     DATA_HOLD_SAMPLES = 4096,
@@ -73,26 +72,27 @@ static void steer_underlay_search(rx_job *job)
 }
 
 /* The search is steered on a fixed grid, so that the result is the same however a pipe cuts it. */
-static void receive_block(rx_job *job, const float complex *block, size_t n_samples)
+static void receive_block(rx_job *job, const gl_iq_block *block, size_t n_samples)
 {
     for (size_t at = 0, n; at < n_samples; at += n) {
         const size_t into_step = job->n_samples % STEERING_SAMPLES;
         if (into_step == 0)
             steer_underlay_search(job);
         n = GL_MIN(n_samples - at, STEERING_SAMPLES - into_step);
-        gl_receive(job->receiver, block + at, n);
+        const float complex *const rest[] = {block->channels[0] + at, block->channels[1] + at};
+        gl_receive_antennas(job->receiver, rest, n);
         job->n_samples += n;
     }
 }
 
-static int receive_all(rx_job *job, gl_iq_reader *reader, float complex *block)
+static int receive_all(rx_job *job, gl_iq_reader *reader, gl_iq_block *block)
 {
     gl_error *err = &job->call->err;
     gl_progress progress =
         gl_progress_start("rx", "S", (double)gl_iq_reader_info(reader)->n_samples);
     ssize_t n = 0;
     while (!job->write_failed && !gl_interrupted() &&
-           (n = gl_iq_read(reader, block, BLOCK_SAMPLES, err)) > 0) {
+           (n = gl_iq_read_block(reader, block, err)) > 0) {
         receive_block(job, block, (size_t)n);
         gl_progress_update(&progress, (double)job->n_samples);
     }
@@ -113,8 +113,9 @@ static int read_through(rx_job *job)
     gl_iq_reader *reader = gl_iq_reader_open(iq_path, &job->how, &call->err);
     if (!reader)
         return GL_EXIT_FAILED;
-    float complex *block = GL_NEW(float complex, BLOCK_SAMPLES);
+    gl_iq_block *block = GL_NEW(gl_iq_block, 1);
     job->params = gl_receiver_defaults();
+    job->params.n_antennas = gl_iq_reader_info(reader)->n_channels;
     job->params.options = gl_config_of(call)->link.rx;
     job->params.options.parallel = gl_workers_parallel(job->workers);
     job->n_samples = job->data_seen_until = 0;
@@ -198,7 +199,9 @@ static void explain_no_frames(const rx_job *job)
         job->call,
         "no frames. If there should be some: radio.sample_rate_hz must be the rate at which they "
         "were sent; --offset-hz finds a signal that is off centre%s",
-        info->is_file ? "" : ", and --swap-iq one whose I and Q are swapped");
+        info->is_file
+            ? ""
+            : ", --swap-iq one whose I and Q are swapped, and --channels 2 one from two antennas");
 }
 
 static void explain(const rx_job *job)
@@ -209,6 +212,8 @@ static void explain(const rx_job *job)
     gl_iq_report(call, &job->info);
     if (job->how.swap_iq != asked.swap_iq)
         gl_log(GL_LOG_WARNING, "I and Q are swapped: read as with --swap-iq");
+    if (job->how.n_channels != asked.n_channels)
+        gl_log(GL_LOG_WARNING, "the frames lie in every other sample: read as with --channels 2");
     if (job->how.offset_hz != asked.offset_hz)
         gl_log(GL_LOG_WARNING, "the signal is off centre: read as with --offset-hz %.0f",
                job->how.offset_hz);

@@ -6,7 +6,6 @@
 #include "dsp/spectrum/compliance.h"
 
 enum {
-    BLOCK_SAMPLES = 4096,
     TRIED_SAMPLES = 1 << 23,    /* of the file */
     UNDERLAY_SAMPLES = 1 << 19, /* of those, for its search is slow */
     POINTS = GL_COMPLIANCE_POINTS,
@@ -36,19 +35,20 @@ static bool finds_frame(const gl_call *call, gl_iq_read_options *how)
     finding result = {0};
     gl_error unheeded; /* a reading that cannot be had finds nothing */
     gl_iq_reader *reader = gl_iq_reader_open(call->operands[0], how, &unheeded);
+    gl_iq_block *block = reader ? GL_NEW(gl_iq_block, 1) : NULL;
+    params.n_antennas = reader ? gl_iq_reader_info(reader)->n_channels : 1;
     gl_receiver *receiver =
-        reader ? gl_receiver_create(&params, note_frame, &result, &unheeded) : NULL;
-    float complex block[BLOCK_SAMPLES];
+        block ? gl_receiver_create(&params, note_frame, &result, &unheeded) : NULL;
     ssize_t n;
     for (size_t done = 0; receiver && !result.found && !gl_interrupted() &&
                           gl_iq_reader_info(reader)->stored_samples < TRIED_SAMPLES &&
-                          (n = gl_iq_read(reader, block, BLOCK_SAMPLES, &unheeded)) > 0;
+                          (n = gl_iq_read_block(reader, block, &unheeded)) > 0;
          done += (size_t)n) {
         if (params.underlay && done >= UNDERLAY_SAMPLES && link->auto_waveform) {
             params.underlay = false;
             gl_receiver_configure(receiver, &params);
         }
-        gl_receive(receiver, block, (size_t)n);
+        gl_receive_antennas(receiver, block->channels, (size_t)n);
     }
     if (receiver)
         gl_receiver_gap(receiver, 0);
@@ -56,6 +56,7 @@ static bool finds_frame(const gl_call *call, gl_iq_read_options *how)
         !gl_call_given(call, "offset-hz"))
         how->offset_hz += rint(result.cfo * gl_iq_rate_hz(call, gl_iq_reader_info(reader)));
     gl_receiver_destroy(receiver);
+    gl_free(block);
     gl_iq_reader_close(reader);
     return result.found;
 }
@@ -65,12 +66,7 @@ static bool measure_spectrum(const gl_call *call, double level_db[POINTS])
     const gl_iq_read_options how = gl_iq_options_of(call);
     gl_error unheeded;
     gl_iq_reader *reader = gl_iq_reader_open(call->operands[0], &how, &unheeded);
-    gl_welch *meter = reader ? gl_compliance_welch_create(&unheeded) : NULL;
-    float complex block[BLOCK_SAMPLES];
-    ssize_t n;
-    while (meter && gl_iq_reader_info(reader)->stored_samples < TRIED_SAMPLES &&
-           (n = gl_iq_read(reader, block, BLOCK_SAMPLES, &unheeded)) > 0)
-        gl_welch_write(meter, block, (size_t)n);
+    gl_welch *meter = reader ? gl_iq_spectrum(reader, TRIED_SAMPLES, &unheeded) : NULL;
     const double *power = meter ? gl_welch_power(meter) : NULL;
     const bool measured = power;
     for (size_t k = 0; measured && k < POINTS; k++)
@@ -147,7 +143,7 @@ static bool search_at_rate(const gl_call *call, const double *level_db, double f
     return false;
 }
 
-bool gl_rx_search(const gl_call *call, const gl_iq_info *info, gl_iq_read_options *how)
+static bool search_in_band(const gl_call *call, const gl_iq_info *info, gl_iq_read_options *how)
 {
     const gl_iq_read_options failed = *how;
     const double file_rate_hz = info->file_rate_hz > 0 ? info->file_rate_hz : how->assumed_rate_hz;
@@ -164,4 +160,23 @@ bool gl_rx_search(const gl_call *call, const gl_iq_info *info, gl_iq_read_option
         return true;
     *how = failed;
     return false;
+}
+
+/* Last, since every other sample of one channel at twice the rate also passes for two channels. */
+static bool finds_in_two_channels(const gl_call *call, const gl_iq_info *info,
+                                  gl_iq_read_options *how)
+{
+    if (info->n_channels > 1 || info->promised_channels == 1 || gl_call_given(call, "channels"))
+        return false;
+    gl_iq_read_options two = *how;
+    two.n_channels = 2;
+    if (!finds_frame(call, &two))
+        return false;
+    *how = two;
+    return true;
+}
+
+bool gl_rx_search(const gl_call *call, const gl_iq_info *info, gl_iq_read_options *how)
+{
+    return search_in_band(call, info, how) || finds_in_two_channels(call, info, how);
 }

@@ -10,17 +10,16 @@
 #include "dsp/spectrum/survey.h"
 #include "hw/iq/reader.h"
 
-enum { BLOCK_SAMPLES = 16384 };
-
-static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *survey,
-                      float complex *block)
+static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *const surveys[],
+                      gl_iq_block *block)
 {
     gl_progress progress =
         gl_progress_start("sense", "S", (double)gl_iq_reader_info(reader)->n_samples);
     double done = 0;
     ssize_t n;
-    while ((n = gl_iq_read(reader, block, BLOCK_SAMPLES, &call->err)) > 0) {
-        gl_band_survey_feed(survey, block, (size_t)n);
+    while ((n = gl_iq_read_block(reader, block, &call->err)) > 0) {
+        for (size_t c = 0; c < GL_MAX_ANTENNAS && surveys[c]; c++)
+            gl_band_survey_feed(surveys[c], block->channels[c], (size_t)n);
         done += (double)n;
         gl_progress_update(&progress, done);
     }
@@ -28,19 +27,47 @@ static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *surve
     return (int)n;
 }
 
+/* A user is there if either antenna hears it, and a level is the higher of the two. */
+static void merge(gl_band_survey_result *result, const gl_band_survey_result *other)
+{
+    gl_burst_class ours, theirs;
+    gl_bursts_kind(&result->bursts, &ours);
+    gl_bursts_kind(&other->bursts, &theirs);
+    if (theirs.share > ours.share)
+        result->bursts = other->bursts;
+    result->busy |= other->busy;
+    result->skirts = (result->skirts | other->skirts) & ~result->busy;
+    result->floor_db = fmaxf(result->floor_db, other->floor_db);
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
+        result->subband_floor_db[s] =
+            fmaxf(result->subband_floor_db[s], other->subband_floor_db[s]);
+        result->level_db[s] = fmaxf(result->level_db[s], other->level_db[s]);
+        result->peak_db[s] = fmaxf(result->peak_db[s], other->peak_db[s]);
+        result->duty[s] = fmaxf(result->duty[s], other->duty[s]);
+    }
+}
+
 static int measure(gl_call *call, gl_iq_reader *reader, gl_band_survey_result *result)
 {
-    gl_band_survey *survey = gl_band_survey_create(&call->err);
-    float complex *block = GL_NEW(float complex, BLOCK_SAMPLES);
-    int fault = -1;
-    if (!block)
-        gl_no_memory(&call->err, "samples");
-    else if (survey && survey_all(call, reader, survey, block) == 0 &&
-             (fault = gl_band_survey_finish(survey, result, &call->err)))
-        gl_error_wrap(&call->err, "%s", call->operands[0]);
+    const unsigned n_channels = gl_iq_reader_info(reader)->n_channels;
+    gl_band_survey *surveys[GL_MAX_ANTENNAS] = {0};
+    gl_iq_block *block = GL_NEW(gl_iq_block, 1);
+    bool sound = block || gl_no_memory(&call->err, "samples");
+    for (size_t c = 0; sound && c < n_channels; c++)
+        sound = (surveys[c] = gl_band_survey_create(&call->err));
+    sound = sound && survey_all(call, reader, surveys, block) == 0;
+    for (size_t c = 0; sound && c < n_channels; c++) {
+        gl_band_survey_result other;
+        sound = gl_band_survey_finish(surveys[c], c ? &other : result, &call->err) == 0;
+        if (!sound)
+            gl_error_wrap(&call->err, "%s", call->operands[0]);
+        else if (c > 0)
+            merge(result, &other);
+    }
     gl_free(block);
-    gl_band_survey_destroy(survey);
-    return fault;
+    for (size_t c = 0; c < GL_MAX_ANTENNAS; c++)
+        gl_band_survey_destroy(surveys[c]);
+    return sound ? 0 : -1;
 }
 
 /* The lowest sub-band reaches half a bin past what was sampled. */
@@ -135,7 +162,7 @@ static int run(gl_call *call)
     gl_iq_reader *reader = gl_iq_reader_open(call->operands[0], &how, &call->err);
     if (!reader)
         return GL_EXIT_FAILED;
-    gl_band_survey_result result;
+    gl_band_survey_result result = {0};
     const int fault = measure(call, reader, &result);
     const gl_iq_info info = *gl_iq_reader_info(reader);
     gl_iq_reader_close(reader);

@@ -43,7 +43,8 @@ typedef struct {
     struct stat input_file;
     gl_iq_writer *writer;
     gl_transmitter *transmitter;
-    float complex *samples;
+    unsigned n_antennas;
+    float complex *samples[GL_MAX_ANTENNAS];
     uint64_t n_frames, n_samples, n_bytes;
     uint8_t payload[GL_MAX_PAYLOAD_BYTES];
 } tx_job;
@@ -51,7 +52,7 @@ typedef struct {
 static int choose_format(gl_call *call, gl_frame_format *format)
 {
     const tx_options *chosen = call->options;
-    if (gl_config_mode(gl_config_of(call), &format->mode, &call->err) < 0)
+    if (gl_config_antenna_mode(gl_config_of(call), &format->mode, &call->err) < 0)
         return -1;
     format->payload_bytes = chosen->frame_bytes;
     if (gl_frame_samples(format, &call->err) > 0)
@@ -102,6 +103,7 @@ static int open_files(tx_job *job)
     const bool tuned = gl_config_given(gl_config_of(call), "radio.tx_frequency_hz");
     const gl_iq_write_options how = {
         .format = ((const tx_options *)call->options)->format,
+        .n_channels = job->n_antennas,
         .sample_rate_hz = gl_air_rate_hz(radio),
         .frequency_hz = tuned ? radio->tx_frequency_hz : 0,
         .description = "Frames made by gaplink tx",
@@ -123,11 +125,13 @@ static int write_frame(tx_job *job, size_t n_bytes)
 
     gl_frame_format format = job->format;
     format.payload_bytes = n_bytes;
-    const size_t n = gl_transmit(job->transmitter, &format, NULL, job->payload, job->samples, err);
+    const size_t n =
+        gl_transmit_antennas(job->transmitter, &format, NULL, job->payload, job->samples, err);
     job->n_frames++;
     job->n_samples += n;
     job->n_bytes += n_bytes;
-    return n > 0 ? gl_iq_write(job->writer, job->samples, n, err) : -1;
+    return n > 0 ? gl_iq_write(job->writer, (const float complex *const *)job->samples, n, err)
+                 : -1;
 }
 
 static int write_frames(tx_job *job)
@@ -167,6 +171,9 @@ static void report(const tx_job *job)
                   "waveform", gl_waveform_names[mode->waveform], "modulation",
                   gl_modulation_names[mode->modulation], "code_rate",
                   gl_code_rate_names[mode->code_rate]));
+    json_object_update_new(call->result,
+                           json_pack("{s:i, s:i}", "channels", (int)job->n_antennas, "streams",
+                                     (int)gl_config_file_streams(gl_config_of(call))));
     gl_say(call, "%" PRIu64 " bytes in %" PRIu64 " frames of %s: %" PRIu64 " samples, %s at %s",
            job->n_bytes, job->n_frames, gl_waveform_names[mode->waveform], job->n_samples,
            gl_quantity_format(seconds, "s").text, gl_quantity_format(rate_hz, "S/s").text);
@@ -180,9 +187,10 @@ static int transmit(tx_job *job)
     const int status = open_files(job);
     if (status != GL_EXIT_DONE)
         return status;
-    if (!(job->samples = GL_NEW(float complex, gl_frame_samples(&job->format, NULL))))
-        return gl_call_fail(call, GL_EXIT_FAILED, "out of memory for a frame");
-    if (!(job->transmitter = gl_transmitter_create(&call->err)))
+    for (size_t i = 0; i < job->n_antennas; i++)
+        if (!(job->samples[i] = GL_NEW(float complex, gl_frame_samples(&job->format, NULL))))
+            return gl_call_fail(call, GL_EXIT_FAILED, "out of memory for a frame");
+    if (!(job->transmitter = gl_transmitter_create_antennas(job->n_antennas, &call->err)))
         return GL_EXIT_FAILED;
     warn_if_undecodable(&job->format);
     gl_catch_interrupts();
@@ -191,14 +199,17 @@ static int transmit(tx_job *job)
 
 static int run(gl_call *call)
 {
-    tx_job job = {.call = call, .output_path = gl_claim_output(call)};
+    tx_job job = {.call = call,
+                  .n_antennas = gl_config_of(call)->radio.tx_chains,
+                  .output_path = gl_claim_output(call)};
     if (!job.output_path)
         return GL_EXIT_USAGE;
     const int status = transmit(&job);
     if (status == GL_EXIT_DONE)
         report(&job);
     gl_transmitter_destroy(job.transmitter);
-    gl_free(job.samples);
+    for (size_t i = 0; i < job.n_antennas; i++)
+        gl_free(job.samples[i]);
     gl_iq_writer_close(job.writer);
     if (job.input && job.input != stdin)
         fclose(job.input);
@@ -215,7 +226,8 @@ const gl_command gl_tx_command = {
         "Cuts DATA into frames and writes their samples to IQ, in the form that its name "
         "asks for: .cf32, .cs16, .cs8, .cu8, .wav, .sigmf-data or .sigmf. Either may be "
         "- for a pipe. No radio is used.\n"
-        "The phy and spectrum settings choose the mode. The mean power lies "
+        "The phy and spectrum settings choose the mode. It writes radio.tx_chains channels, whose "
+        "total power lies "
         "radio.backoff_db below full scale.",
     GL_OPTIONS(options, tx_options),
     .run = run,

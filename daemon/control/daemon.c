@@ -320,6 +320,7 @@ int gl_daemon_record(gl_daemon *q, gl_record_kind kind, const char *name, uint64
         .sample_rate_hz = gl_radio_io_capabilities(q->radio)->sample_rate_hz,
         .frequency_hz = gl_radio_io_centre_hz(q->radio),
         .samples = gl_radio_io_recorder(q->radio),
+        .n_antennas = gl_radio_io_capabilities(q->radio)->rx_chains,
         .packets = &q->wiring->packets_tap,
         .ethernet = q->config.link.ethernet,
     };

@@ -14,6 +14,7 @@ typedef struct {
     double max_s; /* by the host's clock */
     double sample_rate_hz, frequency_hz;
     gl_block_reader *samples;
+    unsigned n_antennas; /* of its blocks; 0 means 1 */
     gl_tap *packets;
     bool ethernet; /* the packets are frames, not IP */
 } gl_recording_params;

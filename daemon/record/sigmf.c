@@ -1,5 +1,5 @@
-/* Received samples to SigMF. Gaps are filled with zeros, so that the recording keeps time, and
- * each retune begins a capture. */
+/* Received samples to SigMF, a channel for each antenna. Gaps are filled with zeros, so that the
+ * recording keeps time, and each retune begins a capture. */
 #include "base/maths.h"
 #include "base/memory.h"
 #include "daemon/record/recording.h"
@@ -28,6 +28,7 @@ static void *open_file(const gl_recording_params *params, gl_error *err)
         return gl_no_memory(err, "a recording");
     const gl_iq_write_options options = {
         .format = GL_IQ_CF32,
+        .n_channels = params->n_antennas,
         .sample_rate_hz = params->sample_rate_hz,
         .frequency_hz = params->frequency_hz,
         .description = "Received by gaplinkd",
@@ -53,7 +54,8 @@ static int write_waiting(void *file, const gl_recording_params *params, gl_recor
                          gl_error *err)
 {
     sigmf_file *q = file;
-    const uint64_t limit = GL_MIN(params->max_count, params->max_bytes / sizeof(float complex));
+    const size_t step_bytes = GL_MAX(params->n_antennas, 1u) * sizeof(float complex);
+    const uint64_t limit = GL_MIN(params->max_count, params->max_bytes / step_bytes);
     uint64_t budget = gl_block_reader_samples(params->samples);
     const gl_ring_block *next;
     while (budget && !totals->full && (next = gl_block_reader_peek(params->samples))) {
@@ -65,7 +67,8 @@ static int write_waiting(void *file, const gl_recording_params *params, gl_recor
         const size_t n_samples = GL_MIN(block->n_samples, limit - at);
         if ((gap && gl_iq_write(q->writer, NULL, gap, err) < 0) ||
             (n_samples && follow_tuning(q, block, err) < 0) ||
-            gl_iq_write(q->writer, block->samples[0], n_samples, err) < 0)
+            gl_iq_write(q->writer, (const float complex *const *)block->samples, n_samples, err) <
+                0)
             return -1;
         totals->lost += gap;
         totals->count = at + n_samples;

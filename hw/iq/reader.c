@@ -16,18 +16,24 @@
 /* Rates this close differ by less than two oscillators do. */
 #define SAME_RATE 1e-6
 
-enum { BUFFER_BYTES = 1 << 17, LARGEST_SAMPLE_BYTES = 16, FIRST_LOAD_SAMPLES = 1 << 16 };
+enum {
+    BUFFER_BYTES = 1 << 17,
+    LARGEST_SAMPLE_BYTES = 16,
+    FIRST_LOAD_SAMPLES = 1 << 16,
+    MOST_INTERLEAVED = 4096
+};
 
 struct gl_iq_reader {
     char name[PATH_MAX];
     gl_iq_info info;
     gl_iq_source source;
-    gl_rate_changer *changer;
+    gl_rate_changer *changers[GL_MAX_ANTENNAS];
     bool ended, swap_iq;
-    double offset;                      /* in cycles a stored sample */
-    uint8_t part[LARGEST_SAMPLE_BYTES]; /* of a sample whose rest has not come */
+    double offset;                                        /* in cycles a stored sample */
+    uint8_t part[GL_MAX_ANTENNAS * LARGEST_SAMPLE_BYTES]; /* of a sample whose rest has not come */
     size_t part_bytes;
     alignas(GL_ALIGNMENT) uint8_t buffer[BUFFER_BYTES];
+    alignas(GL_ALIGNMENT) float complex interleaved[GL_MAX_ANTENNAS * MOST_INTERLEAVED];
 };
 
 static int set_offset(gl_iq_reader *q, const gl_iq_read_options *options, gl_error *err)
@@ -47,8 +53,14 @@ static int set_offset(gl_iq_reader *q, const gl_iq_read_options *options, gl_err
 
 static int describe(gl_iq_reader *q, const gl_iq_read_options *options, gl_error *err)
 {
-    const gl_iq_layout *layout = &q->source.layout;
+    gl_iq_layout *layout = &q->source.layout;
     gl_iq_info *info = &q->info;
+    if (options->n_channels > GL_MAX_ANTENNAS)
+        return gl_fail(err, -EINVAL, "at most %d channels can be read", GL_MAX_ANTENNAS);
+    if (options->n_channels)
+        layout->n_channels = options->n_channels;
+    info->n_channels = gl_iq_channels(layout);
+    info->promised_channels = layout->promised_channels;
     info->format = layout->format;
     info->is_file = q->source.is_file;
     info->guess = q->source.guess;
@@ -63,7 +75,7 @@ static int describe(gl_iq_reader *q, const gl_iq_read_options *options, gl_error
     if (set_offset(q, options, err) < 0)
         return -1;
     if (layout->n_bytes != GL_TO_THE_END)
-        info->n_samples = layout->n_bytes / gl_iq_sample_bytes(layout->format);
+        info->n_samples = layout->n_bytes / gl_iq_step_bytes(layout);
     if (!(info->file_rate_hz > 0 && options->sample_rate_hz > 0))
         return 0;
 
@@ -71,9 +83,10 @@ static int describe(gl_iq_reader *q, const gl_iq_read_options *options, gl_error
     info->sample_rate_hz = options->sample_rate_hz;
     if (fabs(ratio - 1) <= SAME_RATE)
         return 0;
-    q->changer = gl_rate_changer_create(info->file_rate_hz, options->sample_rate_hz, err);
-    if (!q->changer)
-        return -1;
+    for (size_t c = 0; c < info->n_channels; c++)
+        if (!(q->changers[c] =
+                  gl_rate_changer_create(info->file_rate_hz, options->sample_rate_hz, err)))
+            return -1;
     info->n_samples = (uint64_t)ceil((double)info->n_samples * ratio);
     return 0;
 }
@@ -99,7 +112,8 @@ void gl_iq_reader_close(gl_iq_reader *q)
     if (!q)
         return;
     gl_iq_source_close(&q->source);
-    gl_rate_changer_destroy(q->changer);
+    for (size_t c = 0; c < GL_MAX_ANTENNAS; c++)
+        gl_rate_changer_destroy(q->changers[c]);
     gl_free(q);
 }
 
@@ -122,9 +136,10 @@ static void adjust(gl_iq_reader *q, float complex *x, size_t n_samples)
     }
 }
 
-static ssize_t read_stored(gl_iq_reader *q, float complex *out, size_t max_samples, gl_error *err)
+static ssize_t read_interleaved(gl_iq_reader *q, float complex *out, size_t max_samples,
+                                gl_error *err)
 {
-    const size_t sample_bytes = gl_iq_sample_bytes(q->info.format);
+    const size_t sample_bytes = gl_iq_step_bytes(&q->source.layout);
     const bool native = gl_iq_format_is_native(q->info.format);
     uint8_t *bytes = native ? (uint8_t *)out : q->buffer;
     const size_t room = GL_MIN(max_samples, BUFFER_BYTES / sample_bytes) * sample_bytes;
@@ -146,26 +161,55 @@ static ssize_t read_stored(gl_iq_reader *q, float complex *out, size_t max_sampl
         q->info.promised_samples = q->source.layout.promised_bytes / sample_bytes;
     }
     if (!native)
-        gl_iq_decode(q->info.format, bytes, n_samples, out);
-    adjust(q, out, n_samples);
-    q->info.stored_samples += n_samples;
+        gl_iq_decode(q->info.format, bytes, q->info.n_channels * n_samples, out);
     return (ssize_t)n_samples;
 }
 
-ssize_t gl_iq_read(gl_iq_reader *q, float complex *out, size_t max_samples, gl_error *err)
+static ssize_t read_stored(gl_iq_reader *q, float complex *const out[], size_t max_samples,
+                           gl_error *err)
+{
+    const size_t n_channels = q->info.n_channels;
+    const ssize_t got = n_channels == 1
+                            ? read_interleaved(q, out[0], max_samples, err)
+                            : read_interleaved(q, q->interleaved,
+                                               GL_MIN(max_samples, (size_t)MOST_INTERLEAVED), err);
+    if (got <= 0)
+        return got;
+    for (size_t c = 0; c < n_channels; c++) {
+        for (size_t i = 0; n_channels > 1 && i < (size_t)got; i++)
+            out[c][i] = q->interleaved[i * n_channels + c];
+        adjust(q, out[c], (size_t)got);
+    }
+    q->info.stored_samples += (size_t)got;
+    return got;
+}
+
+/* The channels' rate changers are alike and are fed alike, so they keep in step. */
+static size_t pull_resampled(gl_iq_reader *q, float complex *const out[], size_t max_samples)
+{
+    size_t n_samples = 0;
+    for (size_t c = 0; c < q->info.n_channels; c++)
+        n_samples = gl_rate_changer_pull(q->changers[c], out[c], max_samples);
+    return n_samples;
+}
+
+ssize_t gl_iq_read(gl_iq_reader *q, float complex *const out[], size_t max_samples, gl_error *err)
 {
     if (max_samples == 0)
         return 0;
-    if (!q->changer)
+    if (!q->changers[0])
         return read_stored(q, out, max_samples, err);
     size_t n_samples;
-    while ((n_samples = gl_rate_changer_pull(q->changer, out, max_samples)) == 0 && !q->ended) {
-        size_t room;
-        float complex *input = gl_rate_changer_room(q->changer, &room);
+    while ((n_samples = pull_resampled(q, out, max_samples)) == 0 && !q->ended) {
+        size_t room = 0;
+        float complex *input[GL_MAX_ANTENNAS] = {0};
+        for (size_t c = 0; c < q->info.n_channels; c++)
+            input[c] = gl_rate_changer_room(q->changers[c], &room);
         const ssize_t got = read_stored(q, input, room, err);
         if (got < 0)
             return got;
-        gl_rate_changer_push(q->changer, (size_t)got);
+        for (size_t c = 0; c < q->info.n_channels; c++)
+            gl_rate_changer_push(q->changers[c], (size_t)got);
         q->ended = got == 0;
     }
     return (ssize_t)n_samples;
@@ -174,6 +218,14 @@ ssize_t gl_iq_read(gl_iq_reader *q, float complex *out, size_t max_samples, gl_e
 bool gl_iq_reader_uses(const gl_iq_reader *q, const char *path)
 {
     return gl_iq_source_uses(&q->source, path);
+}
+
+static ssize_t read_first_channel(gl_iq_reader *q, float complex *out, size_t max_samples,
+                                  gl_error *err)
+{
+    float complex unused[MOST_INTERLEAVED];
+    return gl_iq_read(q, (float complex *const[]){out, unused},
+                      GL_MIN(max_samples, GL_COUNT(unused)), err);
 }
 
 /* Frees the old block, even on failure. */
@@ -196,7 +248,8 @@ float complex *gl_iq_load(const char *path, const gl_iq_read_options *options, s
     size_t capacity = GL_MIN(q->info.n_samples + FIRST_LOAD_SAMPLES, max_samples);
     float complex *samples = enlarge(NULL, 0, capacity, err);
     ssize_t got = 0;
-    while (samples && (got = gl_iq_read(q, samples + *n_samples, capacity - *n_samples, err)) > 0) {
+    while (samples &&
+           (got = read_first_channel(q, samples + *n_samples, capacity - *n_samples, err)) > 0) {
         *n_samples += (size_t)got;
         if (*n_samples == capacity && capacity < max_samples) {
             capacity = GL_MIN(2 * capacity, max_samples);

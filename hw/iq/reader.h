@@ -4,11 +4,13 @@
 #include <sys/types.h>
 
 #include "base/error.h"
+#include "dsp/core/antennas.h"
 #include "hw/iq/guess.h"
 
 /* All zeros is a valid choice. */
 typedef struct {
     gl_iq_format format;   /* whatever the file says; a pipe's default is cf32 */
+    unsigned n_channels;   /* interleaved, whatever it says */
     double file_rate_hz;   /* the recording's rate, whatever it says itself */
     double sample_rate_hz; /* resample to this if the recording's rate is known and differs */
     bool swap_iq;
@@ -23,9 +25,12 @@ typedef enum {
     GL_RATE_IN_NAME
 } gl_iq_rate_source;
 
+/* Samples are counted for one channel. */
 typedef struct {
     gl_iq_format format;
-    double file_rate_hz; /* 0: unknown */
+    unsigned n_channels;
+    unsigned promised_channels; /* by a header, or 0 */
+    double file_rate_hz;        /* 0: unknown */
     gl_iq_rate_source rate_source;
     double sample_rate_hz;     /* of what gl_iq_read gives; 0: unknown */
     double frequency_hz;       /* of the centre, once moved; 0: unknown */
@@ -46,13 +51,13 @@ void gl_iq_reader_close(gl_iq_reader *q);
 const gl_iq_info *gl_iq_reader_info(const gl_iq_reader *q);
 
 /* Returns how many samples it gave, which may be fewer than asked; 0 at the end, or an error code.
- */
-ssize_t gl_iq_read(gl_iq_reader *q, float complex *out, size_t max_samples, gl_error *err);
+ * `out` has an array for each channel. */
+ssize_t gl_iq_read(gl_iq_reader *q, float complex *const out[], size_t max_samples, gl_error *err);
 
 /* True if writing to `path` would destroy a file that q reads. */
 bool gl_iq_reader_uses(const gl_iq_reader *q, const char *path);
 
-/* The first max_samples of a recording at most, in a block for gl_free. It logs its warnings. info
- * may be NULL. */
+/* The first max_samples of a recording's first channel at most, in a block for gl_free. It logs its
+ * warnings. info may be NULL. */
 float complex *gl_iq_load(const char *path, const gl_iq_read_options *options, size_t max_samples,
                           size_t *n_samples, gl_iq_info *info, gl_error *err);

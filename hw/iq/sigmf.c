@@ -24,7 +24,7 @@ static int get_number(const json_t *object, const char *key, double least, doubl
     return 0;
 }
 
-static int parse_type(const json_t *global, gl_iq_format *format, gl_error *err)
+static int parse_type(const json_t *global, gl_iq_layout *layout, gl_error *err)
 {
     const char *type = json_string_value(json_object_get(global, "core:datatype"));
     double channels = 1;
@@ -39,12 +39,22 @@ static int parse_type(const json_t *global, gl_iq_format *format, gl_error *err)
                        type, type + 1);
     if (type[0] == 'r')
         return gl_fail(err, -EINVAL, "it holds real samples (%.16s), not complex ones", type);
-    if (!gl_iq_format_parse(type, format))
+    if (!gl_iq_format_parse(type, &layout->format))
         return gl_fail(err, -EINVAL, "its core:datatype, \"%.32s\", is not one of SigMF's", type);
-    if (channels != 1)
-        return gl_fail(err, -EINVAL, "it holds %g complex channels, and only one can be read",
-                       channels);
+    if (channels != 1 && channels != GL_MAX_ANTENNAS)
+        return gl_fail(err, -EINVAL,
+                       "it holds %g complex channels, and only one or two can be read", channels);
+    layout->n_channels = layout->promised_channels = (unsigned)channels;
     return 0;
+}
+
+/* Some recorders count I and Q as channels even of a complex type, so a stated format overrules
+ * the count too. */
+static void overrule_type(const json_t *global, gl_iq_format stated, gl_iq_layout *layout)
+{
+    parse_type(global, layout, &(gl_error){0});
+    layout->format = stated;
+    layout->n_channels = 0;
 }
 
 static int parse_captures(const json_t *captures, gl_iq_layout *layout, gl_error *err)
@@ -73,11 +83,13 @@ static int parse_metadata(const json_t *root, gl_iq_format stated, gl_sigmf *sig
     if (dataset && (strchr(dataset, '/') || strlen(dataset) >= sizeof sigmf->dataset))
         return gl_fail(err, -EINVAL, "its core:dataset is not the name of a file beside it");
 
-    *sigmf = (gl_sigmf){.layout = {.format = stated, .n_bytes = GL_TO_THE_END}};
+    *sigmf = (gl_sigmf){.layout = {.n_bytes = GL_TO_THE_END}};
     if (dataset)
         memcpy(sigmf->dataset, dataset, strlen(dataset) + 1);
+    if (stated.bits)
+        overrule_type(global, stated, &sigmf->layout);
     double trailing_bytes = 0;
-    if ((!stated.bits && parse_type(global, &sigmf->layout.format, err) < 0) ||
+    if ((!stated.bits && parse_type(global, &sigmf->layout, err) < 0) ||
         get_number(global, "core:sample_rate", 0, &sigmf->layout.rate_hz, err) < 0 ||
         get_number(global, "core:trailing_bytes", 0, &trailing_bytes, err) < 0)
         return -EINVAL;
@@ -159,8 +171,9 @@ json_t *gl_sigmf_describe(const gl_iq_layout *layout, const char *description)
 {
     char type[GL_IQ_NAME_BYTES];
     return json_pack(
-        "{s:{s:s, s:s, s:o*, s:s, s:s*}, s:[{s:i, s:o*}], s:[]}", "global", "core:version", "1.0.0",
-        "core:datatype", gl_iq_format_name(layout->format, type), "core:sample_rate",
+        "{s:{s:s, s:s, s:o*, s:o*, s:s, s:s*}, s:[{s:i, s:o*}], s:[]}", "global", "core:version",
+        "1.0.0", "core:datatype", gl_iq_format_name(layout->format, type), "core:num_channels",
+        layout->n_channels > 1 ? json_integer(layout->n_channels) : NULL, "core:sample_rate",
         layout->rate_hz > 0 ? json_real(layout->rate_hz) : NULL, "core:recorder",
         "gaplink " GL_VERSION, "core:description", description, "captures", "core:sample_start", 0,
         "core:frequency", layout->frequency_hz > 0 ? json_real(layout->frequency_hz) : NULL,

@@ -28,6 +28,10 @@ gl_iq_warnings gl_iq_warn(const char *path, const gl_iq_info *info)
     gl_iq_warnings q = {0};
     if (info->guess.belied)
         describe_guess(info, q.text[q.count++]);
+    if (info->promised_channels > 0 && info->promised_channels != info->n_channels)
+        snprintf(q.text[q.count++], GL_IQ_WARNING_BYTES,
+                 "it was read as with --channels %u, but its header says %u", info->n_channels,
+                 info->promised_channels);
     if (info->promised_samples > 0 && info->promised_samples != info->stored_samples)
         snprintf(q.text[q.count++], GL_IQ_WARNING_BYTES,
                  "its header promises %" PRIu64 " samples, but it holds %" PRIu64

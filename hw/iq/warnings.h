@@ -3,7 +3,7 @@
 
 #include "hw/iq/reader.h"
 
-enum { GL_IQ_MOST_WARNINGS = 3, GL_IQ_WARNING_BYTES = 160 };
+enum { GL_IQ_MOST_WARNINGS = 4, GL_IQ_WARNING_BYTES = 160 };
 
 typedef struct {
     size_t count;

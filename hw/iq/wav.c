@@ -39,14 +39,16 @@ static int parse_format(const uint8_t *chunk, size_t size, bool big_endian, gl_i
     if (tag != TAG_PCM && tag != TAG_FLOAT)
         return gl_fail(err, -EINVAL,
                        "it is compressed audio (WAV format 0x%04x), not plain samples", tag);
-    if (channels != 2)
-        return gl_fail(err, -EINVAL, "it has %u channel%s, and I and Q need two", channels,
-                       channels == 1 ? "" : "s");
+    if (channels != 2 && channels != 2 * GL_MAX_ANTENNAS)
+        return gl_fail(err, -EINVAL,
+                       "it has %u channel%s, and I and Q need two, or four for two antennas",
+                       channels, channels == 1 ? "" : "s");
     if (tag == TAG_FLOAT ? bits != 32 && bits != 64 : bits < 8 || bits > 32)
         return gl_fail(err, -EINVAL, "its samples have %u bits, which WAV does not allow", bits);
     layout->format = (gl_iq_format){GL_IQ_FLOAT, bits, big_endian && bits > 8};
     if (tag == TAG_PCM)
         layout->format.kind = bits == 8 ? GL_IQ_UNSIGNED : GL_IQ_SIGNED;
+    layout->n_channels = layout->promised_channels = channels / 2;
     layout->rate_hz = (double)gl_iq_integer_at(chunk + 4, 4, big_endian);
     return 0;
 }
@@ -122,10 +124,10 @@ int gl_wav_header(const gl_iq_layout *layout, uint8_t header[GL_WAV_HEADER_BYTES
     at = put(at, n_bytes + GL_WAV_HEADER_BYTES - CHUNK_HEADER_BYTES, 4);
     at = put(mempcpy(at, "WAVEfmt ", 8), FORMAT_BYTES, 4);
     at = put(at, format.kind == GL_IQ_FLOAT ? TAG_FLOAT : TAG_PCM, 2);
-    at = put(at, 2, 2);
+    at = put(at, 2 * (uint64_t)gl_iq_channels(layout), 2);
     at = put(at, rate_hz, 4);
-    at = put(at, rate_hz * gl_iq_sample_bytes(format), 4);
-    at = put(at, gl_iq_sample_bytes(format), 2);
+    at = put(at, rate_hz * gl_iq_step_bytes(layout), 4);
+    at = put(at, gl_iq_step_bytes(layout), 2);
     at = put(at, format.bits, 2);
     put(mempcpy(at, "data", 4), n_bytes, 4);
     return 0;

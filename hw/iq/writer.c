@@ -24,7 +24,7 @@ struct gl_iq_writer {
     json_t *metadata;
     char *meta_text;
     char stem[MAX_STEM_BYTES + 1]; /* of the files in an archive */
-    float complex zeros[BLOCK_SAMPLES];
+    float complex zeros[BLOCK_SAMPLES], interleaved[BLOCK_SAMPLES];
     alignas(GL_ALIGNMENT) uint8_t bytes[BLOCK_SAMPLES * LARGEST_SAMPLE_BYTES];
 };
 
@@ -115,6 +115,7 @@ static int start(gl_iq_writer *q, const char *path, const gl_iq_write_options *o
     if (strlen(path) >= PATH_MAX)
         return gl_fail(err, -ENAMETOOLONG, "cannot write %.100s...: its name is too long", path);
     q->container = gl_iq_name_parse(path, &q->layout);
+    q->layout.n_channels = options->n_channels;
     q->layout.rate_hz = options->sample_rate_hz;
     q->layout.frequency_hz = options->frequency_hz;
     q->scale = (float)sqrt(gl_from_db(-options->backoff_db));
@@ -146,23 +147,37 @@ gl_iq_writer *gl_iq_writer_open(const char *path, const gl_iq_write_options *opt
     return NULL;
 }
 
-int gl_iq_write(gl_iq_writer *q, const float complex *samples, size_t n_samples, gl_error *err)
+static const float complex *interleave(gl_iq_writer *q, const float complex *const samples[],
+                                       size_t first, size_t n)
 {
-    const gl_iq_format format = q->layout.format;
-    for (size_t done = 0; done < n_samples; done += BLOCK_SAMPLES) {
-        const size_t n = GL_MIN(n_samples - done, BLOCK_SAMPLES);
-        gl_iq_encode(format, samples ? samples + done : q->zeros, n, q->scale, q->bytes);
-        const int result = gl_output_write(q->data, q->bytes, n * gl_iq_sample_bytes(format), err);
+    const size_t n_channels = gl_iq_channels(&q->layout);
+    if (n_channels == 1)
+        return samples[0] + first;
+    for (size_t c = 0; c < n_channels; c++)
+        for (size_t i = 0; i < n; i++)
+            q->interleaved[i * n_channels + c] = samples[c][first + i];
+    return q->interleaved;
+}
+
+int gl_iq_write(gl_iq_writer *q, const float complex *const samples[], size_t n_samples,
+                gl_error *err)
+{
+    const size_t n_channels = gl_iq_channels(&q->layout), most = BLOCK_SAMPLES / n_channels;
+    for (size_t done = 0; done < n_samples; done += most) {
+        const size_t n = GL_MIN(n_samples - done, most), n_bytes = n * gl_iq_step_bytes(&q->layout);
+        gl_iq_encode(q->layout.format, samples ? interleave(q, samples, done, n) : q->zeros,
+                     n_channels * n, q->scale, q->bytes);
+        const int result = gl_output_write(q->data, q->bytes, n_bytes, err);
         if (result < 0)
             return result;
-        q->layout.n_bytes += n * gl_iq_sample_bytes(format);
+        q->layout.n_bytes += n_bytes;
     }
     return 0;
 }
 
 int gl_iq_writer_retune(gl_iq_writer *q, double frequency_hz, gl_error *err)
 {
-    const uint64_t sample = q->layout.n_bytes / gl_iq_sample_bytes(q->layout.format);
+    const uint64_t sample = q->layout.n_bytes / gl_iq_step_bytes(&q->layout);
     if (q->meta && gl_sigmf_add_capture(q->metadata, sample, frequency_hz) < 0)
         return gl_fail(err, -ENOMEM, "no memory for the recording's metadata");
     return 0;

@@ -9,6 +9,7 @@
 
 typedef struct {
     gl_iq_format format;     /* all zeros: as the name says, or else cf32 */
+    unsigned n_channels;     /* interleaved; 0 means 1 */
     double sample_rate_hz;   /* for SigMF and WAV */
     double frequency_hz;     /* for SigMF; 0: unknown */
     const char *description; /* for SigMF, or NULL */
@@ -22,8 +23,9 @@ typedef struct gl_iq_writer gl_iq_writer;
 gl_iq_writer *gl_iq_writer_open(const char *path, const gl_iq_write_options *options,
                                 gl_error *err);
 
-/* samples may be NULL, for zeros. */
-int gl_iq_write(gl_iq_writer *q, const float complex *samples, size_t n_samples, gl_error *err);
+/* `samples` has an array for each channel, or is NULL for zeros. */
+int gl_iq_write(gl_iq_writer *q, const float complex *const samples[], size_t n_samples,
+                gl_error *err);
 
 /* The samples that follow were taken at this frequency. Only a SigMF pair of files can say so. */
 int gl_iq_writer_retune(gl_iq_writer *q, double frequency_hz, gl_error *err);

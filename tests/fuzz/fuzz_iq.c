@@ -10,6 +10,7 @@ static void judge(int status, const gl_iq_layout *layout, gl_error *err)
 {
     require_reason(status, err);
     require(status < 0 || (isfinite(layout->rate_hz) && layout->rate_hz >= 0));
+    require(status < 0 || layout->n_channels <= GL_MAX_ANTENNAS);
     *err = (gl_error){0};
 }
 
@@ -20,6 +21,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t n_bytes)
     gl_sigmf sigmf = {0};
     gl_iq_layout layout = {0};
     judge(gl_sigmf_parse(bytes, n_bytes, unstated, &sigmf, &err), &sigmf.layout, &err);
+    judge(gl_sigmf_parse(bytes, n_bytes, GL_IQ_CF32, &sigmf, &err), &sigmf.layout, &err);
     judge(gl_sigmf_parse_archive(bytes, n_bytes, unstated, &layout, &err), &layout, &err);
     if (gl_wav_recognise(bytes, n_bytes))
         judge(gl_wav_parse(bytes, n_bytes, &layout, &err), &layout, &err);

@@ -42,7 +42,8 @@ static void save(const char *path, const gl_iq_write_options *options, size_t n_
 {
     gl_error err;
     gl_iq_writer *writer = gl_iq_writer_open(path, options, &err);
-    check(writer && gl_iq_write(writer, samples, n_samples, &err) == 0 &&
+    check(writer &&
+              gl_iq_write(writer, (const float complex *const[]){samples}, n_samples, &err) == 0 &&
               gl_iq_writer_finish(writer, &err) == 0,
           "%s", err.text);
     gl_iq_writer_close(writer);
