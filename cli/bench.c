@@ -170,17 +170,18 @@ static int run(gl_call *call)
     if (!chosen->list)
         gl_say(call, "Work per second of CPU time on one core, with %s kernels:",
                gl_cpu_names[gl_cpu_best()]);
-    int status = GL_EXIT_DONE;
+    gl_error failure = {0};
     for (size_t i = 0; i < n; i++) {
         if (chosen->list) {
             json_array_append_new(entries, json_pack("{s:s}", "name", selected[i]->name));
             gl_say(call, "%s", selected[i]->name);
         } else if (run_benchmark(call, selected[i]) < 0) {
-            status = GL_EXIT_FAILED;
+            failure = call->err;
             gl_say(call, "%s", call->err.text);
         }
     }
-    return status;
+    call->err = failure;
+    return failure.code ? GL_EXIT_FAILED : GL_EXIT_DONE;
 }
 
 const gl_command gl_bench_command = {
@@ -188,12 +189,14 @@ const gl_command gl_bench_command = {
     .operands = "[NAME...]",
     .max_operands = 63,
     .summary = "Measure the speed of each chain and kernel on one core",
-    .description = "Runs every benchmark, or those whose names have all the parts of some NAME: "
-                   "ofdm, rx.qpsk, ldpc.decode, search. Chains take turns with liquid-dsp's "
-                   "ofdmflexframe, and the ratio is the median over the turns. Receivers hear "
-                   "frames back to back, 3 dB above their sensitivity.\n"
-                   "The settings apply to every chain, and choose the whole mode of rx.settings "
-                   "and tx.settings.",
+    .description =
+        "Runs every benchmark, or those whose names have all the parts of some NAME: "
+        "ofdm, rx.qpsk, ldpc.decode, search. Chains take turns with liquid-dsp's "
+        "ofdmflexframe, and the ratio is the median over the turns. Receivers hear "
+        "frames back to back, 3 dB above their sensitivity.\n"
+        "The settings apply to every chain, and choose the whole mode and the antennas of "
+        "rx.settings and tx.settings. Rows for two antennas are ofdm, and count one antenna's "
+        "samples.",
     GL_OPTIONS(options, bench_options),
     .run = run,
 };
