@@ -9,15 +9,26 @@
 #include "dsp/frame/leakage.h"
 #include "dsp/frame/outliers.h"
 #include "dsp/frame/quality.h"
+#include "dsp/frame/sounding_symbol.h"
 #include "dsp/space/diversity.h"
+#include "dsp/space/separation.h"
+#include "dsp/space/sounding.h"
 
 /* With fewer outliers than one cell in this many, a pass would change nothing. */
 enum { OUTLIER_RARITY = 200 };
+
+/* A shorter body says little of the SFO, and is not moved by it. */
+enum { LEAST_CLOCK_SAMPLES = 1 << 14 };
+
+_Static_assert((int)GL_SEPARATION_MARGIN == (int)GL_BODY_MARGIN, "a stream is read as a body");
 
 struct gl_body_reader {
     gl_cell_decoder *decoder;
     gl_gather *gather;
     float complex *beam; /* a body with its margins; only for two antennas */
+    gl_sounder *sounder;
+    gl_separator *separator; /* likewise */
+    float clock_ppm;         /* that two streams last showed */
     gl_map hit[GL_MAX_BODY_SAMPLES / GL_TICK_SAMPLES];
     void *waveforms[GL_WAVEFORMS];
     gl_leakage leakage; /* of a plain FFT */
@@ -34,7 +45,10 @@ static bool create_parts(gl_body_reader *q, const gl_dft_bank *dfts, gl_harq_poo
         if (ops && !(q->waveforms[waveform] = ops->create_receiver(dfts, err)))
             return false;
     }
-    return (q->decoder = gl_cell_decoder_create(harq, err)) &&
+    if (n_antennas > 1 && !(q->separator = gl_separator_create(dfts, err)))
+        return false;
+    return (q->sounder = gl_sounder_create(dfts, err)) &&
+           (q->decoder = gl_cell_decoder_create(harq, err)) &&
            (q->gather = gl_gather_create(q->decoder, n_antennas, err));
 }
 
@@ -58,6 +72,8 @@ void gl_body_reader_destroy(gl_body_reader *q)
     for (gl_waveform waveform = 0; waveform < GL_WAVEFORMS; waveform++)
         if (q->waveforms[waveform])
             gl_waveform_ops_of(waveform)->destroy_receiver(q->waveforms[waveform]);
+    gl_separator_destroy(q->separator);
+    gl_sounder_destroy(q->sounder);
     gl_gather_destroy(q->gather);
     gl_cell_decoder_destroy(q->decoder);
     gl_free(q->beam);
@@ -141,41 +157,58 @@ static const float complex *form_beam(gl_body_reader *q, const gl_headed_frame *
     return q->beam + GL_BODY_MARGIN;
 }
 
-static gl_body_report read_beam(gl_body_reader *q, const gl_headed_frame *headed, unsigned beam,
-                                gl_branches start, const gl_rx_options *options)
+/* One signal for a waveform to read: a beam or a stream. */
+typedef struct {
+    unsigned index;
+    const gl_channel_estimate *estimate;
+    const float complex *samples; /* after any sounding; NULL if there are none to read */
+    bool separated;               /* no neighbour is left to leak */
+} reading;
+
+static gl_body_report demodulate(gl_body_reader *q, const gl_headed_frame *headed, reading it,
+                                 const gl_rx_options *options)
 {
-    const gl_frame_plan stream = gl_stream_plan(&headed->plan, 0), *plan = &stream;
-    const size_t sounding = headed->plan.body_samples - stream.body_samples;
-    const gl_waveform waveform = plan->format.mode.waveform;
+    const gl_frame_plan plan = gl_stream_plan(&headed->plan, it.separated ? it.index : 0);
+    const gl_waveform waveform = plan.format.mode.waveform;
     const gl_waveform_ops *ops = gl_waveform_ops_of(waveform);
-    gl_channel_estimate plain = headed->estimates[beam];
-    gl_channel_estimate_advance(&plain, sounding);
-    gl_channel_estimate estimate = plain;
-    const bool leaky = ops->uses_modulator && gl_leakage_add(&q->leakage, estimate.noise);
-    const size_t n_ticks = plan->body_samples / GL_TICK_SAMPLES;
+    gl_channel_estimate estimate = *it.estimate;
+    const bool leaky =
+        ops->uses_modulator && !it.separated && gl_leakage_add(&q->leakage, estimate.noise);
+    const size_t n_ticks = plan.body_samples / GL_TICK_SAMPLES;
     const gl_frame_quality of_head = head_quality(&estimate, &headed->bins);
     gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks}, .hit = q->hit};
     memset(q->hit, 0, n_ticks * sizeof *q->hit);
-    if (!start.samples[0])
+    if (!it.samples)
         return report;
 
-    const gl_soft_cells reading = gl_gather_open(q->gather, beam);
+    const gl_soft_cells soft = gl_gather_open(q->gather, it.index);
     const gl_body body = {
-        .plan = plan,
+        .plan = &plan,
         /* A frame in parts has its noise mapped from the body. */
-        .estimate = plan->format.parts && ops->maps_noise ? &plain : &estimate,
+        .estimate = plan.format.parts && ops->maps_noise ? it.estimate : &estimate,
         .options = options,
-        .samples = form_beam(q, headed, beam, start) + sounding,
-        .cells = reading.cells,
-        .precision = reading.precision,
+        .samples = it.samples,
+        .cells = soft.cells,
+        .precision = soft.precision,
         .gather = q->gather,
         .leaky = leaky,
-        .head_noise = plain.noise,
+        .head_noise = it.estimate->noise,
     };
     ops->demodulate(q->waveforms[waveform], &body, &report);
     if (!is_finite(&report.quality))
         report.quality = of_head;
     return report;
+}
+
+static gl_body_report read_beam(gl_body_reader *q, const gl_headed_frame *headed, unsigned beam,
+                                gl_branches start, const gl_rx_options *options)
+{
+    const size_t sounding = gl_sounding_samples(&headed->plan.format.mode);
+    gl_channel_estimate estimate = headed->estimates[beam];
+    gl_channel_estimate_advance(&estimate, sounding);
+    const float complex *samples =
+        start.samples[0] ? form_beam(q, headed, beam, start) + sounding : NULL;
+    return demodulate(q, headed, (reading){beam, &estimate, samples, false}, options);
 }
 
 /* Bursts are reported as the first beam met them. */
@@ -202,15 +235,69 @@ static gl_body_report read_beams(gl_body_reader *q, const gl_headed_frame *heade
     return report;
 }
 
+static gl_body_report read_stream(gl_body_reader *q, const gl_headed_frame *headed,
+                                  const gl_separated_stream *streams, unsigned s,
+                                  const gl_rx_options *options)
+{
+    return demodulate(q, headed, (reading){s, &streams[s].estimate, streams[s].samples, true},
+                      options);
+}
+
+/* If a stream shows that the clock took an ofdm body a sample from where it was sought, they are
+ * parted again. */
+static gl_body_report read_streams(gl_body_reader *q, const gl_headed_frame *headed,
+                                   const gl_channel_matrix *matrix, gl_branches start,
+                                   const gl_rx_options *options)
+{
+    const gl_mode *mode = &headed->plan.format.mode;
+    const size_t n_samples = headed->plan.body_samples;
+    const gl_separated_stream *streams;
+    gl_frame_quality second;
+    gl_gather_begin(q->gather, GL_GATHER_INTERLEAVE, headed->plan.cells.total / 2);
+    for (bool last = mode->waveform != GL_OFDM || options->hurry;; last = true) {
+        streams =
+            gl_separate(q->separator, mode, n_samples, &headed->bins, matrix, start, q->clock_ppm);
+        second = read_stream(q, headed, streams, 1, options).quality;
+        const float missed = fabsf(second.clock_ppm - q->clock_ppm) * 1e-6f * (float)n_samples;
+        q->clock_ppm = n_samples >= LEAST_CLOCK_SAMPLES ? second.clock_ppm : q->clock_ppm;
+        if (last || missed < 1 || n_samples < LEAST_CLOCK_SAMPLES)
+            break;
+    }
+    gl_body_report report = read_stream(q, headed, streams, 0, options);
+    gl_frame_quality *quality = &report.quality;
+    gl_gather_quality(q->gather, mode->map, quality, &second);
+    quality->level_db = (float)gl_to_db(matrix->power * GL_MAX_ANTENNAS);
+    quality->carrier_offset += (float)matrix->carrier_offset;
+    quality->delay_spread = gl_delay_spread(headed->estimates[0].channel, &headed->bins);
+    return report;
+}
+
+static void report_sounding(gl_frame_quality *quality, const gl_headed_frame *headed,
+                            const gl_channel_matrix *matrix)
+{
+    quality->echo_samples =
+        fmaxf(quality->echo_samples, (float)(matrix->echoes.last - matrix->echoes.first));
+    quality->sounding = gl_sounding_promise(matrix, &headed->bins,
+                                            quality->doppler * (float)headed->plan.body_samples);
+}
+
 void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, gl_branches start,
                   const gl_rx_options *options, gl_frame *frame, gl_receiver_counts *counts)
 {
     const gl_frame_plan *plan = &headed->plan;
-    if (plan->format.mode.streams == GL_TWO_STREAMS)
+    const gl_mode *mode = &plan->format.mode;
+    const gl_channel_matrix *matrix = NULL;
+    if (start.samples[0] && mode->streams != GL_ONE_STREAM)
+        matrix = gl_sounder_read(q->sounder, mode, &headed->bins, &headed->estimates[0], start);
+    if (mode->streams == GL_TWO_STREAMS && !(matrix && start.samples[1]))
         start = (gl_branches){0};
     gl_cell_decoder_begin(q->decoder, &plan->format, plan->cells, options->max_iterations,
                           options->parallel);
-    const gl_body_report report = read_beams(q, headed, start, options);
+    gl_body_report report = mode->streams == GL_TWO_STREAMS && start.samples[0]
+                                ? read_streams(q, headed, matrix, start, options)
+                                : read_beams(q, headed, start, options);
+    if (matrix)
+        report_sounding(&report.quality, headed, matrix);
     if (start.samples[0] && !gl_waveform_ops_of(plan->format.mode.waveform)->maps_noise &&
         !options->hurry && !gl_cells_whole(q->decoder))
         try_without_outliers(q, plan);

@@ -1,1 +1,13 @@
-sources += files('beam.c', 'canceller.c', 'diversity.c', 'gather.c', 'null_filter.c', 'precoder.c', 'user_meter.c')
+sources += files(
+  'beam.c',
+  'canceller.c',
+  'channel_matrix.c',
+  'diversity.c',
+  'gather.c',
+  'null_filter.c',
+  'path_fit.c',
+  'precoder.c',
+  'separation.c',
+  'sounding.c',
+  'user_meter.c',
+)

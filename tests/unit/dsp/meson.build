@@ -18,6 +18,7 @@ unit_tests += files(
   'sc/test_sc_frames.c',
   'space/test_canceller.c',
   'space/test_precoder.c',
+  'space/test_streams.c',
   'spectrum/test_comb.c',
   'spectrum/test_fit.c',
   'spectrum/test_regrowth.c',
