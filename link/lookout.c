@@ -17,7 +17,7 @@ struct gl_lookout {
     bool visiting;
     uint64_t heard_until, settled_at;
 
-    float complex frame[GL_SENSOR_FRAME_SAMPLES];
+    float complex frames[GL_MAX_ANTENNAS][GL_SENSOR_FRAME_SAMPLES];
     size_t n_held;
     uint64_t held_until;
     unsigned n_frames;
@@ -44,17 +44,17 @@ void gl_lookout_destroy(gl_lookout *q)
     gl_free(q);
 }
 
-static float level_db(gl_lookout *q)
+static float level_db(gl_lookout *q, size_t antenna)
 {
     float level[GL_SUBBANDS], sum_db = 0;
-    gl_sensor_bank_measure(q->bank, q->kernels, q->frame, level);
+    gl_sensor_bank_measure(q->bank, q->kernels, q->frames[antenna], level);
     for (unsigned i = 0; i < GL_SUBBANDS; i++)
         if (gl_map_has(GL_MAP_USABLE, i))
             sum_db += 10 * log10f(level[i]);
     return sum_db / (float)gl_map_count(GL_MAP_USABLE);
 }
 
-/* Measures as much of that time as the block holds. */
+/* Measures as much of that time as the block holds, on the antenna that hears more. */
 static void measure(gl_lookout *q, const gl_block *block, uint64_t from, uint64_t until)
 {
     from = GL_MAX(from, GL_MAX(block->time, q->settled_at));
@@ -65,12 +65,14 @@ static void measure(gl_lookout *q, const gl_block *block, uint64_t from, uint64_
         q->n_held = q->n_frames = 0;
     q->held_until = until;
     for (size_t n; from < until && q->n_frames < MOST_FRAMES; from += n) {
-        n = GL_MIN(until - from, GL_COUNT(q->frame) - q->n_held);
-        memcpy(q->frame + q->n_held, block->samples[0] + (from - block->time),
-               n * sizeof *q->frame);
-        q->n_held = (q->n_held + n) % GL_COUNT(q->frame);
+        n = GL_MIN(until - from, GL_SENSOR_FRAME_SAMPLES - q->n_held);
+        for (size_t antenna = 0; antenna < block->n_antennas; antenna++)
+            memcpy(q->frames[antenna] + q->n_held, block->samples[antenna] + (from - block->time),
+                   n * sizeof *block->samples[0]);
+        q->n_held = (q->n_held + n) % GL_SENSOR_FRAME_SAMPLES;
         if (!q->n_held) {
-            gl_engine_note_level(q->engine, block->frequency_hz, level_db(q));
+            const float second_db = block->n_antennas > 1 ? level_db(q, 1) : NAN;
+            gl_engine_note_level(q->engine, block->frequency_hz, fmaxf(level_db(q, 0), second_db));
             q->n_frames++;
         }
     }

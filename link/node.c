@@ -35,7 +35,7 @@ struct gl_node {
     gl_notice_mixer *notices;
     gl_receiver *receiver;
     gl_sensor *sensor;
-    gl_comb_finder *combs;
+    gl_comb_finder *combs[GL_MAX_ANTENNAS];
     gl_lookout *lookout;
     size_t n_rx_antennas, n_tx_antennas;
     float complex *burst[GL_MAX_ANTENNAS];
@@ -127,8 +127,12 @@ static void take_frame(void *context, const gl_frame *received)
     }
 }
 
-static bool make_bursts(gl_node *q, gl_error *err)
+/* What each antenna has one of. */
+static bool equip_antennas(gl_node *q, gl_error *err)
 {
+    for (size_t antenna = 0; antenna < q->n_rx_antennas; antenna++)
+        if (!(q->combs[antenna] = gl_comb_finder_create(err)))
+            return false;
     for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++)
         if (!(q->burst[antenna] = GL_NEW(float complex, GL_MAX_FRAME_SAMPLES + GL_QUIET_SAMPLES)))
             return gl_no_memory(err, "the node");
@@ -151,8 +155,9 @@ gl_node *gl_node_create(const gl_node_params *params, gl_error *err)
     q->listening.harq_buffers = GL_HARQ_BUFFERS;
     gl_sensor_params sensing = gl_sensor_defaults(params->radio.sample_rate_hz);
     sensing.delay_samples = SENSOR_DELAY_SAMPLES;
+    sensing.n_antennas = q->listening.n_antennas;
 
-    q->engine = make_bursts(q, err) ? gl_engine_create(params, err) : NULL;
+    q->engine = equip_antennas(q, err) ? gl_engine_create(params, err) : NULL;
     q->listening.identity = q->engine ? gl_engine_listening(q->engine, 0).identity : 0;
     q->transmitter = q->engine ? gl_transmitter_create_antennas(q->n_tx_antennas, err) : NULL;
     q->notices = q->transmitter
@@ -160,8 +165,7 @@ gl_node *gl_node_create(const gl_node_params *params, gl_error *err)
                      : NULL;
     q->receiver = q->notices ? gl_receiver_create(&q->listening, take_frame, q, err) : NULL;
     q->sensor = q->receiver ? gl_sensor_create(&sensing, err) : NULL;
-    q->combs = q->sensor ? gl_comb_finder_create(err) : NULL;
-    q->lookout = q->combs ? gl_lookout_create(q->engine, &q->radio, err) : NULL;
+    q->lookout = q->sensor ? gl_lookout_create(q->engine, &q->radio, err) : NULL;
     if (!q->lookout) {
         gl_node_destroy(q);
         return NULL;
@@ -174,14 +178,15 @@ void gl_node_destroy(gl_node *q)
     if (!q)
         return;
     gl_lookout_destroy(q->lookout);
-    gl_comb_finder_destroy(q->combs);
     gl_sensor_destroy(q->sensor);
     gl_receiver_destroy(q->receiver);
     gl_notice_mixer_destroy(q->notices);
     gl_transmitter_destroy(q->transmitter);
     gl_engine_destroy(q->engine);
-    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
+    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++) {
+        gl_comb_finder_destroy(q->combs[antenna]);
         gl_free(q->burst[antenna]);
+    }
     gl_free(q);
 }
 
@@ -282,11 +287,12 @@ static void listen_to(gl_node *q, const gl_block *block, size_t at, size_t n_sam
     prepare_to_listen(q, n_samples);
     gl_receive_antennas(q->receiver, samples, n_samples);
     if (time >= q->settled_at)
-        gl_sensor_feed(q->sensor, samples[0], n_samples, time);
+        gl_sensor_feed_antennas(q->sensor, samples, n_samples, time);
     gl_comb comb;
     const bool lost = !q->marked && !q->listening.options.hurry; /* and with time to look why */
-    if (lost && gl_comb_find(q->combs, samples[0], n_samples, &comb))
-        gl_engine_overhear_comb(q->engine, &comb, q->offset_hz, time);
+    for (size_t antenna = 0; lost && antenna < q->n_rx_antennas; antenna++)
+        if (gl_comb_find(q->combs[antenna], samples[antenna], n_samples, &comb))
+            gl_engine_overhear_comb(q->engine, &comb, q->offset_hz, time);
     q->time += n_samples;
     report_to_engine(q);
 }

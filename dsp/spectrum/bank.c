@@ -1,6 +1,7 @@
 #include "dsp/spectrum/bank.h"
 
 #include "base/maths.h"
+#include "dsp/core/kernels.h"
 
 _Static_assert(GL_BINS_PER_SUBBAND == 4, "a sub-band's power is that of four bins");
 
@@ -25,13 +26,37 @@ gl_polyphase *gl_sensor_bank_create(void)
     return bank;
 }
 
+/* The carrier's sub-band is a bin short. */
+enum { CARRIER_SUBBAND = GL_CARRIER_BIN / GL_BINS_PER_SUBBAND };
+static const float CARRIER_GAIN = GL_BINS_PER_SUBBAND / (GL_BINS_PER_SUBBAND - 1.f);
+
+static void measure(gl_polyphase *bank, const gl_polyphase_kernels *kernels,
+                    const float complex *samples, float complex *bins, float *level)
+{
+    gl_polyphase_analyse(bank, bins, samples);
+    bins[GL_CARRIER_BIN] = 0;
+    kernels->power_by_fours(level, bins, GL_SUBBANDS);
+    level[CARRIER_SUBBAND] *= CARRIER_GAIN;
+}
+
 void gl_sensor_bank_measure(gl_polyphase *bank, const gl_polyphase_kernels *kernels,
                             const float complex *samples, float level[GL_SUBBANDS])
 {
     _Alignas(64) float complex bins[GL_BINS];
-    gl_polyphase_analyse(bank, bins, samples);
-    bins[GL_CARRIER_BIN] = 0;
-    kernels->power_by_fours(level, bins, GL_SUBBANDS);
-    level[GL_CARRIER_BIN / GL_BINS_PER_SUBBAND] *=
-        GL_BINS_PER_SUBBAND / (GL_BINS_PER_SUBBAND - 1.f);
+    measure(bank, kernels, samples, bins, level);
+}
+
+void gl_sensor_bank_measure_two(gl_polyphase *bank, const gl_polyphase_kernels *kernels,
+                                const float complex *const samples[2], float *const level[2],
+                                float complex cross[GL_SUBBANDS])
+{
+    _Alignas(64) float complex bins[2][GL_BINS];
+    for (size_t antenna = 0; antenna < 2; antenna++)
+        measure(bank, kernels, samples[antenna], bins[antenna], level[antenna]);
+    gl_frame_kernels_best()->multiply_conj(bins[0], bins[0], bins[1], 1, GL_BINS);
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const float complex *four = bins[0] + GL_BINS_PER_SUBBAND * s;
+        cross[s] = four[0] + four[1] + four[2] + four[3];
+    }
+    cross[CARRIER_SUBBAND] *= CARRIER_GAIN;
 }

@@ -16,3 +16,8 @@ gl_polyphase *gl_sensor_bank_create(void); /* NULL when there is no memory */
  * mean 1. */
 void gl_sensor_bank_measure(gl_polyphase *bank, const gl_polyphase_kernels *kernels,
                             const float complex *samples, float level[GL_SUBBANDS]);
+
+/* The same for two antennas, with the like mean of x0 conj(x1). */
+void gl_sensor_bank_measure_two(gl_polyphase *bank, const gl_polyphase_kernels *kernels,
+                                const float complex *const samples[2], float *const level[2],
+                                float complex cross[GL_SUBBANDS]);

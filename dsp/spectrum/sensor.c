@@ -6,6 +6,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/spectrum/burst_detector.h"
+#include "dsp/spectrum/cover.h"
 #include "dsp/spectrum/floor.h"
 
 enum {
@@ -67,21 +68,27 @@ typedef struct {
     uint8_t edge[GL_SUBBANDS];  /* the nearest sub-band of the map */
 } own_signal;
 
+/* What is known through one antenna. */
 typedef struct {
-    float complex staged[2 * FRAME];
-    size_t n_staged;
-    uint64_t next_time;    /* of the next sample to be fed */
-    size_t oldest, queued; /* FFT frames that wait to be judged */
-    mark marks[MAX_MARKS];
-    size_t n_marks;
-    own_signal own;
     tally tally;
     gl_floor noise;
     float floor_sum[GL_SUBBANDS];
     unsigned floor_frames;
     bool was_pause;
     bool starved; /* digital silence has come at this gain */
-    bool hiding;  /* sub-bands are judged only between bursts */
+} hearing;
+
+typedef struct {
+    float complex staged[GL_MAX_ANTENNAS][2 * FRAME];
+    size_t n_staged;
+    uint64_t next_time;    /* of the next sample to be fed */
+    size_t oldest, queued; /* FFT frames that wait to be judged */
+    mark marks[MAX_MARKS];
+    size_t n_marks;
+    own_signal own;
+    hearing antennas[GL_MAX_ANTENNAS];
+    gl_cover cover;
+    bool hiding; /* sub-bands are judged only between bursts */
     gl_burst_detector bursts;
     gl_silence_meter silences;
     uint64_t judged_to, last_active[GL_SUBBANDS];
@@ -91,7 +98,9 @@ struct gl_sensor {
     gl_sensor_params params;
     gl_polyphase *bank;
     const gl_polyphase_kernels *kernels;
-    fft_frame *queue;
+    size_t n_antennas;
+    fft_frame *queue;       /* each place has one of each antenna */
+    float complex *crosses; /* with two antennas: GL_SUBBANDS for each place */
     size_t capacity;
     gl_map ceded;
     float converter_noise;
@@ -120,10 +129,12 @@ gl_sensor *gl_sensor_create(const gl_sensor_params *params, gl_error *err)
         return gl_no_memory(err, "the sensor");
     q->params = *params;
     q->capacity = gl_divide_up(params->delay_samples, HOP) + 1;
-    q->queue = GL_NEW(fft_frame, q->capacity);
+    q->n_antennas = GL_CLAMP(params->n_antennas, 1U, GL_MAX_ANTENNAS);
+    q->queue = GL_NEW(fft_frame, q->capacity * q->n_antennas);
+    q->crosses = q->n_antennas > 1 ? GL_NEW(float complex, q->capacity *GL_SUBBANDS) : NULL;
     q->bank = gl_sensor_bank_create();
     q->kernels = GL_PICK_KERNELS(gl_polyphase_kernels, gl_cpu_best());
-    if (!q->queue || !q->bank) {
+    if (!q->queue || !q->bank || (q->n_antennas > 1 && !q->crosses)) {
         gl_sensor_destroy(q);
         return gl_no_memory(err, "the sensor");
     }
@@ -137,6 +148,7 @@ void gl_sensor_destroy(gl_sensor *q)
         return;
     gl_polyphase_destroy(q->bank);
     gl_free(q->queue);
+    gl_free(q->crosses);
     gl_free(q);
 }
 
@@ -161,16 +173,19 @@ static void place_own_signal(own_signal *own, gl_map map)
 
 void gl_sensor_reset(gl_sensor *q)
 {
-    q->m = (memory){.noise.most_hold = q->params.floor_hold_samples};
+    q->m = (memory){0};
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        q->m.antennas[antenna].noise.most_hold = q->params.floor_hold_samples;
     gl_burst_detector_init(&q->m.bursts, q->params.burst_memory_samples);
     place_own_signal(&q->m.own, 0);
 }
 
 void gl_sensor_forget_users(gl_sensor *q)
 {
-    const gl_floor noise = q->m.noise;
+    const gl_floor noise[] = {q->m.antennas[0].noise, q->m.antennas[1].noise};
     gl_sensor_reset(q);
-    q->m.noise = noise;
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        q->m.antennas[antenna].noise = noise[antenna];
 }
 
 void gl_sensor_cede(gl_sensor *q, gl_map map)
@@ -180,12 +195,14 @@ void gl_sensor_cede(gl_sensor *q, gl_map map)
 
 void gl_sensor_gain_changed(gl_sensor *q, float factor)
 {
-    memory *m = &q->m;
-    /* Noise of under one step comes out of a converter at up to three times step^2 / 12. */
-    gl_floor_raise(&m->noise, 4 * GL_MAX(factor, 1));
-    memset(m->floor_sum, 0, sizeof m->floor_sum);
-    m->queued = m->floor_frames = 0;
-    m->starved = false;
+    for (hearing *h = q->m.antennas; h < q->m.antennas + q->n_antennas; h++) {
+        /* Noise of under one step comes out of a converter at up to three times step^2 / 12. */
+        gl_floor_raise(&h->noise, 4 * GL_MAX(factor, 1));
+        memset(h->floor_sum, 0, sizeof h->floor_sum);
+        h->floor_frames = 0;
+        h->starved = false;
+    }
+    q->m.queued = 0;
 }
 
 void gl_sensor_set_converter_noise(gl_sensor *q, float power)
@@ -288,41 +305,75 @@ static void weigh(tally *restrict t, const float *restrict power, const float *r
 
 void gl_sensor_note_noise(gl_sensor *q, const float noise[GL_SUBBANDS])
 {
-    memory *m = &q->m;
-    if (!(m->noise.level > 0) || gl_burst_meter_is_bursty(&m->bursts.meter))
+    hearing *h = &q->m.antennas[0];
+    if (q->n_antennas > 1 || !(h->noise.level > 0) || gl_burst_meter_is_bursty(&q->m.bursts.meter))
         return;
     own_signal seen = {0};
     float power[GL_SUBBANDS];
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
         seen.clear[s] = noise[s] > 0 && noise[s] < 1e25f;
-        power[s] = seen.clear[s] > 0 ? noise[s] : m->noise.subband[s];
+        power[s] = seen.clear[s] > 0 ? noise[s] : h->noise.subband[s];
     }
     for (unsigned i = 0; i < UNDERLAY_FRAMES; i++)
-        weigh(&m->tally, power, m->noise.subband, &seen, 0, 0);
+        weigh(&h->tally, power, h->noise.subband, &seen, 0, 0);
 }
 
-static void note_moment(memory *m, const fft_frame *it)
+static void note_moment(hearing *h, const fft_frame *it)
 {
     /* A pause, 6 dB or more under the floor, counts once however long it is. */
-    const bool pause = it->least < m->noise.level / 4;
-    if (!(pause && m->was_pause))
-        gl_floor_note_moment(&m->noise, it->least);
-    m->was_pause = pause;
+    const bool pause = it->least < h->noise.level / 4;
+    if (!(pause && h->was_pause))
+        gl_floor_note_moment(&h->noise, it->least);
+    h->was_pause = pause;
 }
 
-/* Silence may be a driver's dropout, so it counts only as a pause, of which it takes several. */
-static void learn_floor(memory *m, const fft_frame *it)
+/* Takes the mean levels of some FFT frames. */
+static void learn_floor(hearing *h, const float *level, unsigned n_frames)
 {
-    note_moment(m, it);
-    if (it->blank)
-        return;
+    n_frames = GL_MIN(n_frames, FLOOR_FRAMES - h->floor_frames);
     for (size_t s = 0; s < GL_SUBBANDS; s++)
-        m->floor_sum[s] += it->power[s] / FLOOR_FRAMES;
-    if (++m->floor_frames < FLOOR_FRAMES)
+        h->floor_sum[s] += level[s] * (float)n_frames / FLOOR_FRAMES;
+    h->floor_frames += n_frames;
+    if (h->floor_frames < FLOOR_FRAMES)
         return;
-    gl_floor_update(&m->noise, m->floor_sum, FLOOR_FRAMES * HOP);
-    memset(m->floor_sum, 0, sizeof m->floor_sum);
-    m->floor_frames = 0;
+    gl_floor_update(&h->noise, h->floor_sum, FLOOR_FRAMES * HOP);
+    memset(h->floor_sum, 0, sizeof h->floor_sum);
+    h->floor_frames = 0;
+}
+
+/* Far under the floor, silence has no levels: it is a dropout, or shows that floor to be false. */
+static bool is_dropout(const gl_sensor *q, const hearing *h, const fft_frame *it)
+{
+    return it->blank && h->noise.level > STARVED_FLOOR * q->converter_noise;
+}
+
+static bool has_levels(const gl_sensor *q, const hearing *h, const fft_frame *it)
+{
+    return it->sane && !is_dropout(q, h, it) && (!it->blank || h->noise.level > 0);
+}
+
+/* From the oldest FFT frame of each antenna, which is free of our own signal. Silence may be a
+ * driver's dropout, so it counts only as a pause, of which it takes several. */
+static void learn_floors(gl_sensor *q, const fft_frame it[], const bool usable[])
+{
+    memory *m = &q->m;
+    const bool both = q->n_antennas > 1 && usable[0] && usable[1] && !it[0].blank && !it[1].blank;
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+        hearing *h = &m->antennas[antenna];
+        if (usable[antenna] || (is_dropout(q, h, &it[antenna]) && q->converter_noise > 0))
+            note_moment(h, &it[antenna]);
+        if (!both && usable[antenna] && !it[antenna].blank)
+            learn_floor(h, it[antenna].power, 1);
+    }
+    if (!both)
+        return;
+    const gl_cover_view view = {it->start,
+                                {it[0].power, it[1].power},
+                                q->crosses + m->oldest * GL_SUBBANDS,
+                                fmaxf(m->antennas[0].noise.level, m->antennas[1].noise.level)};
+    if (gl_cover_take(&m->cover, &view))
+        for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+            learn_floor(&m->antennas[antenna], m->cover.under[antenna], GL_COVER_FRAMES);
 }
 
 /* No map avoids a burst that leaves no gap, so a link judges the sub-bands between them. What it
@@ -331,8 +382,11 @@ static bool hides_bursts(memory *m)
 {
     const bool was_hiding = m->hiding;
     m->hiding = gl_burst_detector_is_covered(&m->bursts);
-    for (size_t s = 0; m->hiding && !was_hiding && s < GL_SUBBANDS; s++)
-        m->tally.evidence[s] = m->tally.recent[s] = (float)(m->tally.active[s] = 0);
+    for (size_t antenna = 0; m->hiding && !was_hiding && antenna < GL_MAX_ANTENNAS; antenna++) {
+        tally *t = &m->antennas[antenna].tally;
+        for (size_t s = 0; s < GL_SUBBANDS; s++)
+            t->evidence[s] = t->recent[s] = (float)(t->active[s] = 0);
+    }
     return m->hiding;
 }
 
@@ -345,67 +399,91 @@ static float mean_power(const fft_frame *it)
 }
 
 /* The floor under an FFT frame, with another link's spill. May use `room`. */
-static const float *noise_under(const gl_sensor *q, const fft_frame *it, float room[GL_SUBBANDS])
+static const float *noise_under(const gl_sensor *q, const hearing *h, const fft_frame *it,
+                                float room[GL_SUBBANDS])
 {
     if (!q->ceded)
-        return q->m.noise.subband;
+        return h->noise.subband;
     const float spill = SPILL * mean_level(q->ceded, it->power);
     for (unsigned s = 0; s < GL_SUBBANDS; s++)
-        room[s] = q->m.noise.subband[s] + (gl_map_has(q->ceded, s) ? 0 : spill);
+        room[s] = h->noise.subband[s] + (gl_map_has(q->ceded, s) ? 0 : spill);
     return room;
 }
 
-static void judge(gl_sensor *q, const fft_frame *it)
+/* Bursts are timed on the antenna that hears more. Returns true if a wide one may be on. */
+static bool time_bursts(gl_sensor *q, const fft_frame frames[], const bool usable[])
 {
     memory *m = &q->m;
-    const uint64_t elapsed = GL_MAX(it->start + FRAME - m->judged_to, (uint64_t)HOP);
-    m->judged_to = it->start + FRAME;
-    const gl_map own_map = own_map_during(m, it->start, m->judged_to);
-    if (own_map != m->own.map)
-        place_own_signal(&m->own, own_map);
-    if (!own_map)
-        learn_floor(m, it);
-    if (!(m->noise.level > 0))
-        return;
-
-    static const own_signal HIDDEN = {0};
+    const size_t antenna =
+        !usable[0] || (usable[1] && mean_power(&frames[1]) / m->antennas[1].noise.level >
+                                        mean_power(&frames[0]) / m->antennas[0].noise.level);
+    const hearing *h = &m->antennas[antenna];
+    const fft_frame *it = &frames[antenna];
     float room[GL_SUBBANDS];
-    const float *noise = noise_under(q, it, room);
-    const gl_burst_view view = {it->start, it->power, noise, m->noise.level, own_map};
+    const gl_burst_view view = {it->start, it->power, noise_under(q, h, it, room), h->noise.level,
+                                m->own.map};
     const bool in_burst = gl_burst_detector_take(&m->bursts, &view);
-    const bool hidden = hides_bursts(m) && in_burst;
-    if (!own_map)
+    if (!m->own.map)
         gl_silence_meter_take(&m->silences, it->start, it->first, in_burst ? mean_power(it) : 0);
-    const float span = (float)GL_MIN(elapsed, (uint64_t)GL_SPARSE_STRIDE * HOP);
-    const float rate = span / GL_MAX((float)q->params.average_samples, 2 * span);
-    weigh(&m->tally, it->power, noise, hidden ? &HIDDEN : &m->own,
-          mean_level(m->own.map, it->power), rate);
-    const uint64_t now = m->judged_to;
-    for (size_t s = 0; s < GL_SUBBANDS; s++)
-        m->last_active[s] += (now - m->last_active[s]) & -(uint64_t)m->tally.active[s];
+    return in_burst;
 }
 
-/* Far under the floor, silence has no levels: it is a dropout, or shows that floor to be false. */
-static void judge_blank(gl_sensor *q, const fft_frame *it)
+static void find_users(gl_sensor *q, const fft_frame it[], const bool usable[], uint64_t elapsed)
+{
+    static const own_signal HIDDEN = {0};
+    memory *m = &q->m;
+    const bool in_burst = time_bursts(q, it, usable);
+    const bool hidden = hides_bursts(m) && in_burst;
+    const float span = (float)GL_MIN(elapsed, (uint64_t)GL_SPARSE_STRIDE * HOP);
+    const float rate = span / GL_MAX((float)q->params.average_samples, 2 * span);
+    const uint64_t now = m->judged_to;
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+        if (!usable[antenna])
+            continue;
+        hearing *h = &m->antennas[antenna];
+        float room[GL_SUBBANDS];
+        weigh(&h->tally, it[antenna].power, noise_under(q, h, &it[antenna], room),
+              hidden ? &HIDDEN : &m->own, mean_level(m->own.map, it[antenna].power), rate);
+        for (size_t s = 0; s < GL_SUBBANDS; s++)
+            m->last_active[s] += (now - m->last_active[s]) & -(uint64_t)h->tally.active[s];
+    }
+}
+
+/* The oldest FFT frame of each antenna. */
+static void judge(gl_sensor *q, const fft_frame it[])
 {
     memory *m = &q->m;
-    if (own_map_during(m, it->start, it->start + FRAME))
+    bool usable[GL_MAX_ANTENNAS] = {false}, dropout = false;
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+        usable[antenna] = has_levels(q, &m->antennas[antenna], &it[antenna]);
+        dropout |= is_dropout(q, &m->antennas[antenna], &it[antenna]);
+    }
+    const gl_map own_map = own_map_during(m, it->start, it->start + FRAME);
+    if (!own_map)
+        learn_floors(q, it, usable);
+    if (!usable[0] && !usable[1]) {
+        if (dropout && !own_map)
+            gl_silence_meter_take(&m->silences, it->start, 0, 0);
         return;
-    gl_silence_meter_take(&m->silences, it->start, 0, 0);
-    if (q->converter_noise > 0)
-        note_moment(m, it);
+    }
+    const uint64_t elapsed = GL_MAX(it->start + FRAME - m->judged_to, (uint64_t)HOP);
+    m->judged_to = it->start + FRAME;
+    if (own_map != m->own.map)
+        place_own_signal(&m->own, own_map);
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        usable[antenna] &= m->antennas[antenna].noise.level > 0;
+    if (usable[0] || usable[1])
+        find_users(q, it, usable, elapsed);
 }
 
 static void judge_due(gl_sensor *q, uint64_t now)
 {
     memory *m = &q->m;
-    while (m->queued && (m->queued == q->capacity ||
-                         q->queue[m->oldest].start + FRAME + q->params.delay_samples <= now)) {
-        const fft_frame *it = &q->queue[m->oldest];
-        if (it->blank && m->noise.level > STARVED_FLOOR * q->converter_noise)
-            judge_blank(q, it);
-        else if (it->sane && (!it->blank || m->noise.level > 0))
-            judge(q, it);
+    while (m->queued) {
+        const fft_frame *it = &q->queue[m->oldest * q->n_antennas];
+        if (m->queued < q->capacity && it->start + FRAME + q->params.delay_samples > now)
+            return;
+        judge(q, it);
         m->oldest = (m->oldest + 1) % q->capacity;
         m->queued--;
     }
@@ -424,13 +502,12 @@ static float quietest_moment(const gl_sensor *q, const float complex *samples)
 
 /* Noise that rounds to zeros, or to a rare step, hides as much as the converter's own would. The
  * quietest moment of such noise has about half its power. */
-static void measure(gl_sensor *q, const float complex *samples, fft_frame *it)
+static void measure_moments(gl_sensor *q, hearing *h, const float complex *samples, fft_frame *it)
 {
-    gl_sensor_bank_measure(q->bank, q->kernels, samples, it->power);
     const float least = quietest_moment(q, samples);
     it->blank = !(least > 1e-28f);
-    q->m.starved |= it->blank;
-    const float hidden = q->m.starved ? q->converter_noise : 0;
+    h->starved |= it->blank;
+    const float hidden = h->starved ? q->converter_noise : 0;
     it->least = GL_MAX(least, hidden / 2);
     it->first = q->kernels->energy(samples, MOMENT_SAMPLES) / MOMENT_SAMPLES;
     int sane = 1;
@@ -441,31 +518,55 @@ static void measure(gl_sensor *q, const float complex *samples, fft_frame *it)
     it->sane = sane;
 }
 
+/* Queues the FFT frame that starts at sample `at` of each antenna. */
+static void measure(gl_sensor *q, const float complex *const samples[], size_t at, uint64_t start)
+{
+    const size_t place = (q->m.oldest + q->m.queued++) % q->capacity;
+    fft_frame *it = &q->queue[place * q->n_antennas];
+    if (q->n_antennas == 1)
+        gl_sensor_bank_measure(q->bank, q->kernels, samples[0] + at, it->power);
+    else
+        gl_sensor_bank_measure_two(
+            q->bank, q->kernels, (const float complex *[]){samples[0] + at, samples[1] + at},
+            (float *[]){it[0].power, it[1].power}, q->crosses + place * GL_SUBBANDS);
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+        it[antenna].start = start;
+        measure_moments(q, &q->m.antennas[antenna], samples[antenna] + at, &it[antenna]);
+    }
+}
+
 /* While our own signal fills the band there is little to see and the receiver needs the CPU. */
 static bool worth_taking(const memory *m, uint64_t start)
 {
     return start / HOP % GL_SPARSE_STRIDE == 0 || !own_map_during(m, start, start + FRAME);
 }
 
-/* Takes every whole FFT frame among the samples, and returns how many samples are done with. */
-static size_t take_frames(gl_sensor *q, const float complex *samples, size_t n, uint64_t time)
+/* Takes every whole FFT frame from sample `at` to n, and returns where the next one starts. */
+static size_t take_frames(gl_sensor *q, const float complex *const samples[], size_t at, size_t n,
+                          uint64_t time)
 {
     memory *m = &q->m;
-    size_t at = 0;
     for (; at + FRAME <= n; at += HOP) {
-        fft_frame *it = &q->queue[(m->oldest + m->queued) % q->capacity];
-        it->start = time + at;
-        if (worth_taking(m, it->start)) {
-            measure(q, samples + at, it);
-            m->queued++;
-        }
-        gl_burst_meter_advance(&m->bursts.meter, it->start + FRAME, m->bursts.watched);
-        judge_due(q, it->start + FRAME);
+        const uint64_t start = time + at;
+        if (worth_taking(m, start))
+            measure(q, samples, at, start);
+        gl_burst_meter_advance(&m->bursts.meter, start + FRAME, m->bursts.watched);
+        judge_due(q, start + FRAME);
     }
     return at;
 }
 
-void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples, uint64_t time)
+/* Adds samples from `at` to `end` to those that are staged, which they may be. */
+static void stage(gl_sensor *q, const float complex *const samples[], size_t at, size_t end)
+{
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        memmove(q->m.staged[antenna] + q->m.n_staged, samples[antenna] + at,
+                (end - at) * sizeof *samples[0]);
+    q->m.n_staged += end - at;
+}
+
+void gl_sensor_feed_antennas(gl_sensor *q, const float complex *const samples[], size_t n_samples,
+                             uint64_t time)
 {
     memory *m = &q->m;
     if (time != m->next_time)
@@ -473,18 +574,20 @@ void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples
     m->next_time = time + n_samples;
 
     /* FFT frames begun in the last block are finished in a copy; the rest are taken in place. */
+    const float complex *const staged[] = {m->staged[0], m->staged[1]};
     const size_t old = m->n_staged, copied = GL_MIN(n_samples, (size_t)FRAME - 1);
-    memcpy(m->staged + old, samples, copied * sizeof *samples);
-    const size_t done = take_frames(q, m->staged, old + copied, time - old);
-    if (done < old) {
-        m->n_staged = old + copied - done;
-        memmove(m->staged, m->staged + done, m->n_staged * sizeof *samples);
-        return;
-    }
-    size_t at = done - old;
-    at += take_frames(q, samples + at, n_samples - at, time + at);
-    m->n_staged = n_samples - at;
-    memcpy(m->staged, samples + at, m->n_staged * sizeof *samples);
+    stage(q, samples, 0, copied);
+    const size_t done = take_frames(q, staged, 0, old + copied, time - old);
+    m->n_staged = 0;
+    if (done < old)
+        stage(q, staged, done, old + copied);
+    else
+        stage(q, samples, take_frames(q, samples, done - old, n_samples, time), n_samples);
+}
+
+void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples, uint64_t time)
+{
+    gl_sensor_feed_antennas(q, (const float complex *[]){samples, samples}, n_samples, time);
 }
 
 /* Finite even for a level that is not yet known. */
@@ -493,27 +596,46 @@ static float reported_db(float level)
     return (float)gl_to_db(GL_MAX(level, 1e-30f));
 }
 
+static void raise_to(float *reported, float value)
+{
+    *reported = GL_MAX(*reported, value);
+}
+
+/* Its levels are still linear. */
+static void add_to_report(gl_sensor_report *report, const hearing *h)
+{
+    const tally *t = &h->tally;
+    report->ready |= h->noise.level > 0;
+    raise_to(&report->floor_db, h->noise.level);
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const bool judged = t->weight[s] > 0;
+        raise_to(&report->subband_floor_db[s], h->noise.subband[s]);
+        raise_to(&report->level_db[s], judged ? t->level[s] / t->weight[s] : h->noise.subband[s]);
+        raise_to(&report->total_db[s], t->total_weight > 0 ? t->total[s] / t->total_weight : 0);
+        raise_to(&report->user_db[s], GL_MAX(t->user[s], h->noise.subband[s]));
+        raise_to(&report->duty[s], judged ? t->duty[s] / t->weight[s] : 0);
+        report->active |= (gl_map)t->active[s] << s;
+        report->present |= (gl_map)(t->active[s] && t->recent[s] > GL_PRESENT_LEVEL) << s;
+    }
+}
+
 void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
 {
     const memory *m = &q->m;
-    const tally *t = &m->tally;
     *report = (gl_sensor_report){
         .time = m->judged_to,
-        .ready = m->noise.level > 0,
+        .second_users = m->cover.second_users,
         .bursts = gl_burst_meter_read(&m->bursts.meter),
         .silences = m->silences.report,
-        .floor_db = reported_db(m->noise.level),
     };
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        add_to_report(report, &m->antennas[antenna]);
+    report->floor_db = reported_db(report->floor_db);
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
-        const bool judged = t->weight[s] > 0;
-        report->subband_floor_db[s] = reported_db(m->noise.subband[s]);
-        report->level_db[s] =
-            reported_db(judged ? t->level[s] / t->weight[s] : m->noise.subband[s]);
-        report->total_db[s] = reported_db(t->total_weight > 0 ? t->total[s] / t->total_weight : 0);
-        report->user_db[s] = reported_db(GL_MAX(t->user[s], m->noise.subband[s]));
-        report->duty[s] = judged ? t->duty[s] / t->weight[s] : 0;
-        report->active |= (gl_map)t->active[s] << s;
-        report->present |= (gl_map)(t->active[s] && t->recent[s] > GL_PRESENT_LEVEL) << s;
+        report->subband_floor_db[s] = reported_db(report->subband_floor_db[s]);
+        report->level_db[s] = reported_db(report->level_db[s]);
+        report->total_db[s] = reported_db(report->total_db[s]);
+        report->user_db[s] = reported_db(report->user_db[s]);
         const uint64_t last = m->last_active[s];
         report->busy |= (gl_map)(last && m->judged_to - last <= q->params.hold_samples) << s;
     }

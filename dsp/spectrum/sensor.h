@@ -2,7 +2,10 @@
  *
  * An analysis bank takes an FFT frame every GL_BINS samples. Each adds to the evidence for a user
  * in each sub-band, so a strong one is found in one frame and a weak one in as many as it takes.
- * Times are in samples. Levels are densities: white noise of power 1 reads 0 dB everywhere. */
+ * Times are in samples. Levels are densities: white noise of power 1 reads 0 dB everywhere.
+ *
+ * Each of two antennas is judged against a floor of its own, with nothing cancelled: a user is
+ * there if either hears it, and a level is the higher of the two. */
 #pragma once
 
 #include <complex.h>
@@ -21,6 +24,7 @@ typedef struct {
     uint64_t average_samples;    /* the time constant of levels and duty cycles */
     uint64_t floor_hold_samples; /* a band that stays covered this long is the new floor */
     uint64_t burst_memory_samples;
+    unsigned n_antennas; /* 0 means 1 */
 } gl_sensor_params;
 
 /* No delay, hold 100 ms, average 20 ms, floor held for 60 s, bursts remembered for 200 ms. */
@@ -32,7 +36,8 @@ typedef struct {
     gl_map active;  /* a user was there when the sub-band was last clear of our signal */
     gl_map present; /* active, and still high in the last few frames: quick to clear, but noisy */
     gl_map busy;    /* active now or within hold_samples: the gaps are the rest */
-    float floor_db; /* in the middle of the band */
+    gl_map second_users; /* beside one that covers the band; it takes two antennas to tell */
+    float floor_db;      /* in the middle of the band */
     float subband_floor_db[GL_SUBBANDS]; /* lower where the radio rolls off */
     float level_db[GL_SUBBANDS];         /* noise and other users, without our signal */
     float total_db[GL_SUBBANDS];         /* with our signal */
@@ -51,6 +56,10 @@ void gl_sensor_destroy(gl_sensor *q);
 
 /* `time` is that of samples[0]; a jump in it is a gap. Samples may have any value: FFT frames with
  * silence or numbers that are not finite are left out. The radio's DC line is ignored. */
+void gl_sensor_feed_antennas(gl_sensor *q, const float complex *const samples[], size_t n_samples,
+                             uint64_t time);
+
+/* The same for a sensor of one antenna. */
 void gl_sensor_feed(gl_sensor *q, const float complex *samples, size_t n_samples, uint64_t time);
 
 /* From start to end our own link's signal, from either end, may be in `map`. Those sub-bands are
@@ -78,7 +87,8 @@ void gl_sensor_set_converter_noise(gl_sensor *q, float power);
 void gl_sensor_note_frame(gl_sensor *q, const gl_frame *frame);
 
 /* Takes the noise of a frame of the underlay that none of our data covered: see gl_frame. Such a
- * mean would smear bursts, so among them it is ignored. */
+ * mean would smear bursts, so among them it is ignored. So it is with two antennas, where it is
+ * what the canceller left. */
 void gl_sensor_note_noise(gl_sensor *q, const float noise[GL_SUBBANDS]);
 
 /* No frame will come: counts all that waits for one. */

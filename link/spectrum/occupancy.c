@@ -91,9 +91,11 @@ void gl_occupancy_update(gl_occupancy *q, const gl_sensor_report *report,
         gl_bursts_hop(&report->bursts) &&
         report->bursts.narrow.burst_samples < (float)moment->keepalive / HOPS_PER_KEEPALIVE;
     /* Beside our own signal a faint user shows only as evidence that does not fade. */
-    const gl_map seen =
-        (report->present | (hopper ? 0 : report->active & q->taken & ~moment->in_use)) &
-        ~too_weak_to_leave(q, report, moment->share_below_db);
+    gl_map seen = (report->present | (hopper ? 0 : report->active & q->taken & ~moment->in_use)) &
+                  ~too_weak_to_leave(q, report, moment->share_below_db);
+    /* One that covers the band cannot be left, but any other can. */
+    if (report->second_users && !gl_map_holds_frame(~seen))
+        seen &= report->second_users;
     const gl_map came = seen & ~q->present;
     q->sensed_at = moment->now;
     q->present = seen;

@@ -20,6 +20,7 @@ unit_tests += files(
   'space/test_precoder.c',
   'space/test_streams.c',
   'spectrum/test_comb.c',
+  'spectrum/test_cover.c',
   'spectrum/test_fit.c',
   'spectrum/test_regrowth.c',
   'spectrum/test_sensor.c',
