@@ -46,6 +46,7 @@ gl_engine *gl_engine_create(const gl_node_params *params, gl_error *err)
     gl_retuner_init(&q->retuner, config, &params->radio);
     q->channel = gl_set_frequencies(config);
     gl_meeting_init(&q->meeting, q->channel, ~seed);
+    gl_precoding_restart(&peer->precoding);
     gl_agreement_restart(&peer->agreement);
     gl_path_restart(&peer->path, GL_AIR_VERSION);
     gl_underlay_level_configure(&peer->underlay_level, config);
@@ -86,9 +87,11 @@ void gl_engine_choose_mode(gl_engine *q)
     const gl_map_request request =
         gl_agreement_to_follow(&peer->agreement, q->config.shared_frequency);
     const gl_mode former = peer->mode;
+    gl_link_config config = q->config; /* the waveform must have the streams that are wanted */
+    config.streams = gl_engine_wants_two_streams(q) ? 2 : 1;
     peer->mode_reason =
-        gl_data_mode(&peer->mode, &q->config, &request, &peer->path, gl_peer_bursts(peer));
-    if (gl_drive_choose(&peer->drive, &peer->mode, &q->config, &request, &peer->path,
+        gl_data_mode(&peer->mode, &config, &request, &peer->path, gl_peer_bursts(peer));
+    if (gl_drive_choose(&peer->drive, &peer->mode, &config, &request, &peer->path,
                         gl_peer_bursts(peer)))
         peer->mode_reason = "its lower peaks let the amplifier send more";
     gl_drive_inform(&peer->drive, &peer->mode, &peer->rate.selector);
@@ -101,10 +104,10 @@ void gl_engine_choose_mode(gl_engine *q)
         peer->mode.waveform == former.waveform && !peer->mode.pilots == !former.pilots;
     if (alike && peer->mode.map == former.map)
         return;
-    if (alike)
-        gl_mcs_forget_forecast(&peer->rate.selector);
-    else
-        gl_mcs_forget(&peer->rate.selector);
+    void (*const forget)(gl_mcs_selector *) = alike ? gl_mcs_forget_forecast : gl_mcs_forget;
+    forget(&peer->rate.selector);
+    forget(&peer->rank.selector);
+    peer->precoding.pause = 0;
     gl_rate_hasten(&peer->rate, 0, GL_NEVER);
     peer->mode_since = peer->feedback.next;
     peer->standing.alone_at = q->now + q->durations.response; /* the new mode is tried first */
@@ -364,6 +367,7 @@ void gl_engine_read_status(const gl_engine *q, gl_link_status *status)
     status->sharing_needs_format_2 =
         q->sharing.fsm.state == GL_SHARING_UNABLE && status->format == 1;
     status->tx_level_db = peer->power.level_db;
+    gl_engine_show_streams(q, status);
     gl_engine_show_survey(q, status);
     if (q->one_way)
         gl_one_way_read_status(q, status);

@@ -92,7 +92,11 @@ static void run_sender(gl_engine *q)
 {
     const gl_durations *t = &q->durations;
     gl_sender *sender = &q->one_way->sender;
-    gl_sender_configure(sender, &q->config, &q->peer.mode, t);
+    gl_mode mode = q->peer.mode;
+    mode.streams = gl_engine_wants_two_streams(q) && gl_has_two_streams(mode.waveform)
+                       ? GL_TWO_STREAMS
+                       : GL_ONE_STREAM;
+    gl_sender_configure(sender, &q->config, &mode, t);
     gl_queue_aim(sender->packets, t,
                  gl_ms(t, q->config.queue_ms) + sender->plan.delay / QUEUE_DELAY_PARTS);
     q->status.tx.mode = sender->plan.mode;
@@ -133,6 +137,7 @@ bool gl_one_way_transmit(gl_engine *q, const gl_link_clock *clock, gl_outgoing *
         out->format.priority_bytes = gl_sender_beacon(sender, start, q->priority);
         out->n_quiet = beacon_due ? 0 : mac->radio.granularity / FILLERS_PER_BLOCK;
     }
+    out->format.mode.precoder = gl_engine_open_loop(q);
     out->n_samples = gl_frame_samples(&out->format, NULL);
     gl_mac_sent(mac, start + out->n_samples + out->n_quiet, 0);
     mac->duty_free_at =

@@ -64,12 +64,6 @@ static uint16_t harq_tag(const gl_peer *peer, uint64_t number)
     return (uint16_t)((2U + peer->session.keys.leader) << n_bits | number % (1U << n_bits));
 }
 
-static gl_mcs_plan choose_mcs(const gl_engine *q, bool full, gl_mode *mode)
-{
-    return gl_mcs_choose(&q->peer.rate.selector, &q->config, gl_engine_air_format(q, mode), full,
-                         mode);
-}
-
 static void load(gl_engine *q, gl_arq_block *block, gl_outgoing *out)
 {
     const size_t n_bytes =
@@ -218,6 +212,7 @@ static void note_capacity(gl_engine *q, const gl_frame_format *format, size_t ro
     gl_frame_format full = *format;
     full.payload_bytes = room + GL_BLOCK_OVERHEAD;
     const double n_samples = (double)GL_MAX(gl_frame_samples(&full, NULL), (size_t)1);
+    q->peer.filled_samples = (uint64_t)n_samples;
     q->status.tx.mode = format->mode;
     q->status.frame_bytes = room;
     q->status.capacity_bps = (float)(8.0 * (double)room * q->durations.sample_rate_hz *
@@ -241,7 +236,7 @@ size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out)
     const uint64_t left =
         GL_MIN(gl_mac_in_turn(&q->mac) ? gl_since(q->mac.turn_until, out->start) : full,
                gl_engine_room(q, out->start).until_pause);
-    gl_mcs_plan plan = choose_mcs(q, true, mode);
+    gl_mcs_plan plan = gl_engine_choose_streams(q, true, &out->format);
     if (q->config.mode.pilots == GL_PILOTS_STILL)
         mode->pilots = gl_path_pilots(&q->peer.path, mode);
     const size_t full_room = block_room(&out->format, full);
@@ -255,11 +250,11 @@ size_t gl_engine_load_data(gl_engine *q, bool flowing, gl_outgoing *out)
         release_repeats(q);
     size_t room = left < full ? block_room(&out->format, left) : full_room;
     if (!flowing) { /* the priority field's code follows the MCS too */
-        choose_mcs(q, false, mode);
+        gl_engine_choose_streams(q, false, &out->format);
         return full_room;
     }
     if (gl_engine_backlog(q) < room / SPARSE_FRAME_PARTS) {
-        plan = choose_mcs(q, false, mode);
+        plan = gl_engine_choose_streams(q, false, &out->format);
         room = block_room(&out->format, GL_MIN(left, full));
     }
     if (!load_parts(q, room, plan, out))

@@ -21,8 +21,11 @@ static void follow_step(gl_peer *peer, float former_db)
 {
     if (peer->power.level_db == former_db)
         return;
-    gl_mcs_forget_forecast(&peer->rate.selector);
-    peer->rate.selector.usual_db += peer->power.level_db - former_db;
+    gl_mcs_selector *const selectors[] = {&peer->rate.selector, &peer->rank.selector};
+    for (size_t i = 0; i < GL_COUNT(selectors); i++) {
+        gl_mcs_forget_forecast(selectors[i]);
+        selectors[i]->usual_db += peer->power.level_db - former_db;
+    }
 }
 
 void gl_engine_report_level(gl_engine *q, const gl_sent_frame *frame, float effective_db)
@@ -35,7 +38,8 @@ void gl_engine_report_level(gl_engine *q, const gl_sent_frame *frame, float effe
                   gl_engine_air_format(q, &best), true, &best);
     const gl_burst_report *bursts = gl_peer_bursts(peer);
     const gl_power_report report = {
-        .effective_db = effective_db,
+        .effective_db =
+            effective_db - gl_engine_streams_headroom_db(q, gl_mode_bits_per_cell(&best)),
         .level_db = frame->level_db,
         .brief = frame->brief,
         .need_db = gl_mcs_need_db(best.modulation, gl_code_rate_value(best.code_rate)),
@@ -53,7 +57,7 @@ void gl_engine_report_level(gl_engine *q, const gl_sent_frame *frame, float effe
 }
 
 /* An end that only acknowledges asks for no answers, but the peer's frames show what it missed. */
-static bool goes_unheard(const gl_engine *q)
+bool gl_engine_goes_unheard(const gl_engine *q)
 {
     const gl_peer *peer = &q->peer;
     const gl_durations *t = &q->durations;
@@ -71,7 +75,7 @@ void gl_engine_choose_level(gl_engine *q)
     const float former_db = peer->power.level_db;
     if (is_suspended(q))
         gl_power_suspend(&peer->power);
-    else if (!gl_mac_in_turn(&q->mac) && goes_unheard(q))
+    else if (!gl_mac_in_turn(&q->mac) && gl_engine_goes_unheard(q))
         gl_power_unanswered(&peer->power, t, q->now,
                             gl_mac_is_tdd(&q->mac) ? 0 : t->response / CLIMBS_PER_RESPONSE);
     follow_step(peer, former_db);

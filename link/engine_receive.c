@@ -118,6 +118,7 @@ static void note_frame(gl_engine *q, const gl_frame *frame, const gl_control *co
     heard->data_at = frame->end;
     heard->data_db = quality->effective_db;
     heard->clear_db = quality->clear_db;
+    heard->sounding = quality->sounding;
     heard->map = frame->format.mode.map;
     gl_path_watch_frame(&heard->path, frame);
 }
@@ -146,8 +147,10 @@ static void note_bursts(gl_engine *q, const gl_control *control)
     gl_mcs_selector *selector = &q->peer.rate.selector;
     const bool changed = control->has_bursts != selector->bursty;
     /* The SNRs that it reports change their meaning, and so do the losses. */
-    if (changed)
+    if (changed) {
         gl_mcs_forget(selector);
+        gl_mcs_forget(&q->peer.rank.selector);
+    }
     selector->bursty = control->has_bursts;
     selector->bursts = control->bursts;
     if (changed || (control->has_bursts && q->now >= q->peer.remode_at)) {
@@ -194,14 +197,18 @@ static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
     const gl_feedback_news news =
         gl_feedback_report(&peer->feedback, control, now, t->data_timeout);
     gl_engine_retime(q);
+    const float raised_db = gl_engine_report_antennas(q, &news, control, now);
+    gl_control one_stream = *control;
+    one_stream.data_db += raised_db;
+    one_stream.snr_db += news.latest == news.data ? raised_db : 0;
     if (news.latest && !is_outdated(q, news.latest, now)) {
         q->status.tx.snr_db = control->snr_db;
-        gl_rate_reported(&peer->rate, control->snr_db - news.latest->level_db,
+        gl_rate_reported(&peer->rate, one_stream.snr_db - news.latest->level_db,
                          news.latest->underlay);
-        follow_underlay_level(q, &news, control, now);
+        follow_underlay_level(q, &news, &one_stream, now);
     }
     if (news.data && peer->feedback.data_heard >= peer->mode_since) {
-        const float data_db = control->data_db + news.data->lowered_db;
+        const float data_db = one_stream.data_db + news.data->lowered_db;
         if (news.data->level_db == peer->power.level_db)
             gl_rate_data_reported(&peer->rate, data_db, news.data->deviation_db,
                                   gl_engine_floor_db(q));
@@ -212,13 +219,13 @@ static void take_report(gl_engine *q, const gl_control *control, uint64_t now)
         gl_path_follow(&peer->path, control, peer->mode.prefix, &peer->heard.path))
         gl_engine_choose_mode(q);
     if (news.data && news.data == news.latest && peer->feedback.data_heard >= peer->mode_since)
-        follow_drive(q, news.data, control);
+        follow_drive(q, news.data, &one_stream);
     /* A report that was held up says nothing of the present. */
     if (news.data && gl_since(now, peer->feedback.waiting_since) < t->data_timeout &&
         !gl_only_underlay(&q->config))
         gl_rate_data_answered(&peer->rate);
     gl_outbox_acknowledge(&peer->outbox, control, peer->feedback.heard, &q->config,
-                          &peer->rate.selector);
+                          (gl_mcs_selector *const[]){&peer->rate.selector, &peer->rank.selector});
 }
 
 static void owe_ack(gl_engine *q)

@@ -55,6 +55,8 @@ static void begin_session(gl_engine *q, gl_message_kind kind, const gl_frame *fr
     else
         gl_underlay_level_restart(&peer->underlay_level);
     peer->power = (gl_power_control){0};
+    gl_precoding_restart(&peer->precoding);
+    peer->rank = (gl_rank){0};
     gl_agreement_restart(&peer->agreement);
     peer->standing = (gl_standing){0};
     gl_path_restart(&peer->path, peer->session.keys.format);

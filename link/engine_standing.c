@@ -110,6 +110,7 @@ bool gl_engine_notice(gl_engine *q, uint64_t start, gl_outgoing *out)
                          .level_db = notice_level_db(q)};
     /* The peer's sensor looks at the data's map only in quiet periods, which notices keep too. */
     out->format.mode.map &= peer->mode.map;
+    out->format.mode.precoder = gl_engine_open_loop(q);
     out->n_samples = gl_frame_samples(&out->format, NULL);
     if (!out->n_samples || out->n_samples > GL_MAX_NOTICE_SAMPLES)
         return false;

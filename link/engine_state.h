@@ -79,6 +79,22 @@ static inline unsigned gl_engine_air_format(const gl_engine *q, const gl_mode *m
 void gl_engine_report_level(gl_engine *q, const gl_sent_frame *frame, float effective_db);
 void gl_engine_choose_level(gl_engine *q);
 
+bool gl_engine_goes_unheard(const gl_engine *q);
+
+/* Two sending antennas. The first sets the MCS and the streams, for a `full` frame or a sparse one.
+ */
+gl_mcs_plan gl_engine_choose_streams(gl_engine *q, bool full, gl_frame_format *format);
+void gl_engine_add_sounding(const gl_engine *q, bool traffic, gl_mode *mode);
+gl_precoder gl_engine_open_loop(const gl_engine *q);
+bool gl_engine_wants_two_streams(const gl_engine *q);
+float gl_engine_streams_headroom_db(const gl_engine *q, float bits_per_cell);
+void gl_engine_show_streams(const gl_engine *q, gl_link_status *status);
+
+/* Returns what must be added to the control's SNRs to make them those of one stream, as it is
+ * usually precoded. */
+float gl_engine_report_antennas(gl_engine *q, const gl_feedback_news *news,
+                                const gl_control *control, uint64_t now);
+
 /* Brings the peer's `mode` into line with the settings and the map requests. */
 void gl_engine_choose_mode(gl_engine *q);
 

@@ -15,6 +15,7 @@ gl_mode gl_engine_probe_mode(const gl_engine *q, bool after_underlay)
     gl_mode mode = peer->mode;
     gl_reach_lower(&mode, &q->config, peer->session.keys.format,
                    gl_rate_probe_db(&peer->rate, gl_engine_floor_db(q), after_underlay));
+    gl_engine_add_sounding(q, false, &mode);
     return mode;
 }
 
@@ -41,6 +42,8 @@ static gl_control control_of(const gl_engine *q, gl_frame_type type)
         .discard = (uint32_t)peer->outbox.streams[GL_PACKETS].discard,
         .keepalive = q->durations.keepalive,
     };
+    if (type != GL_SEND_UNDERLAY && peer->session.keys.format >= 2)
+        control.sounding = heard->sounding;
     gl_agreement_write(&peer->agreement, &control);
     gl_inbox_acknowledge(&peer->inbox, &control);
     return control;
@@ -164,6 +167,7 @@ static bool send_session_frame(gl_engine *q, gl_frame_type type, gl_outgoing *ou
     gl_keys_seal(&peer->session.keys, GL_SEAL_CONTROL, peer->feedback.next, q->priority, n_clear,
                  n_bytes);
 
+    const gl_antenna_note antennas = gl_engine_precode(q, type, out);
     gl_series_add(&peer->series, &out->format, out->start, out->n_samples, control.quiet);
     const uint64_t end = out->start + out->n_samples;
     const float driven_db = driven_level_db(q, out);
@@ -175,6 +179,7 @@ static bool send_session_frame(gl_engine *q, gl_frame_type type, gl_outgoing *ou
         .level_db = type == GL_SEND_UNDERLAY ? driven_db : out->level_db,
         .lowered_db = out->level_db + peer->drive.level_db - driven_db,
         .brief = !out->payload,
+        .antennas = antennas,
     };
     gl_feedback_sent(&peer->feedback, &sent);
     gl_mac_sent(&q->mac, end + (out->more ? out->n_quiet : 0), left);
@@ -203,10 +208,13 @@ static bool transmit_two_way(gl_engine *q, const gl_link_clock *clock, gl_outgoi
     out->start += out->n_reserved;
     const uint64_t led_by = gl_engine_follows_underlay(q) ? q->peer.rate.underlay_samples : 0;
     bool asked = true;
-    if (type == GL_SEND_ANSWER || type == GL_SEND_HELLO)
+    gl_engine_watch_antennas(q);
+    if (type == GL_SEND_ANSWER || type == GL_SEND_HELLO) {
         gl_engine_send_hello(q, type == GL_SEND_ANSWER, out);
-    else
+        gl_engine_precode(q, type, out);
+    } else {
         asked = send_session_frame(q, type, out);
+    }
     if (out->format.mode.waveform == GL_UNDERLAY)
         out->n_reserved = 0;
     if (tdd && !out->more)

@@ -28,6 +28,10 @@ uint64_t gl_engine_duty_free_after(const gl_engine *q, const gl_outgoing *out);
 /* engine_transmit.c */
 gl_mode gl_engine_probe_mode(const gl_engine *q, bool after_underlay);
 
+/* engine_antennas.c. The first comes before a frame is made, and the second when it is complete. */
+void gl_engine_watch_antennas(gl_engine *q);
+gl_antenna_note gl_engine_precode(gl_engine *q, gl_frame_type type, gl_outgoing *out);
+
 /* engine_turn.c. Lengths are in samples, and 0 in FDD. */
 uint64_t gl_engine_reservation(const gl_engine *q, uint64_t start);
 uint64_t gl_engine_least_turn(const gl_engine *q, uint64_t start);

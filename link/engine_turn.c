@@ -39,8 +39,9 @@ static uint64_t repeating_turn(const gl_engine *q, const gl_burst_report *bursts
 static uint64_t backlog_samples(const gl_engine *q, size_t full_room)
 {
     const gl_durations *t = &q->durations;
-    return gl_engine_backlog(q) * t->full_frame / full_room +
-           TURN_SPARE_CONTROLS * t->control_frame;
+    /* Two streams fill a payload long before a frame's time is up. */
+    const uint64_t frame = q->peer.rank.in_use ? q->peer.filled_samples : t->full_frame;
+    return gl_engine_backlog(q) * frame / full_room + TURN_SPARE_CONTROLS * t->control_frame;
 }
 
 uint64_t gl_engine_least_turn(const gl_engine *q, uint64_t start)

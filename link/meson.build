@@ -1,7 +1,8 @@
 libraries = [dependency('libisal'), dependency('libsodium')]
 
 sources += files(
-  'aim.c', 'engine.c', 'engine_channel.c', 'engine_listen.c', 'engine_one_way.c',
+  'aim.c', 'engine.c', 'engine_antennas.c', 'engine_channel.c', 'engine_listen.c',
+  'engine_one_way.c',
   'engine_payload.c', 'engine_power.c', 'engine_receive.c', 'engine_schedule.c', 'engine_session.c',
   'engine_standing.c', 'engine_survey.c', 'engine_transmit.c', 'engine_turn.c',
   'lookout.c', 'node.c', 'notice_mixer.c', 'timers.c',
@@ -13,7 +14,7 @@ sources += files(
   'oneway/erasure.c', 'oneway/format.c', 'oneway/listener.c', 'oneway/sender.c',
   'power/level.c', 'power/underlay.c',
   'rate/bursts.c', 'rate/control.c', 'rate/feedback.c', 'rate/limits.c', 'rate/mcs.c',
-  'rate/path.c', 'rate/reach.c',
+  'rate/path.c', 'rate/precoding.c', 'rate/rank.c', 'rate/reach.c',
   'session/diagnosis.c', 'session/exchange.c', 'session/keys.c', 'session/noise.c',
   'session/session.c',
   'spectrum/afc.c', 'spectrum/agreement.c', 'spectrum/division.c', 'spectrum/drive.c',

@@ -10,6 +10,7 @@
 #include "link/power/level.h"
 #include "link/rate/control.h"
 #include "link/rate/path.h"
+#include "link/rate/rank.h"
 #include "link/session/session.h"
 #include "link/spectrum/agreement.h"
 #include "link/spectrum/drive.h"
@@ -25,6 +26,7 @@ typedef struct {
     bool busy;
     gl_map map; /* of its latest data frame */
     float snr_db, data_db, clear_db;
+    gl_sounding sounding; /* of its latest data frame */
     gl_path_watch path;
     unsigned losses_in_a_row;
     uint64_t failing_until; /* its frames have just been lost in a run */
@@ -37,6 +39,9 @@ typedef struct {
 
     gl_session session;
     gl_rate_control rate;
+    gl_precoding precoding;
+    double precoded_hz; /* the frequency that `precoding` has learnt on */
+    gl_rank rank;
     gl_power_control power;
     gl_path path; /* from us to it */
     gl_underlay_level underlay_level;
@@ -52,6 +57,7 @@ typedef struct {
     gl_mode mode; /* of our data frames, but for their MCS */
     const char *mode_reason;
     uint64_t control_samples; /* of a typical control in it */
+    uint64_t filled_samples;  /* of a frame with all the payload that it may have */
     uint64_t mode_since;      /* the first frame with it */
     gl_waveform announced;    /* the waveform that the latest event named */
 

@@ -78,6 +78,12 @@ static int check(gl_config *config, gl_error *err)
     if (mode->waveform != GL_OFDM && mode->prefix > GL_PREFIX_LONG)
         return gl_fail(err, -EINVAL, "phy.prefix %s needs ofdm, and the waveform is %s",
                        gl_prefix_names[mode->prefix], gl_waveform_names[mode->waveform]);
+    const bool two_streams = !config->link.auto_streams && config->link.streams > 1;
+    if (two_streams && config->radio.tx_chains < 2)
+        return gl_fail(err, -EINVAL, "phy.streams 2 needs radio.tx_chains 2");
+    if (two_streams && !gl_has_two_streams(mode->waveform))
+        return gl_fail(err, -EINVAL, "phy.streams 2 needs ofdm or wavelet, and the waveform is %s",
+                       gl_waveform_names[mode->waveform]);
     config->link.shared_frequency = config->radio.rx_frequency_hz == config->radio.tx_frequency_hz;
     if (!gl_config_given(config, "spectrum.underlay"))
         config->link.underlay = gl_config_air_rate_hz(config) >= LEAST_UNDERLAY_RATE_HZ;

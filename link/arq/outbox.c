@@ -233,7 +233,7 @@ static void lose(gl_outbox *q, gl_arq_block *block, bool held, const gl_link_con
 }
 
 void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t heard,
-                           const gl_link_config *config, gl_mcs_selector *selector)
+                           const gl_link_config *config, gl_mcs_selector *const selectors[2])
 {
     const gl_ack *ack = &control->ack;
     const uint64_t first = gl_unwrap(ack->next, GL_ACK_BITS, q->oldest);
@@ -250,7 +250,7 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         if (arrived ? block->tries <= block->plan.tries
                     : block->tries == block->plan.tries &&
                           (held || !(config->soft_combining || block->in_part)))
-            gl_mcs_learn(selector, block->plan, arrived);
+            gl_mcs_learn(selectors[block->plan.two_streams], block->plan, arrived);
         if (!held || block->tries >= block->plan.tries) {
             gl_note_loss(&q->loss, !arrived);
             q->losses_in_a_row = arrived ? 0 : q->losses_in_a_row + 1;
@@ -261,7 +261,7 @@ void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t hea
         if (arrived)
             confirm_block(q, block);
         else
-            lose(q, block, held, config, selector->bursts.blocked);
+            lose(q, block, held, config, selectors[0]->bursts.blocked);
     }
     const gl_outbound *packets = &q->streams[GL_PACKETS];
     q->discarding =

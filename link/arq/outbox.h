@@ -85,6 +85,7 @@ const gl_arq_block *gl_outbox_in_flight_from(const gl_outbox *q, gl_stream_kind 
 /* Writes the block's header and bytes, and notes that `frame` carries it. Returns their size. */
 size_t gl_outbox_send(gl_outbox *q, gl_arq_block *block, uint64_t frame, uint8_t *payload);
 
-/* Takes what the peer says, having heard our frames up to `heard`, and tells the selector of it. */
+/* Takes what the peer says, having heard our frames up to `heard`, and tells the selector of it:
+ * that for one stream, or for two. */
 void gl_outbox_acknowledge(gl_outbox *q, const gl_control *control, uint64_t heard,
-                           const gl_link_config *config, gl_mcs_selector *selector);
+                           const gl_link_config *config, gl_mcs_selector *const selectors[2]);

@@ -94,6 +94,11 @@ static inline bool gl_only_underlay(const gl_link_config *config)
     return !config->auto_waveform && config->mode.waveform == GL_UNDERLAY;
 }
 
+static inline bool gl_has_two_streams(gl_waveform waveform)
+{
+    return waveform == GL_OFDM || waveform == GL_WAVELET;
+}
+
 static inline bool gl_may_use_underlay(const gl_link_config *config)
 {
     return config->direction == GL_BOTH_WAYS && (config->underlay || gl_only_underlay(config));

@@ -19,9 +19,10 @@ enum { BURSTS_BYTES = 5, PATH_BYTES = 2 };
 enum { PAUSE = 7, PAUSE_BYTES = 3, PHASE_STEPS = 1 << 16 };
 enum { MOVE = 9, MOVE_BYTES = 9, MOST_MOVE_UNITS = (1 << 24) - 1 };
 enum { SURVEY = 10, VIEW_BYTES = 5, SURVEY_BYTES = 15 };
+enum { SOUNDING = 12, SOUNDING_BYTES = 5 };
 enum { LEAST_KEEPALIVE = 1 << 14, LEAST_GAP = 1 << 8, STEPS_PER_OCTAVE = 8 };
 
-static const float LEAST_DB = -26, STEPS_PER_DB = 4;
+static const float STEPS_PER_DB = 4;
 static const float LEAST_DOPPLER = 0x1p-30f, LEAST_SPREAD = 0x1p-8f;
 
 const char *const gl_move_reason_texts[] = {"another channel is clearly better",
@@ -34,9 +35,14 @@ static void put_steps(uint8_t **at, double steps)
     gl_put(at, (uint64_t)lrint(fmin(fmax(steps, 0), UINT8_MAX)), 1);
 }
 
+static void put_db(uint8_t **at, float db)
+{
+    put_steps(at, (db - GL_LEAST_REPORT_DB) * STEPS_PER_DB);
+}
+
 static float get_db(gl_reader *r)
 {
-    return LEAST_DB + (float)gl_get(r, 1) / STEPS_PER_DB;
+    return GL_LEAST_REPORT_DB + (float)gl_get(r, 1) / STEPS_PER_DB;
 }
 
 /* In steps of an eighth of an octave over `least`. The byte 0 is kept for the value 0. */
@@ -71,7 +77,7 @@ static size_t write_extensions(uint8_t *out, const gl_control *c)
         gl_put(&at, BURSTS << 4 | BURSTS_BYTES, 1);
         put_steps(&at, c->bursts.blocked * UINT8_MAX);
         put_steps(&at, STEPS_PER_OCTAVE * log2f(c->bursts.gap_samples / LEAST_GAP));
-        put_steps(&at, (c->bursts.hit_db - LEAST_DB) * STEPS_PER_DB);
+        put_db(&at, c->bursts.hit_db);
         put_steps(&at, c->bursts.touched * UINT8_MAX);
         put_steps(&at, c->bursts.erased * UINT8_MAX);
     }
@@ -85,7 +91,27 @@ static size_t write_extensions(uint8_t *out, const gl_control *c)
         put_octaves(&at, c->path.doppler, LEAST_DOPPLER);
         put_octaves(&at, c->path.delay_spread, LEAST_SPREAD);
     }
+    if (c->sounding.known) {
+        gl_put(&at, SOUNDING << 4 | SOUNDING_BYTES, 1);
+        gl_put(&at, c->sounding.best, 1);
+        put_db(&at, c->sounding.one_stream_db);
+        put_db(&at, c->sounding.two_streams_db);
+        for (unsigned i = 0; i < GL_MAX_ANTENNAS; i++)
+            put_db(&at, c->sounding.antenna_db[i]);
+    }
     return (size_t)(at - out);
+}
+
+/* One that names a precoder that is not known is passed over. */
+static void get_sounding(gl_reader *r, gl_sounding *sounding)
+{
+    const unsigned best = (unsigned)gl_get(r, 1);
+    if (best >= GL_PRECODERS)
+        return;
+    *sounding = (gl_sounding){.known = true, .best = best, .one_stream_db = get_db(r)};
+    sounding->two_streams_db = get_db(r);
+    for (unsigned i = 0; i < GL_MAX_ANTENNAS; i++)
+        sounding->antenna_db[i] = get_db(r);
 }
 
 static void put_move(uint8_t **at, const uint8_t *end, const gl_move_notice *move)
@@ -183,6 +209,8 @@ static bool read_extensions(gl_reader *r, gl_control *c)
             get_move(&value, &c->move);
         if (first >> 4 == SURVEY && !r->overrun)
             get_survey(&value, c);
+        if (first >> 4 == SOUNDING && !r->overrun)
+            get_sounding(&value, &c->sounding);
         if (first >> 4 == KEY_PIECE && !r->overrun)
             get_key_piece(&value, &c->key);
         if (value.overrun)
@@ -205,8 +233,8 @@ size_t gl_control_write(uint8_t *out, const gl_control *c)
            1);
     gl_put(&at, c->heard, 4);
     gl_put(&at, c->data_lag, 1);
-    put_steps(&at, (c->data_db - LEAST_DB) * STEPS_PER_DB);
-    put_steps(&at, (c->snr_db - LEAST_DB) * STEPS_PER_DB);
+    put_db(&at, c->data_db);
+    put_db(&at, c->snr_db);
     put_steps(&at, c->echo_samples);
     put_steps(&at, ceil(STEPS_PER_OCTAVE * log2((double)c->keepalive / LEAST_KEEPALIVE)));
     gl_put(&at, c->request_epoch << 4 | c->granted_epoch, 1);

@@ -112,6 +112,8 @@ typedef struct {
     uint8_t bytes[GL_KEY_PIECES][GL_KEY_PIECE_BYTES];
 } gl_key_pieces;
 
+#define GL_LEAST_REPORT_DB (-26.f) /* a lower SNR is reported as this */
+
 enum { GL_EPOCHS = 16, GL_NO_DATA_HEARD = 255 };
 
 typedef struct {
@@ -147,6 +149,7 @@ typedef struct {
     gl_move_notice move;
     bool has_survey;
     gl_survey_notice survey;
+    gl_sounding sounding; /* of the frame that data_db tells of */
     gl_key_pieces key;
     size_t least_bytes; /* it is padded to this */
 } gl_control;

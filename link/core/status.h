@@ -157,7 +157,9 @@ typedef struct {
     gl_channel_status channels[GL_MAX_CHANNELS];
     float time_yielded; /* the share left to a neighbour that defers to us */
     gl_link_direction tx, rx;
-    float tx_level_db; /* of our data, against the settings' level */
+    unsigned streams;           /* that our traffic goes in */
+    const char *streams_reason; /* static text; NULL with one sending antenna */
+    float tx_level_db;          /* of our data, against the settings' level */
     float rx_level_db, carrier_offset_hz, clock_ppm, echo_samples;
     float round_trip_ms;
     float underlay_level_db; /* of its next frame, against the full level; NaN if it is off */

@@ -13,13 +13,15 @@ static bool are_alike(const gl_frame_format *a, const gl_frame_format *b)
     return a->payload_bytes * b->parts == b->payload_bytes * a->parts &&
            a->interleaved == b->interleaved && a->priority_bytes == b->priority_bytes &&
            x->modulation == y->modulation && x->code_rate == y->code_rate && x->map == y->map &&
-           x->guard_bins == y->guard_bins && x->prefix == y->prefix && x->pilots == y->pilots;
+           x->guard_bins == y->guard_bins && x->prefix == y->prefix && x->pilots == y->pilots &&
+           x->precoder == y->precoder;
 }
 
 void gl_series_add(gl_series *q, gl_frame_format *format, uint64_t start, uint64_t n_samples,
                    bool quiet)
 {
-    const bool in_series = format->parts && format->mode.waveform == GL_OFDM;
+    const bool in_series =
+        format->parts && format->mode.waveform == GL_OFDM && format->mode.streams == GL_ONE_STREAM;
     if (!in_series || start > q->end + START_TOLERANCE_SAMPLES || !are_alike(format, &q->last))
         q->n_frames = 0;
     gl_ofdm_series *series = &format->series;

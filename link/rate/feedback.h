@@ -4,8 +4,16 @@
 
 #include "link/core/control.h"
 #include "link/core/timers.h"
+#include "link/rate/precoding.h"
 
 enum { GL_REMEMBERED_FRAMES = 1024 };
+
+/* How a frame went over two antennas; all zeros with one. */
+typedef struct {
+    gl_precoding_note precoding;
+    gl_spatial_streams streams;
+    float deviation_db; /* of the forecast for two streams */
+} gl_antenna_note;
 
 typedef struct {
     uint64_t end;
@@ -14,6 +22,7 @@ typedef struct {
     float level_db;   /* of a data frame, before the drive */
     float lowered_db; /* for its peaks, against the drive's level */
     bool brief;       /* it had no payload */
+    gl_antenna_note antennas;
 } gl_sent_frame;
 
 typedef struct {

@@ -125,7 +125,8 @@ static float need_db(candidate c, float erased)
 static gl_mcs_plan plan_of(candidate c, float snr_db, float erased)
 {
     const float steps = floorf((snr_db - need_db(c, erased) - LEAST_MARGIN_DB) / STEP_DB);
-    return (gl_mcs_plan){c.tries, (int)GL_CLAMP(steps, (float)GL_NO_MARGIN, GL_MARGIN_STEPS - 1.f)};
+    return (gl_mcs_plan){.tries = c.tries,
+                         .step = (int)GL_CLAMP(steps, (float)GL_NO_MARGIN, GL_MARGIN_STEPS - 1.f)};
 }
 
 typedef struct {
@@ -279,7 +280,25 @@ gl_mcs_plan gl_mcs_choose(const gl_mcs_selector *q, const gl_link_config *config
         best = sturdiest_of(list, n);
     mode->modulation = best.modulation;
     mode->code_rate = best.code_rate;
-    return usual_plan(q, best, snr_db - q->drive.lowered_db[best.modulation]);
+    gl_mcs_plan plan = usual_plan(q, best, snr_db - q->drive.lowered_db[best.modulation]);
+    plan.efficiency = most / bits_per_cell(best.modulation, best.code_rate);
+    return plan;
+}
+
+static void age_trials(gl_mcs_selector *q, float share)
+{
+    for (size_t i = 0; i < GL_COUNT(q->trials); i++)
+        for (gl_mcs_trials *t = q->trials[i]; t < q->trials[i] + GL_MARGIN_STEPS; t++) {
+            /* What has faded is set to zero, for subnormal numbers are slow. */
+            t->tried = t->tried > 1e-3f ? t->tried * (1 - share) : 0;
+            t->arrived = t->arrived > 1e-3f ? t->arrived * (1 - share) : 0;
+        }
+}
+
+void gl_mcs_idle(gl_mcs_selector *q, float share)
+{
+    age_trials(q, share);
+    q->fading.shift_db = q->fading.shift_db > 1e-3f ? q->fading.shift_db * (1 - share) : 0;
 }
 
 void gl_mcs_learn(gl_mcs_selector *q, gl_mcs_plan plan, bool arrived)
@@ -293,12 +312,7 @@ void gl_mcs_learn(gl_mcs_selector *q, gl_mcs_plan plan, bool arrived)
         const float step_db = weight * SHIFT_STEP_DB * 4 * p * (1 - p) * (p - arrived);
         q->fading.shift_db = GL_CLAMP(q->fading.shift_db + step_db, 0.f, MOST_SHIFT_DB);
     }
-    for (size_t i = 0; i < GL_COUNT(q->trials); i++)
-        for (gl_mcs_trials *t = q->trials[i]; t < q->trials[i] + GL_MARGIN_STEPS; t++) {
-            /* What has faded is set to zero, for subnormal numbers are slow. */
-            t->tried = t->tried > 1e-3f ? t->tried * (1 - weight / MEMORY_TRIALS) : 0;
-            t->arrived = t->arrived > 1e-3f ? t->arrived * (1 - weight / MEMORY_TRIALS) : 0;
-        }
+    age_trials(q, weight / MEMORY_TRIALS);
     q->trials[plan.tries - 1][plan.step].tried += weight;
     q->trials[plan.tries - 1][plan.step].arrived += arrived ? weight : 0;
 }

@@ -14,9 +14,11 @@ enum { GL_MARGIN_STEPS = 64, GL_NO_MARGIN = -1 };
 typedef struct {
     unsigned tries;
     int step;
+    bool two_streams; /* whose selector made it; see link/rate/rank.h */
+    float efficiency; /* the share of a frame's bits that it is expected to deliver */
 } gl_mcs_plan;
 
-#define GL_NO_PLAN ((gl_mcs_plan){1, GL_NO_MARGIN})
+#define GL_NO_PLAN ((gl_mcs_plan){.tries = 1, .step = GL_NO_MARGIN})
 
 typedef struct {
     float tried, arrived;
@@ -63,6 +65,9 @@ gl_mcs_plan gl_mcs_choose(const gl_mcs_selector *q, const gl_link_config *config
 
 /* Whether a block arrived within its plan. */
 void gl_mcs_learn(gl_mcs_selector *q, gl_mcs_plan plan, bool arrived);
+
+/* Forgets a share of what was learnt, in a selector that is not in use and so learns nothing. */
+void gl_mcs_idle(gl_mcs_selector *q, float share);
 
 /* True if a frame at this SNR brought less than about half of what it takes to decode. */
 bool gl_mcs_barely_heard(float effective_db, gl_modulation modulation, gl_code_rate code_rate);

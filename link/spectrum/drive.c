@@ -111,7 +111,7 @@ bool gl_drive_choose(gl_drive *q, gl_mode *mode, const gl_link_config *config,
         q->n_reports = 0;
     q->data_room_db = room_on(&config->limits, mode->map);
     q->underlay_room_db = room_on(&config->limits, config->limits.allowed);
-    q->single_carrier = config->auto_waveform && mode->waveform != GL_SC &&
+    q->single_carrier = config->auto_waveform && mode->waveform != GL_SC && config->streams < 2 &&
                         q->n_reports >= CHOICE_REPORTS && suits_sc(path, bursts) &&
                         take_sc(q, mode, config, request, path);
     q->level_db = full_frame_level(q->data_room_db, *mode, GL_QPSK);

@@ -43,6 +43,8 @@ static gl_waveform waveform_for(const gl_link_config *config, const gl_map_reque
         return GL_SC;
     if (!config->sensing || !request->neighbours || needs_ofdm)
         return GL_OFDM;
+    if (config->streams > 1)
+        return GL_WAVELET;
     /* Wavelet pays for every edge of a gap, and fmt for every sub-band. */
     return frame_samples_with(GL_FMT, config, request->map) <
                    frame_samples_with(GL_WAVELET, config, request->map)

@@ -197,8 +197,11 @@ static void land(bench *b, bench_end *from, bench_end *to, const bench_frame *fl
     if (lost || deaf || !is_tuned_to(to, flight) || (underlay ? !searched : from->data_blocked))
         return;
     frame.quality.snr_db = frame.quality.effective_db = from->data_blocked ? -10 : from->snr_db;
+    if (b->path && !b->path(b, (int)(from - b->end), &frame))
+        return;
     hand_in(to, flight, frame,
-            decodes(&frame.format, from->snr_db) && gl_random_uniform(&b->random) >= from->damage);
+            decodes(&frame.format, frame.quality.effective_db) &&
+                gl_random_uniform(&b->random) >= from->damage);
 }
 
 static void receive(bench *b, bench_end *from, bench_end *to)

@@ -56,6 +56,8 @@ struct bench {
     gl_random random;
     /* NULL, or sees each frame as it is sent. */
     void (*tap)(bench *b, int from, const bench_frame *frame);
+    /* NULL, or may change a frame's quality. False if the frame is not heard. */
+    bool (*path)(bench *b, int from, gl_frame *frame);
     void *context;
 };
 

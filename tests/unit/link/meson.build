@@ -13,6 +13,7 @@ unit_tests += files(
   'test_node.c',
   'test_one_way.c',
   'test_path.c',
+  'test_rank.c',
   'test_standing.c',
   'test_survey.c',
   'test_sharing.c',
