@@ -293,7 +293,7 @@ void gl_body_read(gl_body_reader *q, const gl_headed_frame *headed, gl_branches 
         start = (gl_branches){0};
     gl_cell_decoder_begin(q->decoder, &plan->format, plan->cells, options->max_iterations,
                           options->parallel);
-    gl_body_report report = mode->streams == GL_TWO_STREAMS && start.samples[0]
+    gl_body_report report = mode->streams == GL_TWO_STREAMS && matrix && start.samples[1]
                                 ? read_streams(q, headed, matrix, start, options)
                                 : read_beams(q, headed, start, options);
     if (matrix)

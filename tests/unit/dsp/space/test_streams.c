@@ -231,8 +231,10 @@ TEST(a_clock_may_take_a_body_out_of_its_prefixes)
     gl_frame_format format = two_streams(GL_OFDM, GL_QPSK, GL_RATE_1_2, 12000);
     format.mode.prefix = GL_PREFIX_SHORT;
     air it = flat_air(25, 1, I, I, 1);
-    for (it.clock_ppm = -100; it.clock_ppm < 101; it.clock_ppm += 200)
+    for (int ppm = -100; ppm <= 100; ppm += 200) {
+        it.clock_ppm = ppm;
         check_against_theory(&format, &it, 1.5);
+    }
 }
 
 /* With gains of 1 and -j / 2, a quarter turn adds them: (1.5)^2 / 2. */
