@@ -163,6 +163,8 @@ static bool accept_header(gl_receiver *q)
         q->counts.headers_bad++;
         return false;
     }
+    if (q->canceller && header.format.payload_bytes)
+        gl_canceller_expect(q->canceller, gl_mode_bits_per_cell(mode));
     const int64_t marker = gl_acquisition_marker(q->acquisition);
     q->header_symbols = gl_header_symbols(mode, &q->headed.bins);
     q->frame_start = GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->headed.bins.count), 0);
@@ -375,9 +377,11 @@ static void take_in_partial(gl_receiver *q)
 
 void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples)
 {
+    /* What the stages tell the canceller must reach it at a fixed time. */
+    const size_t most = q->canceller ? BLOCK : PIECE;
     for (size_t from = 0, n; n_samples > 0; from += n, n_samples -= n) {
         if (q->n_partial == 0 && n_samples >= BLOCK) {
-            n = GL_MIN(n_samples / BLOCK * BLOCK, (size_t)PIECE);
+            n = GL_MIN(n_samples / BLOCK * BLOCK, most);
             take_in(q, samples, from, n);
         } else {
             n = GL_MIN(n_samples, BLOCK - q->n_partial);

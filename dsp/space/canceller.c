@@ -20,10 +20,7 @@ enum {
     /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
     ENGAGING_SUBBANDS = 20,
     KEEPING_SUBBANDS = 12,
-    /* Credit is the time for which the null is kept with no sign of a user, in samples. Bursts that
-     * take under a fifth of the time run out of it, for those are better erased than cancelled. */
-    CREDIT_PER_HOP = 5 * HOP,
-    CREDIT_PER_PREAMBLE = 3 << 14,
+    /* Credit is the time for which the null is kept with no sign of a user, in samples. */
     FIRST_CREDIT = 1 << 16,
     MOST_CREDIT = 1 << 20,
     /* For a while after it has run out, a null needs more than one burst earns. */
@@ -38,6 +35,10 @@ static const double least_gain = 1e-5; /* of power, for branch 1 */
 /* Blind, branch 0 is mostly our signal, and its noise is taken to be this much of it. */
 static const double blind_noise_share = 1. / 16;
 
+/* Bursts that take less of the time run out of credit. Frames too dense to be read behind the null
+ * lose them anyway, and do better with an untouched channel between them. */
+static const double least_duty = 0.05, least_duty_if_dense = 0.45;
+static const double dense_bits = 3.5;     /* a cell */
 static const float longest_glide = 1e-2f; /* in a hop, as a part of the filter's energy */
 static const int64_t never = INT64_MAX;
 
@@ -46,10 +47,11 @@ typedef enum { COPYING, WAITING, FILTERING } canceller_state; /* it waits for a 
 typedef struct {
     int64_t start, written, metered, end; /* times: of the buffers' first sample, and so on */
     int64_t filtered_from, filtered_until;
+    int64_t blind_until, frame_spacing;
     int64_t frame_start; /* of the latest */
     int64_t jump_at;     /* when the fitted filter takes over */
     canceller_state state;
-    int64_t credit, wary_until;
+    int64_t credit, wary_until, dense_until;
     bool user_in_preamble, user_in_last_preamble;
     gl_beam null;
     float gain, next_gain; /* of branch 1 */
@@ -71,7 +73,7 @@ typedef struct {
 
 void gl_canceller_reset(gl_canceller *q)
 {
-    q->s = (stream){.jump_at = never};
+    q->s = (stream){.jump_at = never, .blind_until = -USUAL_FRAME};
     for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
         memset(q->samples[a], 0, PAST * sizeof q->samples[a][0]);
     gl_user_meter_reset(q->meter);
@@ -104,6 +106,28 @@ void gl_canceller_destroy(gl_canceller *q)
 void gl_canceller_ignore(gl_canceller *q, gl_map ignore)
 {
     q->wanted = GL_MAP_USABLE & ~ignore;
+}
+
+void gl_canceller_expect(gl_canceller *q, double bits_per_cell)
+{
+    stream *s = &q->s;
+    if (bits_per_cell <= dense_bits)
+        return;
+    if (s->metered >= s->dense_until)
+        s->credit = GL_MIN(s->credit, FIRST_CREDIT);
+    s->dense_until = s->metered + WARY_SAMPLES;
+}
+
+/* For the time that a sign of a user stands for: its hop, or else the frame of its preamble. */
+static void earn(stream *s, bool blind)
+{
+    const bool counted = s->user_in_preamble || s->metered - s->blind_until < USUAL_FRAME;
+    const int64_t used = blind ? HOP : counted ? 0 : GL_CLAMP(s->frame_spacing, 0, USUAL_FRAME);
+    const double earned =
+        (double)used / (s->metered < s->dense_until ? least_duty_if_dense : least_duty);
+    s->credit = GL_MIN(GL_MAX(s->credit, 0) + (int64_t)earned, MOST_CREDIT);
+    s->blind_until = blind ? s->metered : s->blind_until;
+    s->user_in_preamble = true;
 }
 
 static float complex *sample_at(gl_canceller *q, unsigned antenna, int64_t time)
@@ -210,13 +234,12 @@ static bool follow_users(gl_canceller *q, gl_meter_news news)
     if (count_used(users, q->wanted, news.blind ? least_blind_samples : least_samples) <
         (anew ? ENGAGING_SUBBANDS : KEEPING_SUBBANDS))
         return false;
+    earn(s, news.blind);
     /* The tail of an fmt frame can pass for a preamble under a user, but not twice running. */
-    s->user_in_preamble = true;
     if (anew && !news.blind && !s->user_in_last_preamble)
         return false;
-    s->credit = GL_MAX(s->credit, 0) + (news.blind ? CREDIT_PER_HOP : CREDIT_PER_PREAMBLE);
-    s->credit = GL_MIN(s->credit, MOST_CREDIT);
-    if (anew && s->metered < s->wary_until && s->credit < CREDIT_WHEN_WARY) {
+    if (anew && s->metered < GL_MIN(s->wary_until, s->dense_until) &&
+        s->credit < CREDIT_WHEN_WARY) {
         s->wary_until = s->metered + WARY_SAMPLES;
         return false;
     }
@@ -243,7 +266,8 @@ static void take_hop(gl_canceller *q, output *out)
     const gl_meter_news news = gl_user_meter_write(q->meter, hop, q->wanted,
                                                    s->state == COPYING ? NULL : &q->fit.response);
     if (news.preamble) {
-        s->frame_start = s->metered + news.preamble_offset;
+        s->frame_spacing = s->metered + news.preamble_offset - s->frame_start;
+        s->frame_start += s->frame_spacing;
         s->user_in_last_preamble = s->user_in_preamble;
         s->user_in_preamble = false;
     }

@@ -24,6 +24,10 @@ void gl_canceller_reset(gl_canceller *q);
 /* Sub-bands in which our peer does not send, so that their users need no null. */
 void gl_canceller_ignore(gl_canceller *q, gl_map ignore);
 
+/* Of the latest payload. Rare bursts are cancelled only for frames that can be read behind a null.
+ */
+void gl_canceller_expect(gl_canceller *q, double bits_per_cell);
+
 /* Returns how many samples it wrote: at most n_samples + GL_CANCELLER_MOST_DELAY. in may hold any
  * value, NaN too, but should be free of DC. It may lie in out, that delay or more along. */
 size_t gl_canceller_process(gl_canceller *q, float complex *const out[],

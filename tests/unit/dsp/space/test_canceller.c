@@ -19,6 +19,7 @@ static const double usual_band = 199. / GL_BINS;
 typedef struct {
     float complex peer[LENGTH], heard[GL_MAX_ANTENNAS][LENGTH], branches[GL_MAX_ANTENNAS][LENGTH];
     unsigned n_frames;
+    double bits_per_cell; /* as the canceller is told */
     gl_random random;
 } scene;
 
@@ -81,6 +82,7 @@ static bool cancel(scene *s, uint32_t most)
 {
     gl_canceller *q = gl_canceller_create(NULL);
     check(q, "no memory");
+    gl_canceller_expect(q, s->bits_per_cell);
     size_t written = 0;
     for (size_t at = 0, n; at < LENGTH; at += n) {
         n = 1 + gl_random_below(&s->random, most);
@@ -241,11 +243,13 @@ TEST(the_null_is_kept_between_bursts)
     gl_free(s);
 }
 
-TEST(rare_bursts_lose_their_null)
+TEST(rare_bursts_lose_their_null_if_frames_are_dense)
 {
     scene *s = usual_scene(25);
     add_user(s, (user){20, .width = 1, .second = I, .from = 20000, .until = 21000});
     add_user(s, (user){20, .width = 1, .second = I, .from = 145000, .until = 146000});
+    assert_true(cancel(s, LENGTH));
+    s->bits_per_cell = 6;
     assert_false(cancel(s, LENGTH));
     /* The frame that the first hit is left as it was, and the next has the null. */
     assert_memory_equal(s->branches[1], s->heard[1], 22000 * sizeof(float complex));
@@ -348,7 +352,7 @@ int main(void)
         cmocka_unit_test(each_half_of_the_band_gets_its_own_null),
         cmocka_unit_test(a_user_on_part_of_the_band_costs_no_more_than_with_one_antenna),
         cmocka_unit_test(the_null_is_kept_between_bursts),
-        cmocka_unit_test(rare_bursts_lose_their_null),
+        cmocka_unit_test(rare_bursts_lose_their_null_if_frames_are_dense),
         cmocka_unit_test(a_null_on_the_peer_ends_with_its_next_preamble),
         cmocka_unit_test(our_peer_alone_is_copied),
         cmocka_unit_test(a_dead_antenna_is_no_user),
