@@ -25,10 +25,10 @@ _Static_assert((int)GL_SEPARATION_MARGIN == (int)GL_BODY_MARGIN, "a stream is re
 struct gl_body_reader {
     gl_cell_decoder *decoder;
     gl_gather *gather;
-    float complex *beam; /* a body with its margins; only for two antennas */
-    gl_sounder *sounder;
+    float complex *beam;     /* a body with its margins; only for two antennas */
     gl_separator *separator; /* likewise */
-    float clock_ppm;         /* that two streams last showed */
+    gl_sounder *sounder;
+    float clock_ppm; /* that two streams last showed */
     gl_map hit[GL_MAX_BODY_SAMPLES / GL_TICK_SAMPLES];
     void *waveforms[GL_WAVEFORMS];
     gl_leakage leakage; /* of a plain FFT */

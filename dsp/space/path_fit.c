@@ -12,8 +12,7 @@ static const float lone_threshold = 9, tail_threshold = 2.5f;
 static const float tail_share = 0.85f; /* a delay with less of its norm left is such a tail */
 static const float least_noise = 0.1f, most_noise = 1.5f; /* over what the weights say */
 
-/* By delay. `profile` and `norm` are what the echoes so far leave of F^H W y and of the diagonal.
- */
+/* By delay. `profile` and `norm` are what the echoes so far leave of F^H W y and the diagonal. */
 typedef struct {
     _Alignas(64) float complex correlation[2 * GL_BINS], profile[GL_BINS];
     float norm[GL_BINS], total_weight, energy;

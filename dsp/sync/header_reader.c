@@ -51,8 +51,8 @@ typedef struct {
 } beam_reading;
 
 struct gl_header_reader {
-    _Alignas(
-        64) float complex lead_ramp[GL_BINS]; /* what the window's early start does to each bin */
+    /* What the window's early start does to each bin. */
+    _Alignas(64) float complex lead_ramp[GL_BINS];
     float complex evidence[GL_HEADER_CELLS + 2];
     float frequency[GL_BINS];
     int8_t llr[2 * GL_HEADER_CELLS + 64];
