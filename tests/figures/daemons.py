@@ -109,6 +109,17 @@ def fast(lab: Any, seconds: int) -> None:
     show_tcp(a, b, seconds or 60, 70, 150)
 
 
+def two_streams(lab: Any, seconds: int) -> None:
+    """10 MS/s, encrypted, at 35 dB: one antenna, and then two each way"""
+    for chains, least_mbps in (1, 30), (2, 85):
+        a, b = lab.pair({"radio.sample_rate_hz": 10e6, "radio.rx_chains": chains,
+                         "radio.tx_chains": chains}, device="snr_db=35", tun=True)
+        show_tcp(a, b, seconds or 10, least_mbps, 100 * chains)
+        show("streams", a.status()["tx"]["streams"], "", least=chains)
+        for end in a, b:
+            end.stop()
+
+
 def memory(lab: Any, seconds: int) -> None:
     """10 MS/s, after every waveform, a stall and a recording"""
     a, b = ends = start(lab, {"radio.sample_rate_hz": 10e6})
@@ -134,4 +145,5 @@ def run_in_a_lab(figure: Any, arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=0, help="how long each transfer runs")
-    run_figures(parser, [first_link, encrypted, time_division, b2xx, fast, memory], run_in_a_lab)
+    run_figures(parser, [first_link, encrypted, time_division, b2xx, fast, two_streams, memory],
+                run_in_a_lab)
