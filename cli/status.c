@@ -153,6 +153,12 @@ static void say_power(const gl_call *call, const json_t *tx)
                -number_in(tx, "level_db"));
 }
 
+static void say_streams(const gl_call *call, const json_t *tx)
+{
+    if (json_is_string(json_object_get(tx, "streams_reason")))
+        gl_say(call, "streams   %.0f: %s", number_in(tx, "streams"), text_in(tx, "streams_reason"));
+}
+
 static void say_bursts(const gl_call *call, const json_t *bursts)
 {
     if (number_in(bursts, "share") > 0)
@@ -190,6 +196,7 @@ static void say_status(const gl_call *call, const json_t *status)
     if (is_up(status) && !goes(status, "receive")) {
         say_direction(call, "send", json_object_get(status, "tx"));
         say_power(call, json_object_get(status, "tx"));
+        say_streams(call, json_object_get(status, "tx"));
     }
     if (is_up(status) && !goes(status, "send")) {
         say_direction(call, "receive", json_object_get(status, "rx"));

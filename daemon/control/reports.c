@@ -97,6 +97,11 @@ static json_t *report_tx(const gl_daemon *daemon)
     const gl_link_status *link = &daemon->snapshot.node.link;
     json_t *report = gl_report_mode(daemon, &link->tx.mode);
     put_direction(report, daemon, &link->tx, daemon->rates.bits_confirmed);
+    /* Not those of the latest frame, which may have been a short one. */
+    json_object_set_new(report, "streams", json_integer(link->streams == 2 ? 2 : 1));
+    json_object_set_new(report, "streams_reason",
+                        is_up(daemon) && link->streams_reason ? json_string(link->streams_reason)
+                                                              : json_null());
     put(report, "level_db", while_up(daemon, link->tx_level_db), 10);
     put(report, "capacity_bps", while_up(daemon, link->capacity_bps), 1);
     put(report, "underlay_level_db", link->underlay_level_db, 10);
