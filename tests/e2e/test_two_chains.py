@@ -23,6 +23,14 @@ def disconnected(status):
     return [antenna["disconnected"] for antenna in status["radio"]["antennas"]]
 
 
+def test_two_streams_carry_a_file(lab):
+    a, b = lab.pair({**TWO, "phy.streams": 2, "phy.waveform": "ofdm"}, device="snr_db=35")
+    a.wait_for(lambda status: status["tx"]["streams"] == 2, what="two streams to be sent")
+    assert a.transfer(b, 100000)["bytes"] == 100000
+    b.wait_for(lambda status: disconnected(status) == [False, False], what="two live antennas")
+    wait_until(lambda: "streams   2: phy.streams asks for two" in a.cli("status").stdout)
+
+
 @pytest.mark.slow
 def test_a_dead_antenna_shows_everywhere_and_nothing_is_allocated(lab):
     env, log = preload_counter(lab)
