@@ -200,8 +200,6 @@ int gl_config_mode(const gl_config *config, gl_mode *mode, gl_error *err)
 
 int gl_config_antenna_mode(const gl_config *config, gl_mode *mode, gl_error *err)
 {
-    if (gl_config_file_streams(config) > config->radio.tx_chains)
-        return gl_fail(err, -EINVAL, "phy.streams 2 needs radio.tx_chains 2");
     if (gl_config_mode(config, mode, err) < 0)
         return -EINVAL;
     mode->streams = gl_config_file_streams(config) > 1 ? GL_TWO_STREAMS : GL_ONE_STREAM;
