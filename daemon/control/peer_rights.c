@@ -35,6 +35,12 @@ static bool off_or_as_filed(const gl_setting *row, const gl_config *filed, const
     return as_filed(row, filed, next) || (!next->link.standing && !next->link.auto_standing);
 }
 
+static bool forces_no_barred_underlay(const gl_setting *row, const gl_config *filed,
+                                      const gl_config *next)
+{
+    return as_filed(row, filed, next) || filed->link.underlay || !gl_only_underlay(&next->link);
+}
+
 static bool keeps_mask(const gl_setting *row, const gl_config *filed, const gl_config *next)
 {
     return !filed->spectrum.mask.n_points || as_filed(row, filed, next);
@@ -75,6 +81,7 @@ static const struct {
     {"radio.power_control", no_lower, "be turned off against"},
     {"radio.correction_ppm", as_filed, "differ from"},
     {"radio.tx_frequency_hz", may_retune, "move the bands of spectrum.avoid_hz away from"},
+    {"phy.waveform", forces_no_barred_underlay, "force the underlay against"},
     {"spectrum.underlay", no_higher, "be turned on against"},
     {"spectrum.underlay_max_db", no_higher, "go above"},
     {"spectrum.underlay_standing", off_or_as_filed, "be turned on against"},

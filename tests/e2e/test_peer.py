@@ -70,7 +70,7 @@ def test_the_peer_stays_within_the_file(lab):
             TX: 2.46e9, "spectrum.underlay": True, "spectrum.underlay_max_db": -9,
             "spectrum.underlay_standing": True, "spectrum.duty_cycle": 1, "spectrum.mask": "none",
             "spectrum.avoid_hz": [[3.5e5, 4e5]], "spectrum.taper_samples": 3,
-            "spectrum.filter_taps": 129, "spectrum.guard_bins": 20,
+            "spectrum.filter_taps": 129, "spectrum.guard_bins": 20, "phy.waveform": "underlay",
             "radio.tx_channels_hz": [2.45e9], "security.key_file": "other.key",
             "control.record_folder": str(lab.folder),
             "control.endpoint": f"ipc://{lab.folder}/other"}.items():
