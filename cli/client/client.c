@@ -4,7 +4,7 @@
 
 #include "base/command/command.h"
 #include "base/memory.h"
-#include "daemon/control/trial.h"
+#include "daemon/control/probation.h"
 #include "daemon/sockets/curve.h"
 
 struct gl_client {

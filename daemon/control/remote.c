@@ -7,8 +7,8 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "daemon/control/peer_rights.h"
+#include "daemon/control/probation.h"
 #include "daemon/control/reports.h"
-#include "daemon/control/trial.h"
 
 enum { MAX_QUERIES = 8, ROUND_TRIPS = 20, STATUS_BITS = 50000 };
 
@@ -24,8 +24,8 @@ typedef struct {
 struct gl_remote {
     gl_daemon *daemon;
     query queries[MAX_QUERIES];
-    gl_trial trial;
-    gl_remote_caller trial_caller;
+    gl_probation probation;
+    gl_remote_caller probation_caller;
     gl_config before, tried; /* either side of the change on trial */
     bool applied, undo_owed, answering;
     uint64_t n_reloads;
@@ -136,8 +136,8 @@ static void undo(gl_remote *q)
     json_decref(settings);
 }
 
-static void end_trial(void *context, bool asker, json_t *changed, json_t *peer_changed,
-                      const gl_error *failure)
+static void end_probation(void *context, bool asker, json_t *changed, json_t *peer_changed,
+                          const gl_error *failure)
 {
     gl_remote *q = context;
     if (failure && q->applied)
@@ -150,7 +150,7 @@ static void end_trial(void *context, bool asker, json_t *changed, json_t *peer_c
                     failure ? failure->text : "the change held: the ends have met again");
     gl_error err = failure ? *failure : (gl_error){-ENOMEM, "out of memory"};
     if (asker)
-        answer(&q->trial_caller,
+        answer(&q->probation_caller,
                failure ? NULL
                        : json_pack("{sb sO sO}", "held", true, "changed", changed, "peer_changed",
                                    peer_changed),
@@ -164,7 +164,7 @@ static void follow_reloads(gl_remote *q)
         return;
     q->n_reloads = q->daemon->n_reloads;
     q->applied = q->undo_owed = false;
-    gl_trial_abandon(&q->trial, "a reload has replaced the settings");
+    gl_probation_abandon(&q->probation, "a reload has replaced the settings");
 }
 
 /* The reports of recordings are left out, for they hold paths. */
@@ -191,7 +191,7 @@ static void hear(void *context, const uint8_t *bytes, size_t n_bytes)
             answer(&it->caller, json_incref(message.body), &(gl_error){0});
     follow_reloads(q);
     q->answering = true;
-    gl_trial_hear(&q->trial, &message, gl_now_s());
+    gl_probation_hear(&q->probation, &message, gl_now_s());
     q->answering = false;
     json_decref(message.body);
 }
@@ -202,7 +202,8 @@ gl_remote *gl_remote_create(gl_daemon *daemon, gl_error *err)
     if (!q)
         return gl_no_memory(err, "control of the peer");
     q->daemon = daemon;
-    q->trial.host = (gl_trial_host){q, check_proposal, apply, send_message, end_trial, new_id};
+    q->probation.host =
+        (gl_probation_host){q, check_proposal, apply, send_message, end_probation, new_id};
     gl_channels_hear_own(daemon->channels, hear, q);
     return q;
 }
@@ -212,7 +213,7 @@ void gl_remote_destroy(gl_remote *q)
     if (!q)
         return;
     q->applied = false;
-    gl_trial_abandon(&q->trial, "the daemon is stopping");
+    gl_probation_abandon(&q->probation, "the daemon is stopping");
     for (query *it = q->queries; it < q->queries + MAX_QUERIES; it++)
         if (it->caller.answer)
             answer(&it->caller, NULL, &(gl_error){-EIO, "the daemon is stopping"});
@@ -277,9 +278,10 @@ int gl_remote_set(gl_remote *q, const json_t *settings, bool both, gl_remote_cal
     json_t *ours = json_object(), *theirs = both ? json_object() : json_deep_copy(settings);
     int status = both ? mirror(q, settings, ours, theirs, err) : 0;
     if (status == 0)
-        status = gl_trial_start(&q->trial, ours, theirs, patience_for(q, 0), gl_now_s(), err);
+        status =
+            gl_probation_start(&q->probation, ours, theirs, patience_for(q, 0), gl_now_s(), err);
     if (status == 0)
-        q->trial_caller = caller;
+        q->probation_caller = caller;
     json_decref(ours);
     json_decref(theirs);
     return status;
@@ -290,7 +292,7 @@ void gl_remote_run_timers(gl_remote *q, double now_s)
     follow_reloads(q);
     if (q->undo_owed)
         undo(q);
-    gl_trial_run_timers(&q->trial, now_s);
+    gl_probation_run_timers(&q->probation, now_s);
     for (query *it = q->queries; it < q->queries + MAX_QUERIES; it++) {
         if (!it->caller.answer || now_s < it->end_at_s)
             continue;

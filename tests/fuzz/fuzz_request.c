@@ -2,8 +2,8 @@
  * transfer. */
 #include "cli/transfer/note.h"
 #include "daemon/control/peer_rights.h"
+#include "daemon/control/probation.h"
 #include "daemon/control/requests.h"
-#include "daemon/control/trial.h"
 #include "tests/fuzz/fuzz.h"
 
 static void try_settings(json_t *settings)
@@ -61,14 +61,15 @@ static void try_peer_message(const uint8_t *bytes, size_t n_bytes)
     if (!gl_peer_message_unpack(&message, bytes, n_bytes))
         return;
     for (int asked = 0; asked < 2; asked++) {
-        gl_trial trial = {.host = {NULL, check_proposal, NULL, send_answer, end_trial, same_id}};
+        gl_probation trial = {
+            .host = {NULL, check_proposal, NULL, send_answer, end_trial, same_id}};
         json_t *nothing = json_object();
         if (asked)
-            gl_trial_start(&trial, nothing, nothing, 0, 0, NULL);
+            gl_probation_start(&trial, nothing, nothing, 0, 0, NULL);
         json_decref(nothing);
-        gl_trial_hear(&trial, &message, 0);
-        gl_trial_run_timers(&trial, 2 * GL_MOST_PATIENCE_S);
-        require(trial.state == GL_TRIAL_IDLE);
+        gl_probation_hear(&trial, &message, 0);
+        gl_probation_run_timers(&trial, 2 * GL_MOST_PATIENCE_S);
+        require(trial.state == GL_PROBATION_IDLE);
     }
     json_decref(message.body);
 }

@@ -1,6 +1,6 @@
 unit_tests += files(
   'control/test_limit.c',
-  'control/test_trial.c',
+  'control/test_probation.c',
   'radio/test_block_ring.c',
   'radio/test_devices.c',
   'radio/test_radio_io.c',

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/maths.h"
-#include "daemon/control/trial.h"
+#include "daemon/control/probation.h"
 #include "daemon/sockets/channels.h"
 #include "tests/support/check.h"
 
@@ -12,7 +12,7 @@ enum { MAX_SENT = 16, MAX_BYTES = 256, OLD = 1, NEW = 2 };
 static const double STEP_S = 0.01;
 
 typedef struct {
-    gl_trial trial;
+    gl_probation trial;
     json_int_t channel;
     unsigned n_applied, n_ended;
     double ended_at_s, changed_at_s;
@@ -81,7 +81,7 @@ static void hand_over(const end *from, size_t index, end *to)
     gl_peer_message message;
     check(gl_peer_message_unpack(&message, from->sent[index].bytes, from->sent[index].n_bytes),
           "message %zu is unreadable", index);
-    gl_trial_hear(&to->trial, &message, now_s);
+    gl_probation_hear(&to->trial, &message, now_s);
     json_decref(message.body);
 }
 
@@ -91,7 +91,7 @@ static void run(end ends[2], path way, double duration_s)
         now_s += STEP_S;
         for (int i = 0; i < 2; i++) {
             end *from = &ends[i], *to = &ends[!i];
-            gl_trial_run_timers(&from->trial, now_s);
+            gl_probation_run_timers(&from->trial, now_s);
             const bool up = from->channel == to->channel && !(way.jammed && to->channel == NEW) &&
                             !(now_s >= way.outage_from_s && now_s < way.outage_until_s);
             if (up && from->n_delivered < from->n_sent &&
@@ -109,8 +109,9 @@ static void start(end ends[2])
                         .channel = OLD,
                         .last_id = i};
     json_t *settings = json_pack("{si}", "channel", NEW);
-    assert_int_equal(gl_trial_start(&ends[0].trial, settings, settings, 0, now_s, NULL), 0);
-    assert_int_equal(gl_trial_start(&ends[0].trial, settings, settings, 0, now_s, NULL), -EBUSY);
+    assert_int_equal(gl_probation_start(&ends[0].trial, settings, settings, 0, now_s, NULL), 0);
+    assert_int_equal(gl_probation_start(&ends[0].trial, settings, settings, 0, now_s, NULL),
+                     -EBUSY);
     json_decref(settings);
 }
 
@@ -145,7 +146,7 @@ TEST(whenever_the_link_fails_the_asker_is_told_the_truth)
             assert_true(unsure || other->channel == asker->channel);
             assert_true(other->changed_at_s <= asker->ended_at_s);
             assert_true(asker->ended_at_s < 2 * GL_LEAST_PATIENCE_S + 1);
-            assert_int_equal(other->trial.state, GL_TRIAL_IDLE);
+            assert_int_equal(other->trial.state, GL_PROBATION_IDLE);
             n_held += held;
             n_failed += !held;
             n_unsure += unsure;

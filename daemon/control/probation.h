@@ -26,35 +26,35 @@ typedef struct {
     void (*end)(void *context, bool asker, json_t *changed, json_t *peer_changed,
                 const gl_error *failure);
     uint64_t (*new_id)(void *context);
-} gl_trial_host;
+} gl_probation_host;
 
 typedef enum {
-    GL_TRIAL_IDLE,
-    GL_TRIAL_PROPOSED,
-    GL_TRIAL_AGREED,
-    GL_TRIAL_PAUSING, /* so that GOING gets across as things were */
-    GL_TRIAL_SETTLING,
-    GL_TRIAL_MEETING,
-    GL_TRIAL_KEEPING,
-} gl_trial_state;
+    GL_PROBATION_IDLE,
+    GL_PROBATION_PROPOSED,
+    GL_PROBATION_AGREED,
+    GL_PROBATION_PAUSING, /* so that GOING gets across as things were */
+    GL_PROBATION_SETTLING,
+    GL_PROBATION_MEETING,
+    GL_PROBATION_KEEPING,
+} gl_probation_state;
 
 /* Set the host, and zero the rest. */
 typedef struct {
-    gl_trial_host host;
-    gl_trial_state state;
+    gl_probation_host host;
+    gl_probation_state state;
     bool asker, probed;
     uint64_t id;
     double patience_s, step_at_s, end_at_s;
     json_t *settings, *changed; /* of this end */
-} gl_trial;
+} gl_probation;
 
 /* `ours` may be empty. Unless it fails, the host's `end` follows within twice the patience and a
  * second. */
-int gl_trial_start(gl_trial *q, json_t *ours, json_t *theirs, double patience_s, double now_s,
-                   gl_error *err);
+int gl_probation_start(gl_probation *q, json_t *ours, json_t *theirs, double patience_s,
+                       double now_s, gl_error *err);
 
-void gl_trial_hear(gl_trial *q, const gl_peer_message *message, double now_s);
-void gl_trial_run_timers(gl_trial *q, double now_s);
+void gl_probation_hear(gl_probation *q, const gl_peer_message *message, double now_s);
+void gl_probation_run_timers(gl_probation *q, double now_s);
 
 /* Ends a trial, if there is one, and tells the peer. */
-void gl_trial_abandon(gl_trial *q, const char *why);
+void gl_probation_abandon(gl_probation *q, const char *why);
