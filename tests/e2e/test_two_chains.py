@@ -3,6 +3,7 @@ import json
 import os
 import sys
 
+import numpy as np
 import pytest
 
 from browser import Browser
@@ -60,3 +61,14 @@ def test_doctor_finds_a_dead_antenna(lab):
     findings = json.loads(done.stdout)["findings"]
     assert [(found["level"], "seems disconnected" in found["text"]) for found in findings
             if " hears " in found["text"]] == [("ok", False), ("advice", True)]
+
+
+def test_a_recording_has_a_channel_for_each_antenna(lab):
+    air = playing(lab, """snr_db = 30; dead_antenna = { receiving = "first"; };
+        interferers = ({ kind = "tone"; offset_hz = 2e5; power_db = 0; });""")
+    b = lab.daemon("b", {**TWO, "control.record_limit_bytes": 16 * 200000}, air).start()
+    report = json.loads(b.cli("record", "x", "--json").stdout)
+    meta = json.loads((b.folder / "x.sigmf-meta").read_text())
+    assert (meta["global"]["core:num_channels"], report["samples"]) == (2, 200000)
+    first, second = np.fromfile(report["path"], "<c8").reshape(200000, 2).T
+    assert np.var(second) > 10 * np.var(first) > 0

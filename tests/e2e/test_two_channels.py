@@ -103,6 +103,31 @@ def test_two_streams_need_two_antennas(words, cause):
     assert cause.encode() in gaplink(*words, "-s", "phy.streams=2", input=DATA, status=2).stderr
 
 
+def through_echoes(x, seed, n_antennas=2):
+    """Each path has three Rayleigh taps, and a mean gain of 1."""
+    taps = noise(3 * n_antennas * len(x), seed).reshape(n_antennas, len(x), 3) / np.sqrt(3)
+    return np.array([sum(np.convolve(row, h) for row, h in zip(x, paths)) for paths in taps])
+
+
+def received(x, snr_db):
+    """The total power sent lies 12 dB below full scale."""
+    x = x + 10 ** ((-12 - snr_db) / 20) * noise(x.size, 9).reshape(x.shape)
+    return gaplink("rx", "-", "-", "--channels", len(x), *OFDM,
+                   input=stored(woven(x), "<f4")).stdout
+
+
+def test_a_user_20_db_stronger_is_cancelled():
+    ours = np.pad(through_echoes(sent(), 4), ((0, 0), (20000, 0)))
+    theirs = through_echoes([10 ** (8 / 20) * noise(ours.shape[1] - 2, 5)], 6)
+    assert received(ours + theirs, 25) == DATA
+    assert received((ours + theirs)[:1], 25) == b""
+
+
+@pytest.mark.parametrize("gains", [(1, 0), (0, 1), (1, -1), (1, 1j)])
+def test_one_stream_from_two_antennas_arrives_whatever_their_gains(gains):
+    assert received(np.array([gains]) @ sent(*BOTH), 15) == DATA
+
+
 def test_sense_and_mask_hear_either_antenna(tmp_path):
     n, bands_hz = 1 << 17, [(-3e6, -2e6), (1e6, 2e6)]
     rows = [noise(n, seed) + 10 * band_noise(n, [band], seed + 2)
