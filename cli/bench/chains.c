@@ -199,6 +199,7 @@ static gl_workload *make_peer_search(__attribute__((unused)) const gl_bench_setu
     "phy.waveform=" waveform, "phy.modulation=" modulation, "phy.code_rate=" rate
 #define ONE_ANTENNA "radio.rx_chains=1", "radio.tx_chains=1", "phy.streams=1"
 #define TWO_ANTENNAS "radio.rx_chains=2", "radio.tx_chains=1", "phy.streams=1"
+#define TWO_STREAMS "radio.rx_chains=2", "radio.tx_chains=2", "phy.streams=2"
 #define MODE(waveform, modulation, rate) VARIANT(PHY(waveform, modulation, rate), ONE_ANTENNA)
 #define RECEIVING(name, ...)                                                                       \
     {                                                                                              \
@@ -225,6 +226,8 @@ const gl_benchmark gl_chain_benchmarks[] = {
     RECEIVING("two-antennas.qpsk", VARIANT(PHY("ofdm", "qpsk", "1/2"), TWO_ANTENNAS)),
     RECEIVING("two-antennas.qam64", VARIANT(PHY("ofdm", "qam64", "3/4"), TWO_ANTENNAS)),
     RECEIVING("two-antennas.echoes", &among_echoes),
+    BOTH_WAYS("two-streams.qpsk", VARIANT(PHY("ofdm", "qpsk", "1/2"), TWO_STREAMS)),
+    BOTH_WAYS("two-streams.qam64", VARIANT(PHY("ofdm", "qam64", "3/4"), TWO_STREAMS)),
     BOTH_WAYS("settings", VARIANT(NULL)),
     {"search.data", "S", make_search, make_peer_search, VARIANT("phy.waveform=ofdm", ONE_ANTENNA),
      0},

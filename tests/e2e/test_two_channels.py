@@ -51,7 +51,11 @@ READABLE = {
 }
 
 
-@pytest.mark.parametrize("form", READABLE)
+QUICK = ("bare cs16", "sigmf", "wav", "at another rate")
+
+
+@pytest.mark.parametrize("form", [
+    pytest.param(form, marks=[] if form in QUICK else pytest.mark.slow) for form in READABLE])
 def test_both_channels_are_read(form, heard, tmp_path):
     words, make = READABLE[form]
     done = gaplink("rx", *save(tmp_path, words, make(heard)), "--json", cwd=tmp_path)
@@ -123,6 +127,13 @@ def test_a_user_20_db_stronger_is_cancelled():
     assert received((ours + theirs)[:1], 25) == b""
 
 
+def test_two_streams_are_parted():
+    x = sent(*BOTH, "-s", "phy.streams=2")
+    assert x.shape[1] < sent().shape[1]
+    assert received(through_echoes(x, 7), 25) == DATA
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("gains", [(1, 0), (0, 1), (1, -1), (1, 1j)])
 def test_one_stream_from_two_antennas_arrives_whatever_their_gains(gains):
     assert received(np.array([gains]) @ sent(*BOTH), 15) == DATA
