@@ -252,7 +252,7 @@ static float db_of_sum(float a_db, float b_db)
 
 static void judge(gl_underlay_rx *q, gl_frame_quality *quality)
 {
-    gl_frame_quality other;
+    gl_frame_quality other = {0};
     if (q->other)
         gl_underlay_judge(q->other->demodulator, &other, q->noise);
     gl_underlay_judge(q->lead->demodulator, quality, q->noise);
