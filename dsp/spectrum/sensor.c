@@ -107,6 +107,12 @@ struct gl_sensor {
     memory m;
 };
 
+/* The bound is for the static analyser. */
+static size_t n_antennas(const gl_sensor *q)
+{
+    return q->n_antennas > 1 ? GL_MAX_ANTENNAS : 1;
+}
+
 gl_sensor_params gl_sensor_defaults(double sample_rate_hz)
 {
     return (gl_sensor_params){
@@ -174,7 +180,7 @@ static void place_own_signal(own_signal *own, gl_map map)
 void gl_sensor_reset(gl_sensor *q)
 {
     q->m = (memory){0};
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
         q->m.antennas[antenna].noise.most_hold = q->params.floor_hold_samples;
     gl_burst_detector_init(&q->m.bursts, q->params.burst_memory_samples);
     place_own_signal(&q->m.own, 0);
@@ -184,7 +190,7 @@ void gl_sensor_forget_users(gl_sensor *q)
 {
     const gl_floor noise[] = {q->m.antennas[0].noise, q->m.antennas[1].noise};
     gl_sensor_reset(q);
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
         q->m.antennas[antenna].noise = noise[antenna];
 }
 
@@ -358,7 +364,7 @@ static void learn_floors(gl_sensor *q, const fft_frame it[], const bool usable[]
 {
     memory *m = &q->m;
     const bool both = q->n_antennas > 1 && usable[0] && usable[1] && !it[0].blank && !it[1].blank;
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++) {
         hearing *h = &m->antennas[antenna];
         if (usable[antenna] || (is_dropout(q, h, &it[antenna]) && q->converter_noise > 0))
             note_moment(h, &it[antenna]);
@@ -372,7 +378,7 @@ static void learn_floors(gl_sensor *q, const fft_frame it[], const bool usable[]
                                 q->crosses + m->oldest * GL_SUBBANDS,
                                 fmaxf(m->antennas[0].noise.level, m->antennas[1].noise.level)};
     if (gl_cover_take(&m->cover, &view))
-        for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
             learn_floor(&m->antennas[antenna], m->cover.under[antenna], GL_COVER_FRAMES);
 }
 
@@ -437,7 +443,7 @@ static void find_users(gl_sensor *q, const fft_frame it[], const bool usable[], 
     const float span = (float)GL_MIN(elapsed, (uint64_t)GL_SPARSE_STRIDE * HOP);
     const float rate = span / GL_MAX((float)q->params.average_samples, 2 * span);
     const uint64_t now = m->judged_to;
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++) {
         if (!usable[antenna])
             continue;
         hearing *h = &m->antennas[antenna];
@@ -454,7 +460,7 @@ static void judge(gl_sensor *q, const fft_frame it[])
 {
     memory *m = &q->m;
     bool usable[GL_MAX_ANTENNAS] = {false}, dropout = false;
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++) {
         usable[antenna] = has_levels(q, &m->antennas[antenna], &it[antenna]);
         dropout |= is_dropout(q, &m->antennas[antenna], &it[antenna]);
     }
@@ -470,7 +476,7 @@ static void judge(gl_sensor *q, const fft_frame it[])
     m->judged_to = it->start + FRAME;
     if (own_map != m->own.map)
         place_own_signal(&m->own, own_map);
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
         usable[antenna] &= m->antennas[antenna].noise.level > 0;
     if (usable[0] || usable[1])
         find_users(q, it, usable, elapsed);
@@ -529,7 +535,7 @@ static void measure(gl_sensor *q, const float complex *const samples[], size_t a
         gl_sensor_bank_measure_two(
             q->bank, q->kernels, (const float complex *[]){samples[0] + at, samples[1] + at},
             (float *[]){it[0].power, it[1].power}, q->crosses + place * GL_SUBBANDS);
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++) {
         it[antenna].start = start;
         measure_moments(q, &q->m.antennas[antenna], samples[antenna] + at, &it[antenna]);
     }
@@ -559,7 +565,7 @@ static size_t take_frames(gl_sensor *q, const float complex *const samples[], si
 /* Adds samples from `at` to `end` to those that are staged, which they may be. */
 static void stage(gl_sensor *q, const float complex *const samples[], size_t at, size_t end)
 {
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
         memmove(q->m.staged[antenna] + q->m.n_staged, samples[antenna] + at,
                 (end - at) * sizeof *samples[0]);
     q->m.n_staged += end - at;
@@ -628,7 +634,7 @@ void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report)
         .bursts = gl_burst_meter_read(&m->bursts.meter),
         .silences = m->silences.report,
     };
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < n_antennas(q); antenna++)
         add_to_report(report, &m->antennas[antenna]);
     report->floor_db = reported_db(report->floor_db);
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
