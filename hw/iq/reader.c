@@ -188,7 +188,7 @@ static ssize_t read_stored(gl_iq_reader *q, float complex *const out[], size_t m
 static size_t pull_resampled(gl_iq_reader *q, float complex *const out[], size_t max_samples)
 {
     size_t n_samples = 0;
-    for (size_t c = 0; c < q->info.n_channels; c++)
+    for (size_t c = 0; c < GL_MAX_ANTENNAS && q->changers[c]; c++)
         n_samples = gl_rate_changer_pull(q->changers[c], out[c], max_samples);
     return n_samples;
 }

@@ -113,7 +113,7 @@ size_t gl_matrix_channel_process(gl_matrix_channel *q, float complex *const out[
     if (q->plain)
         return gl_channel_process(q->plain, out[0], in ? in[0] : NULL, n_in);
     float complex *const sent[] = {q->sent[0], q->sent[1]};
-    for (size_t from = 0; in && from < q->signal.n_from; from++)
+    for (size_t from = 0; in && from < GL_MIN(q->signal.n_from, GL_COUNT(sent)); from++)
         memcpy(sent[from], in[from], n_in * sizeof *in[0]);
     for (size_t to = 0; to < q->signal.n_to; to++)
         memset(out[to], 0, gl_channel_max_output(n_in) * sizeof *out[0]);
