@@ -10,9 +10,12 @@ enum { SEED_ANTENNA = 5 << 8 }; /* far from the numbers that a channel derives i
 int gl_paths_make(gl_paths *q, const gl_channel_params *p, size_t n_to, size_t n_from,
                   double correlation, gl_error *err)
 {
+    const bool still_matrix =
+        n_to > 1 && n_from > 1 && p->multipath.doppler == 0 && !p->multipath.n_random;
+    const double turns_across = still_matrix ? acos(correlation) / GL_TWO_PI : 0.25;
     *q = (gl_paths){.n_to = n_to,
                     .n_from = n_from,
-                    .correlation = (float)correlation,
+                    .correlation = still_matrix ? 0 : (float)correlation,
                     .next = -1,
                     .kernels = GL_PICK_KERNELS(gl_channel_kernels, gl_cpu_best())};
     gl_channel_params one = *p;
@@ -22,7 +25,7 @@ int gl_paths_make(gl_paths *q, const gl_channel_params *p, size_t n_to, size_t n
     for (size_t to = 0; to < n_to; to++) {
         for (size_t from = 0; from < n_from; from++) {
             one.path = (unsigned)(to * GL_MAX_ANTENNAS + from);
-            one.carrier_phase_turns = p->carrier_phase_turns + (to == from ? 0 : 0.25);
+            one.carrier_phase_turns = p->carrier_phase_turns + (to == from ? 0 : turns_across);
             if (!(q->to_from[to][from] = gl_channel_create(&one, err)))
                 return -EINVAL;
         }

@@ -1,8 +1,9 @@
 /* The paths from each antenna of one source to each antenna of a receiver.
  *
  * They are drawn independently. With a correlation r, an end's second antenna has r of its first
- * one's paths and sqrt(1 - r^2) of its own: the Kronecker model. It keeps the mean power of
- * paths that fade or are drawn. Of four still ones, the last gains up to 3 dB, at r = 0.7. */
+ * one's paths and sqrt(1 - r^2) of its own: the Kronecker model. That would add up to 3 dB
+ * to one of four still paths, so those are [1 z; z 1] with z = exp(j acos r). The steady part of
+ * a Rician path does get that excess. */
 #pragma once
 
 #include "dsp/core/antennas.h"

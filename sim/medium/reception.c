@@ -51,7 +51,7 @@ float complex gl_reception_own_dc(const gl_reception *q, size_t antenna)
     return q->own_dc[antenna];
 }
 
-float complex gl_reception_chain_gain(const gl_reception *q, const gl_chains *chains,
+float complex gl_reception_chain_gain(const gl_reception *q, const gl_radio_chains *chains,
                                       size_t antenna, int64_t tick)
 {
     const double time_s = (double)tick / gl_reception_true_rate_hz(q);
@@ -60,8 +60,8 @@ float complex gl_reception_chain_gain(const gl_reception *q, const gl_chains *ch
     return antenna ? gl_phasor((double)chains->seed * 0x1p-64) : 1;
 }
 
-static void pass_chain(const gl_reception *q, const gl_chains *chains, size_t antenna, int64_t tick,
-                       float complex *x, size_t n)
+static void pass_chain(const gl_reception *q, const gl_radio_chains *chains, size_t antenna,
+                       int64_t tick, float complex *x, size_t n)
 {
     const float complex gain = gl_reception_chain_gain(q, chains, antenna, tick);
     if (gain != 1)

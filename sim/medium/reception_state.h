@@ -17,11 +17,11 @@ typedef struct {
     gl_end end;
     bool sending;
     uint64_t seed; /* of the present phase */
-} gl_chains;
+} gl_radio_chains;
 
 typedef struct {
     const gl_sender *sender;
-    gl_chains chains;
+    gl_radio_chains chains;
     double frequency_hz; /* the sender's, when it was last heard */
     gl_paths paths;
     double power;        /* at its full level, before the filter */
@@ -52,7 +52,7 @@ struct gl_reception {
     gl_air_site site;
     double frequency_hz, noise_power, usual_power;
     float complex own_dc[GL_MAX_ANTENNAS];
-    gl_chains chains;
+    gl_radio_chains chains;
 
     gl_heard_sender *senders; /* as many as the medium has */
     gl_heard_interferers interferers[GL_MAX_INTERFERERS];
@@ -78,7 +78,7 @@ static inline double gl_reception_offset(const gl_reception *q, double frequency
 }
 
 /* What an antenna's chain multiplies its samples by: a phase, or 0 if it is dead. */
-float complex gl_reception_chain_gain(const gl_reception *q, const gl_chains *chains,
+float complex gl_reception_chain_gain(const gl_reception *q, const gl_radio_chains *chains,
                                       size_t antenna, int64_t tick);
 
 /* Between the antennas of one end, in amplitude. */

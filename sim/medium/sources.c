@@ -66,8 +66,8 @@ static int make_sender(gl_reception *q, size_t index, const gl_channel_params *w
     if (index != q->p.peer)
         p.seed = gl_random_derive(p.seed, SEED_SENDERS + index);
     s->sender = &q->medium->senders[index];
-    s->chains = (gl_chains){index % GL_ENDS, true,
-                            gl_random_derive(q->medium->seed, SEED_TX_CHAINS + index)};
+    s->chains = (gl_radio_chains){index % GL_ENDS, true,
+                                  gl_random_derive(q->medium->seed, SEED_TX_CHAINS + index)};
     s->power = gl_from_db(p.gain_db);
     s->extra_offset = p.carrier_offset;
     gl_band_filter_init(&s->filter);
@@ -136,8 +136,8 @@ static int make_neighbours(gl_reception *q, const gl_channel_params *whole, gl_e
 /* The second chain's flaws are as large as the first's, at phases of their own. */
 static int make_receivers(gl_reception *q, const gl_channel_params *whole, gl_error *err)
 {
-    q->chains =
-        (gl_chains){q->p.end, false, gl_random_derive(q->medium->seed, SEED_RX_CHAINS + q->p.own)};
+    q->chains = (gl_radio_chains){q->p.end, false,
+                                  gl_random_derive(q->medium->seed, SEED_RX_CHAINS + q->p.own)};
     gl_random random = gl_random_seeded(q->chains.seed);
     for (size_t antenna = 0; antenna < q->p.n_antennas; antenna++) {
         const float complex image_phase = antenna ? gl_phasor(gl_random_uniform(&random)) : 1;

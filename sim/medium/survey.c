@@ -18,10 +18,10 @@ typedef struct {
 } covariance;
 
 /* Mixes the paths as gl_reception_listen does. `chains` are the source's, if it has any. */
-static response response_of(const gl_reception *q, const gl_paths *paths, const gl_chains *chains,
-                            uint64_t at, gl_grid grid)
+static response response_of(const gl_reception *q, const gl_paths *paths,
+                            const gl_radio_chains *chains, uint64_t at, gl_grid grid)
 {
-    const float shared = gl_reception_correlation(q), own = sqrtf(1 - shared * shared);
+    const float shared = paths->correlation, own = sqrtf(1 - shared * shared);
     response h = {0};
     for (size_t i = 0; !paths->n_from && i < POINTS; i++)
         h.to_from[0][0][i] = 1;
