@@ -203,7 +203,6 @@ int gl_config_antenna_mode(const gl_config *config, gl_mode *mode, gl_error *err
     if (gl_config_mode(config, mode, err) < 0)
         return -EINVAL;
     mode->streams = gl_config_file_streams(config) > 1 ? GL_TWO_STREAMS : GL_ONE_STREAM;
-    const bool spread = config->radio.tx_chains > 1 && mode->streams == GL_ONE_STREAM;
-    mode->precoder = spread ? GL_PRECODER_DELAY : GL_PRECODER_FIRST;
+    mode->precoder = config->radio.tx_chains > 1 ? GL_PRECODER_DELAY : GL_PRECODER_FIRST;
     return 0;
 }

@@ -9,13 +9,14 @@
 #include "dsp/frame/preamble.h"
 #include "dsp/sync/detector_kernels.h"
 
-enum { CHECKPOINT_BLOCKS = 64 };
+enum { CHECKPOINT_BLOCKS = 64, PATH_TAPS = 3, MIDDLE_TAP = 1 };
 
 /* Set by experiment on noise. A false detection costs as much as about eight blocks of search. */
 static const float thresholds[GL_DETECTOR_SPANS] = {11.5f, 3.2f, 1.25f};
 static const float sum_thresholds[GL_DETECTOR_SPANS] = {14, 4.1f, 1.65f};
 static const float noise_score = 2;
 static const float least_share = 0.12f; /* of a beam's power, for a branch to be in it */
+static const float clearly_stronger = 2;
 
 typedef struct {
     gl_detector_state state;
@@ -181,24 +182,33 @@ static float typical_power(gl_detector *q, const float complex block[GL_BINS])
     return exp2f(logarithm);
 }
 
-/* The principal eigenvector of the path's two outputs, averaged as its score was. A branch that
- * shows little of it is left out, for that little may be all noise. */
-static gl_weights aim(gl_detector *q, gl_branches block, unsigned span, unsigned cell)
+/* The branches' outputs at a cell, averaged as its score was. */
+static gl_branch_moments tap_moments(const gl_detector *q, unsigned span, unsigned cell)
 {
-    gl_branch_moments path = {0};
+    gl_branch_moments tap = {0};
     float weight = 1;
     for (unsigned age = 0; age < GL_LONGEST_DETECTION_BLOCKS && weight > 0; age++) {
         const unsigned slot = (q->slot - age) % GL_LONGEST_DETECTION_BLOCKS;
-        for (int beside = -1; beside <= 1; beside++) {
-            const unsigned k = (cell + (unsigned)beside * GL_BINS_PER_SUBBAND) % GL_BINS;
-            const float complex first = q->branches[0].delays[slot][k],
-                                second = q->branches[1].delays[slot][k];
-            const float share = beside ? weight / 2 : weight;
-            path.power[0] += share * gl_power(first);
-            path.power[1] += share * gl_power(second);
-            path.cross += share * first * conjf(second);
-        }
+        const float complex first = q->branches[0].delays[slot][cell % GL_BINS],
+                            second = q->branches[1].delays[slot][cell % GL_BINS];
+        tap.power[0] += weight * gl_power(first);
+        tap.power[1] += weight * gl_power(second);
+        tap.cross += weight * first * conjf(second);
         weight *= 1 - GL_SPAN_SHARE(span);
+    }
+    return tap;
+}
+
+/* The principal eigenvector of a path's taps. A branch that shows little of it is left out, for
+ * that little may be all noise. */
+static gl_weights path_beam(const gl_branch_moments taps[PATH_TAPS])
+{
+    gl_branch_moments path = {0};
+    for (unsigned i = 0; i < PATH_TAPS; i++) {
+        const float share = i == MIDDLE_TAP ? 1 : 0.5f;
+        path.power[0] += share * taps[i].power[0];
+        path.power[1] += share * taps[i].power[1];
+        path.cross += share * taps[i].cross;
     }
     gl_weights beams[GL_MAX_ANTENNAS];
     gl_eigenbeams(beams, path, (gl_branch_moments){.power = {1, 1}});
@@ -206,10 +216,35 @@ static gl_weights aim(gl_detector *q, gl_branches block, unsigned span, unsigned
         return (gl_weights){{1, 0}};
     if (gl_power(beams[0].of[0]) < least_share)
         return (gl_weights){{0, 1}};
-    const float balance =
-        sqrtf(typical_power(q, block.samples[0])) / sqrtf(typical_power(q, block.samples[1]));
-    beams[0].of[balance < 1] *= balance < 1 ? balance : 1 / balance;
     return beams[0];
+}
+
+/* A score takes in the taps on both sides, so it may peak between two paths, as delay diversity's.
+ * A beam may cancel them there, and the lock finds the CFO on that one tap. */
+static unsigned tap_to_lock(const gl_branch_moments taps[PATH_TAPS], gl_weights beam)
+{
+    const float early = gl_weighted_power(beam, taps[MIDDLE_TAP - 1]),
+                late = gl_weighted_power(beam, taps[MIDDLE_TAP + 1]);
+    if (GL_MAX(early, late) > clearly_stronger * gl_weighted_power(beam, taps[MIDDLE_TAP]))
+        return early > late ? MIDDLE_TAP - 1 : MIDDLE_TAP + 1;
+    return MIDDLE_TAP;
+}
+
+/* Gives the detection its beam, and a delay at which that beam hears the chirp. */
+static void aim(gl_detector *q, gl_branches block, unsigned span, gl_detection *detection)
+{
+    const unsigned earliest = detection->delay + GL_PERIOD - MIDDLE_TAP;
+    gl_branch_moments taps[PATH_TAPS];
+    for (unsigned i = 0; i < PATH_TAPS; i++)
+        taps[i] = tap_moments(q, span, (earliest + i) * GL_BINS_PER_SUBBAND + detection->tone_bin);
+    gl_weights beam = path_beam(taps);
+    detection->delay = (earliest + tap_to_lock(taps, beam)) % GL_PERIOD;
+    if (beam.of[0] != 0 && beam.of[1] != 0) {
+        const float balance =
+            sqrtf(typical_power(q, block.samples[0])) / sqrtf(typical_power(q, block.samples[1]));
+        beam.of[balance < 1] *= balance < 1 ? balance : 1 / balance;
+    }
+    detection->beam = beam;
 }
 
 bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection)
@@ -234,8 +269,9 @@ bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection)
         .tone_bin = cell % GL_BINS_PER_SUBBAND,
         .delay = cell / GL_BINS_PER_SUBBAND,
         .blocks = 1u << 2 * (best.span + faint),
-        .beam = heard[0] && heard[1] ? aim(q, block, best.span, cell)
-                                     : (gl_weights){{heard[0], heard[1]}},
+        .beam = {{heard[0], heard[1]}},
     };
+    if (heard[0] && heard[1])
+        aim(q, block, best.span, detection);
     return true;
 }

@@ -207,6 +207,18 @@ TEST(a_header_is_heard_through_the_notches_too)
     check_range(run(&s).seen, 28, 40);
 }
 
+/* The chirp is often detected between the two paths, where some beams hear nothing. */
+TEST(no_head_is_lost_to_delay_diversity)
+{
+    gl_trial_params params = trial(GL_OFDM, GL_QPSK, GL_RATE_1_2, 40);
+    params.format.mode.precoder = GL_PRECODER_DELAY;
+    params.channel.carrier_offset = 0;
+    params.antennas.n_tx = 2;
+    const double snrs_db[] = {6, 15, 30};
+    for (size_t i = 0; i < GL_COUNT(snrs_db); i++)
+        check_range(lost(params, 2, snrs_db[i], 100), 0, 0);
+}
+
 /* These frames are of format 1, with no pilots for fading. */
 TEST(fades_within_a_frame_are_ridden_out)
 {
@@ -362,6 +374,7 @@ int main(void)
         cmocka_unit_test(any_phase_gain_or_skew_between_the_chains_leaves_the_3_db),
         cmocka_unit_test(each_antenna_fills_the_others_notches),
         cmocka_unit_test(a_header_is_heard_through_the_notches_too),
+        cmocka_unit_test(no_head_is_lost_to_delay_diversity),
         cmocka_unit_test(fades_within_a_frame_are_ridden_out),
         cmocka_unit_test(a_dead_antenna_costs_nothing),
         cmocka_unit_test(nor_does_it_hide_a_faint_head),
