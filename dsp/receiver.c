@@ -317,7 +317,7 @@ static void run_stages(gl_receiver *q)
     const int64_t keep = time - past - GL_LOCK_HISTORY;
     if (keep - q->view.start >= STALE_SAMPLES + past) {
         for (unsigned i = 0; i < q->n_antennas; i++)
-            memmove(q->buffers[i], gl_branches_at(q->view, keep).samples[i],
+            memmove(q->buffers[i], q->buffers[i] + (keep - q->view.start),
                     (size_t)(q->view.end - keep) * sizeof *q->buffers[i]);
         q->view.start = keep;
     }
@@ -385,7 +385,7 @@ void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], s
             take_in(q, samples, from, n);
         } else {
             n = GL_MIN(n_samples, BLOCK - q->n_partial);
-            for (unsigned i = 0; i < q->n_antennas; i++)
+            for (unsigned i = 0; i < GL_MAX_ANTENNAS && i < q->n_antennas; i++)
                 memcpy(q->partial[i] + q->n_partial, samples[i] + from, n * sizeof *samples[i]);
             q->n_partial += n;
             if (q->n_partial == BLOCK)

@@ -23,6 +23,7 @@ enum {
     /* Credit is the time for which the null is kept with no sign of a user, in samples. */
     FIRST_CREDIT = 1 << 16,
     MOST_CREDIT = 1 << 20,
+    CREDIT_WHEN_DENSE = 1 << 14, /* to engage: a shorter burst costs less than the null would */
     /* For a while after it has run out, a null needs more than one burst earns. */
     WARY_SAMPLES = 1 << 23,
     CREDIT_WHEN_WARY = 3 << 17,
@@ -224,6 +225,18 @@ static float level_branches(const gl_canceller *q, const gl_covariance users[], 
     return (float)sqrt(fmin(fmax(noise_share * nulled / rest, least_gain), 1));
 }
 
+/* A refusal while it is wary keeps it so. */
+static bool is_worth_a_null(stream *s)
+{
+    if (s->metered >= s->dense_until)
+        return true;
+    if (s->metered >= s->wary_until)
+        return s->credit >= CREDIT_WHEN_DENSE;
+    if (s->credit < CREDIT_WHEN_WARY)
+        s->wary_until = s->metered + WARY_SAMPLES;
+    return s->credit >= CREDIT_WHEN_WARY;
+}
+
 /* True if there is a user, and the null has been fitted to it. */
 static bool follow_users(gl_canceller *q, gl_meter_news news)
 {
@@ -238,11 +251,8 @@ static bool follow_users(gl_canceller *q, gl_meter_news news)
     /* The tail of an fmt frame can pass for a preamble under a user, but not twice running. */
     if (anew && !news.blind && !s->user_in_last_preamble)
         return false;
-    if (anew && s->metered < GL_MIN(s->wary_until, s->dense_until) &&
-        s->credit < CREDIT_WHEN_WARY) {
-        s->wary_until = s->metered + WARY_SAMPLES;
+    if (anew && !is_worth_a_null(s))
         return false;
-    }
     gl_null_fit_update(&q->fit, users, q->wanted, anew);
     s->next_gain = level_branches(q, users, news.blind && news.peer_known ? blind_noise_share : 1);
     if (anew) {

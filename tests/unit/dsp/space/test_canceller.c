@@ -250,10 +250,11 @@ TEST(rare_bursts_lose_their_null_if_frames_are_dense)
     add_user(s, (user){20, .width = 1, .second = I, .from = 145000, .until = 146000});
     assert_true(cancel(s, LENGTH));
     s->bits_per_cell = 6;
+    assert_true(is_copied(s));
+    /* One that is long enough gets a null, for a while. */
+    add_user(s, (user){20, .width = 1, .second = I, .from = 21000, .until = 40000});
     assert_false(cancel(s, LENGTH));
-    /* The frame that the first hit is left as it was, and the next has the null. */
-    assert_memory_equal(s->branches[1], s->heard[1], 22000 * sizeof(float complex));
-    check_range(error_db(s->branches[1] + 30000, s->heard[1] + 30000, 1000), -3, 3);
+    check_range(error_db(s->branches[1] + 55000, s->heard[1] + 55000, 1000), -3, 3);
     gl_free(s);
 }
 
