@@ -6,7 +6,9 @@
 enum {
     VOUCHING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
     SKIRT_SUBBANDS = 2,    /* into the watched map, from a user beside it */
-    COVERING_FRAMES = 32,  /* that vote, so that the weak edges of bursts do not decide */
+    STEADY_SAMPLES = 1 << 14,
+    LEAST_GAP_SUBBANDS = 6,
+    COVERING_FRAMES = 32, /* that vote, so that the weak edges of bursts do not decide */
 };
 
 /* One FFT frame shows a burst where a sub-band is this far over the floor beside another, or the
@@ -26,7 +28,8 @@ void gl_burst_detector_init(gl_burst_detector *q, uint64_t memory_samples)
 }
 
 /* A receiver that lags a fade, or whose prefix an echo outlasts, sees errors that come and go.
- * Those vanish with our signal, and a neighbour does not. Nor is another link's spill a burst. */
+ * Those vanish with our signal, and a neighbour does not. Nor is the spill of another link, or of a
+ * steady user, a burst. */
 static gl_burst_trust trust_in(gl_burst_detector *q, const gl_frame *frame, bool spill)
 {
     if (frame->quality.doppler > FADING_DOPPLER || frame->format.mode.pilots != GL_PILOTS_STILL)
@@ -35,7 +38,7 @@ static gl_burst_trust trust_in(gl_burst_detector *q, const gl_frame *frame, bool
         spill || frame->end < q->fading_until ||
         frame->quality.echo_samples > (float)gl_prefix_samples(frame->format.mode.prefix);
     return (gl_burst_trust){true, suspect && frame->end > q->wide_until,
-                            suspect && frame->end > q->narrow_until};
+                            (suspect || q->steady) && frame->end > q->narrow_until};
 }
 
 void gl_burst_detector_note_frame(gl_burst_detector *q, const gl_frame *frame, bool spill)
@@ -82,13 +85,27 @@ static bool is_idle(const gl_burst_detector *q, const gl_burst_view *view, gl_ma
            (!(hit & q->watched) || q->own_density > LONE_BURST * view->floor);
 }
 
-static bool is_over_own(const gl_burst_detector *q, const gl_burst_view *view)
+static gl_map over_own(const gl_burst_detector *q, const gl_burst_view *view)
 {
     const float peak = q->own_peak * (view->start < q->fading_until ? UNSEEN_PEAK : 1);
-    unsigned over = 0;
-    for (gl_map rest = q->watched; rest; rest &= rest - 1)
-        over += view->power[__builtin_ctzll(rest)] > OVER_OWN * (peak + view->floor);
-    return q->own_density > 0 && 2 * over > gl_map_count(q->watched);
+    gl_map over = 0;
+    for (unsigned s = 0; q->own_density > 0 && s < GL_SUBBANDS; s++)
+        over |= (gl_map)(view->power[s] > OVER_OWN * (peak + view->floor)) << s;
+    return over;
+}
+
+/* Users that land on most of our map and stay are no wide burst, if they leave a gap in it. */
+static gl_map beside_steady_users(gl_burst_detector *q, uint64_t time, gl_map over)
+{
+    if (time >= q->steady_at) {
+        q->steady = q->over_lately;
+        q->over_lately = GL_MAP_ALL;
+        q->steady_at = time + STEADY_SAMPLES;
+    }
+    q->over_lately &= over;
+    q->steady &= over;
+    const gl_map rest = q->watched & ~q->steady;
+    return gl_map_count(rest) >= LEAST_GAP_SUBBANDS ? rest : q->watched;
 }
 
 /* While our own signal may be on, it can be told only that the peer is idle, or that a burst is far
@@ -99,7 +116,9 @@ bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
     const bool ours = view->own_map & q->watched;
     gl_map hit[GL_SPARSE_STRIDE] = {find_bursts(view->power, noise) & GL_MAP_USABLE};
     gl_hits hits = {GL_HITS_ALL, hit, ours ? GL_SPARSE_STRIDE : 1};
-    if (ours ? is_over_own(q, view) : hit[0] && clipped_mean(view->power, noise, q->watched) > WIDE)
+    const gl_map over = over_own(q, view), judged = beside_steady_users(q, view->start, over);
+    if (ours ? 2 * gl_map_count(over & judged) > gl_map_count(judged)
+             : hit[0] && clipped_mean(view->power, noise, judged) > WIDE)
         hit[0] = GL_MAP_ALL;
     else if (ours && !is_idle(q, view, hit[0]))
         hits.known = GL_HITS_UNKNOWN;

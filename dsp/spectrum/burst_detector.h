@@ -18,7 +18,9 @@ typedef struct {
     uint64_t own_at;
     uint64_t fading_until; /* till then the path may explain what frames take for bursts */
     uint64_t wide_until, narrow_until; /* unless such bursts have shown in the samples too */
-    int covering; /* above 0: most wide bursts that were seen whole left no gap */
+    gl_map steady, over_lately; /* far above our own level: all along, and in this interval */
+    uint64_t steady_at;         /* when the interval ends */
+    int covering;               /* above 0: most wide bursts that were seen whole left no gap */
 } gl_burst_detector;
 
 /* One FFT frame. */

@@ -19,6 +19,7 @@ unit_tests += files(
   'space/test_canceller.c',
   'space/test_precoder.c',
   'space/test_streams.c',
+  'spectrum/test_burst_detector.c',
   'spectrum/test_comb.c',
   'spectrum/test_cover.c',
   'spectrum/test_fit.c',
