@@ -1,5 +1,6 @@
-/* The whole transmit and receive chains: 1500-byte frames back to back, 3 dB above sensitivity. */
+/* The whole transmit and receive chains: frames back to back, 3 dB above sensitivity. */
 #include <errno.h>
+#include <string.h>
 
 #include "base/maths.h"
 #include "base/memory.h"
@@ -9,13 +10,28 @@
 #include "cli/bench/stream.h"
 #include "dsp/transmitter.h"
 #include "sim/measure/trial.h"
+#include "sim/scenario/air.h"
 
 enum { SENSITIVITY_FRAMES = 40, UNDERLAY_FRAME_BYTES = 32 };
+
+/* Fades and bursts need a longer stream to be typical. It ends with silence, for the paths' delay.
+ */
+enum { LONG_STREAM_SAMPLES = 4 * GL_BENCH_STREAM_SAMPLES, TRAIL_SAMPLES = 64 };
+
+/* A scenario's air at 10 MS/s, and the full frames of about 3 ms that a link settles on there. */
+typedef struct {
+    const char *air;
+    gl_prefix prefix;
+    gl_pilot_density pilots;
+    size_t priority_bytes, payload_bytes;
+    unsigned parts;
+} chain_scene;
 
 /* Settings to lay over the user's. */
 typedef struct {
     const char *assignments[7];
     bool echoes; /* which differ between antennas, so that no one beam has all the signal */
+    const chain_scene *scene; /* or NULL */
 } chain_variant;
 
 typedef struct {
@@ -24,9 +40,29 @@ typedef struct {
     gl_transmitter *transmitter;
     gl_receiver *receiver;
     float complex *samples[GL_MAX_ANTENNAS];
-    size_t n_samples, n_frames;
-    uint8_t payload[GL_MAX_PAYLOAD_BYTES];
+    const chain_scene *scene;
+    size_t n_samples, n_offered;            /* frames, or the parts that no burst reaches */
+    uint64_t spared[1 << GL_PART_TAG_BITS]; /* those parts, by their frame's tag */
+    uint8_t priority[GL_MAX_PRIORITY_BYTES], payload[GL_MAX_PAYLOAD_BYTES];
 } chain;
+
+static int set_scene(gl_trial_params *params, const chain_scene *scene, gl_error *err)
+{
+    gl_frame_format *format = &params->format;
+    format->mode.prefix = scene->prefix;
+    format->mode.pilots = scene->pilots;
+    format->priority_bytes = scene->priority_bytes;
+    format->payload_bytes = scene->payload_bytes;
+    format->parts = scene->parts;
+    gl_conf *conf = gl_conf_parse(scene->air, strlen(scene->air), "a benchmark's air", err);
+    gl_air_scenario *air = conf ? gl_air_scenario_read(gl_conf_root(conf), err) : NULL;
+    const gl_air_direction direction = {.sample_rate_hz = 10e6};
+    const int status =
+        air ? gl_air_scenario_channel(air, &direction, &params->channel, err) : -EINVAL;
+    gl_air_scenario_destroy(air);
+    gl_conf_destroy(conf);
+    return status;
+}
 
 static int choose_params(const gl_bench_setup *setup, gl_trial_params *params, gl_error *err)
 {
@@ -50,7 +86,7 @@ static int choose_params(const gl_bench_setup *setup, gl_trial_params *params, g
     params->receiver.options = config.link.rx;
     params->receiver.underlay = underlay;
     params->receiver.data = !underlay;
-    return 0;
+    return variant->scene ? set_scene(params, variant->scene, err) : 0;
 }
 
 static void release(gl_workload *workload)
@@ -64,18 +100,30 @@ static void release(gl_workload *workload)
 
 static void count_frame(void *context, const gl_frame *frame)
 {
-    ((chain *)context)->workload.decoded += frame->payload != NULL;
+    chain *q = context;
+    if (frame->format.parts)
+        q->workload.decoded +=
+            (unsigned)__builtin_popcountll(frame->parts_held & q->spared[frame->format.tag]);
+    else
+        q->workload.decoded += frame->payload != NULL;
+}
+
+static size_t stream_samples(const chain *q)
+{
+    return q->scene ? LONG_STREAM_SAMPLES : GL_BENCH_STREAM_SAMPLES;
 }
 
 static bool create_parts(chain *q, const gl_bench_setup *setup, gl_error *err)
 {
     if (choose_params(setup, &q->params, err) < 0)
         return false;
+    q->scene = ((const chain_variant *)setup->variant)->scene;
     const size_t frame_samples = gl_frame_samples(&q->params.format, err);
     if (frame_samples == 0)
         return false;
     for (size_t a = 0; a < GL_MAX_ANTENNAS; a++)
-        if (!(q->samples[a] = GL_NEW(float complex, GL_BENCH_STREAM_SAMPLES + frame_samples)))
+        if (!(q->samples[a] =
+                  GL_NEW(float complex, stream_samples(q) + frame_samples + TRAIL_SAMPLES)))
             return gl_no_memory(err, "a benchmark's samples");
     return (q->transmitter = gl_transmitter_create_antennas(q->params.antennas.n_tx, err)) &&
            (q->receiver = gl_receiver_create(&q->params.receiver, count_frame, q, err));
@@ -106,20 +154,55 @@ static double receive(gl_workload *workload)
         gl_receive_antennas(q->receiver,
                             (const float complex *const[]){q->samples[0] + at, q->samples[1] + at},
                             GL_MIN(q->n_samples - at, GL_BENCH_BLOCK_SAMPLES));
-    workload->offered += q->n_frames;
+    workload->offered += q->n_offered;
     return (double)q->n_samples;
 }
 
 static bool impair(chain *q, double noise_power, gl_error *err)
 {
-    return gl_bench_impair_antennas(q->samples, q->n_samples, noise_power,
-                                    &q->params.channel.multipath, &q->params.antennas, err) == 0;
+    return gl_bench_impair_antennas(q->samples, q->n_samples, noise_power, &q->params.channel,
+                                    &q->params.antennas, err) == 0;
+}
+
+/* Of the frame that would come next. Its parts follow each other in time, after a short head. */
+static uint64_t spared_parts(const chain *q, const gl_frame_format *format)
+{
+    enum { HEAD_SAMPLES = 2048 }; /* at most, with the priority field */
+    const size_t part_samples = gl_frame_samples(format, NULL) / format->parts;
+    uint64_t spared = 0;
+    for (unsigned i = 0; i < format->parts; i++) {
+        const uint64_t start = q->n_samples + i * part_samples;
+        uint64_t until = UINT64_MAX;
+        if (!gl_schedule_on(&q->params.channel.interferers[0].when, start, &until) &&
+            until > start + part_samples + HEAD_SAMPLES)
+            spared |= (uint64_t)1 << i;
+    }
+    return spared;
+}
+
+static void send_frames(chain *q)
+{
+    gl_frame_format format = q->params.format;
+    gl_random random = gl_random_seeded(1);
+    while (q->n_samples < stream_samples(q)) {
+        if (format.parts)
+            q->spared[format.tag] = spared_parts(q, &format);
+        q->n_offered += format.parts ? (unsigned)__builtin_popcountll(q->spared[format.tag]) : 1;
+        gl_random_bytes(&random, q->payload, format.payload_bytes);
+        float complex *const end[] = {q->samples[0] + q->n_samples, q->samples[1] + q->n_samples};
+        q->n_samples +=
+            gl_transmit_antennas(q->transmitter, &format, q->priority, q->payload, end, NULL);
+        format.tag += format.parts;
+        format.series.n_frames += format.parts && format.series.n_frames < GL_MAX_SERIES_FRAMES;
+    }
+    q->n_samples += q->scene ? TRAIL_SAMPLES : 0;
 }
 
 static bool fill_with_frames(chain *q, gl_error *err)
 {
-    const gl_frame_format *format = &q->params.format;
-    gl_trial *trial = gl_trial_create(&q->params, err);
+    gl_trial_params between_bursts = q->params;
+    between_bursts.channel.n_interferers = 0;
+    gl_trial *trial = gl_trial_create(&between_bursts, err);
     if (!trial)
         return false;
     const gl_signal_measures signal = *gl_trial_signal(trial);
@@ -131,12 +214,7 @@ static bool fill_with_frames(chain *q, gl_error *err)
         gl_fail(err, -EIO, "frames are lost at every SNR");
         return false;
     }
-    gl_random random = gl_random_seeded(1);
-    for (; q->n_samples < GL_BENCH_STREAM_SAMPLES; q->n_frames++) {
-        gl_random_bytes(&random, q->payload, format->payload_bytes);
-        float complex *const end[] = {q->samples[0] + q->n_samples, q->samples[1] + q->n_samples};
-        q->n_samples += gl_transmit_antennas(q->transmitter, format, NULL, q->payload, end, NULL);
-    }
+    send_frames(q);
     const double noise_power =
         gl_channel_noise_power(signal.power, signal.bandwidth, q->workload.snr_db);
     if (!impair(q, noise_power, err))
@@ -217,12 +295,34 @@ static gl_workload *make_peer_search(__attribute__((unused)) const gl_bench_setu
 static const chain_variant among_echoes = {{PHY("ofdm", "qpsk", "1/2"), TWO_ANTENNAS},
                                            .echoes = true};
 
+/* The air of eva300.conf and bursts-light.conf. */
+#define EVA300 "path = \"eva\"; doppler_hz = 300;"
+#define BURSTS                                                                                     \
+    "interferers = ({ kind = \"noise\"; width_hz = 10e6; density_db = 10; "                        \
+    "period_s = 0.003; on_s = 0.0003; });"
+#define SCENE(modulation, rate, ...)                                                               \
+    &(const chain_variant)                                                                         \
+    {                                                                                              \
+        {PHY("ofdm", modulation, rate), ONE_ANTENNA}, .scene = &(const chain_scene)                \
+        {                                                                                          \
+            __VA_ARGS__                                                                            \
+        }                                                                                          \
+    }
+
 const gl_benchmark gl_chain_benchmarks[] = {
     TWO_MODES("ofdm"),
     TWO_MODES("sc"),
     TWO_MODES("wavelet"),
     TWO_MODES("fmt"),
     BOTH_WAYS("underlay", VARIANT("phy.waveform=underlay", ONE_ANTENNA)),
+    RECEIVING("eva300.qpsk",
+              SCENE("qpsk", "1/2", EVA300, GL_PREFIX_SHORT, GL_PILOTS_SLOW, 43, 2660, 0)),
+    RECEIVING("eva300.qam64",
+              SCENE("qam64", "3/4", EVA300, GL_PREFIX_LONG, GL_PILOTS_SLOW, 43, 11130, 0)),
+    RECEIVING("bursts.qpsk",
+              SCENE("qpsk", "1/2", BURSTS, GL_PREFIX_SHORT, GL_PILOTS_STILL, 53, 9 * 282, 9)),
+    RECEIVING("bursts.qam64",
+              SCENE("qam64", "3/4", BURSTS, GL_PREFIX_SHORT, GL_PILOTS_STILL, 53, 22 * 538, 22)),
     RECEIVING("two-antennas.qpsk", VARIANT(PHY("ofdm", "qpsk", "1/2"), TWO_ANTENNAS)),
     RECEIVING("two-antennas.qam64", VARIANT(PHY("ofdm", "qam64", "3/4"), TWO_ANTENNAS)),
     RECEIVING("two-antennas.echoes", &among_echoes),

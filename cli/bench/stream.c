@@ -8,15 +8,15 @@
 enum { PIECE = 1024 };
 
 int gl_bench_impair_antennas(float complex *const samples[], size_t n_samples, double noise_power,
-                             const gl_multipath_params *multipath,
-                             const gl_antenna_params *antennas, gl_error *err)
+                             const gl_channel_params *air, const gl_antenna_params *antennas,
+                             gl_error *err)
 {
     /* A whole number of turns, so that the stream joins up with itself. */
     const double turns = rint(0.1 / GL_BINS * (double)n_samples);
-    const gl_channel_params params = {.seed = 1,
-                                      .multipath = *multipath,
-                                      .noise_power = noise_power,
-                                      .carrier_offset = turns / (double)n_samples};
+    gl_channel_params params = *air;
+    params.seed = 1;
+    params.noise_power = noise_power;
+    params.carrier_offset = turns / (double)n_samples;
     gl_matrix_channel *channel = gl_matrix_channel_create(&params, antennas, err);
     if (!channel)
         return -1;
@@ -36,7 +36,7 @@ int gl_bench_impair_antennas(float complex *const samples[], size_t n_samples, d
 
 int gl_bench_impair(float complex *samples, size_t n_samples, double noise_power, gl_error *err)
 {
-    static const gl_multipath_params direct;
+    static const gl_channel_params direct;
     return gl_bench_impair_antennas((float complex *const[GL_MAX_ANTENNAS]){samples}, n_samples,
                                     noise_power, &direct, &(gl_antenna_params){0}, err);
 }

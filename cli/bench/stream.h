@@ -14,7 +14,7 @@ enum { GL_BENCH_STREAM_SAMPLES = 1 << 18, GL_BENCH_BLOCK_SAMPLES = 4096 };
 /* Adds noise, and a carrier offset of a tenth of a bin. */
 int gl_bench_impair(float complex *samples, size_t n_samples, double noise_power, gl_error *err);
 
-/* The same after these paths, from what each antenna sends to what each hears. */
+/* The same with these paths and interferers, from what each antenna sends to what each hears. */
 int gl_bench_impair_antennas(float complex *const samples[], size_t n_samples, double noise_power,
-                             const gl_multipath_params *multipath,
-                             const gl_antenna_params *antennas, gl_error *err);
+                             const gl_channel_params *air, const gl_antenna_params *antennas,
+                             gl_error *err);
