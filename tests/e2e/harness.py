@@ -282,7 +282,7 @@ class Lab:
             if daemon.process and -daemon.process.returncode in (signal.SIGSEGV, signal.SIGABRT):
                 troubles.append(f"gaplinkd crashed with signal {-daemon.process.returncode}")
         shutil.rmtree(self.folder)
-        assert not troubles
+        assert not troubles, troubles
 
     def spawn(self, *command, **options):
         """Starts a process that ends with the lab, even if the tests are killed."""
