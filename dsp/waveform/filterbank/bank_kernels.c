@@ -1,59 +1,80 @@
 #include "dsp/waveform/filterbank/bank_kernels.h"
 
+#include <string.h>
+
 #include "base/maths.h"
 
-static void fold(const gl_fb_tables *t, float *sum_re, float *sum_im, const float *re,
-                 const float *im)
+bool gl_fb_tables_init(gl_fb_tables *t, const gl_fb_shape *shape)
 {
-    for (size_t phase = 0; phase < 2 * t->half; phase++) {
-        float complex sum = 0;
-        for (size_t n = phase; n < t->length; n += 2 * t->half)
-            sum += t->taps[n] * gl_complex(re[n], im[n]);
-        sum_re[gl_fb_sum_index(t->half, phase)] = crealf(sum);
-        sum_im[gl_fb_sum_index(t->half, phase)] = cimagf(sum);
-    }
+    const size_t half = shape->half, size = 2 * half;
+    *t = (gl_fb_tables){.half = half, .length = shape->length};
+    gl_twiddles_init(&t->twiddles, size);
+
+    /* With c the middle, (i - c) (m - c) is i m, plus c (c / 2 - i) and the like for m. */
+    const double middle = (double)half - 0.5;
+    for (size_t i = 0; i < size; i++)
+        gl_fb_set(&t->centring, i, gl_phasor(middle * ((double)i - middle / 2) / (double)size));
+
+    /* Every subcarrier's modulation changes sign each 2M samples. */
+    float *taps = t->padded_taps + GL_FB_MAX_HALF;
+    gl_fb_prototype(shape, taps);
+    for (size_t n = 0; n < shape->length; n++)
+        if ((n + 3 * half / 2) / size % 2)
+            taps[n] = -taps[n];
+    return (t->fft = gl_fft_plan(size, GL_FFT_FORWARD));
 }
 
-static void unfold(const gl_fb_tables *t, float *re, float *im, const float *sum_re,
-                   const float *sum_im)
+/* out[i] is the sum of in[m] exp(-j (2i + 1) (2m + 1) pi / 4M), with both counted from the middle:
+ * the DCT-IV of the even part, less j times the DST-IV of the odd part. `in` is spoilt. */
+static void transform(const gl_fb_tables *t, float complex *out, float complex *in)
 {
+    for (size_t m = 0; m < 2 * t->half; m++)
+        in[m] *= gl_fb_at(&t->centring, m);
+    gl_fft(t->fft, out, in);
+    for (size_t i = 0; i < 2 * t->half; i++)
+        out[i] *= gl_fb_at(&t->centring, i);
+}
+
+static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
+                    const float *re, const float *im)
+{
+    _Alignas(64) float complex sums[GL_FB_MAX_CARRIERS] = {0}, all[GL_FB_MAX_CARRIERS];
+    const float *taps = gl_fb_taps_of(t);
+    for (size_t n = 0; n < t->length; n++)
+        sums[gl_fb_sum_index(t->half, n)] += taps[n] * gl_complex(re[n], im[n]);
+    transform(t, all, sums);
+    memset(out, 0, sizeof *out);
+    size_t at = 0;
+    for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; run++)
+        for (size_t i = 0; i < run->count; i++, at++)
+            gl_fb_set(out, at, all[run->first + i] * carriers->sign[at]);
+}
+
+static void synthesise(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re, float *im,
+                       const gl_fb_row *symbols)
+{
+    _Alignas(64) float complex all[GL_FB_MAX_CARRIERS] = {0}, sums[GL_FB_MAX_CARRIERS];
+    size_t at = 0;
+    for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; run++)
+        for (size_t i = 0; i < run->count; i++, at++)
+            all[run->first + i] = conjf(gl_fb_at(symbols, at)) * carriers->sign[at];
+    transform(t, sums, all);
+    const float *taps = gl_fb_taps_of(t);
     for (size_t n = 0; n < t->length; n++) {
-        re[n] += t->taps[n] * sum_re[gl_fb_sum_index(t->half, n)];
-        im[n] += t->taps[n] * sum_im[gl_fb_sum_index(t->half, n)];
+        const float complex sum = conjf(sums[gl_fb_sum_index(t->half, n)]);
+        re[n] += taps[n] * crealf(sum);
+        im[n] += taps[n] * cimagf(sum);
     }
 }
 
-static void pack(const gl_fb_tables *t, float complex *out, const float *in)
+static void synthesise_axes(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re,
+                            float *im, const gl_fb_row *cells)
 {
-    const float *middle = in + t->half;
-    for (size_t n = 0; n < t->half / 2; n++, out += GL_FB_TRANSFORMS) {
-        const ptrdiff_t a = (ptrdiff_t)(2 * n), b = (ptrdiff_t)t->half - 1 - a;
-        out[0] = gl_complex(middle[a] + middle[-1 - a], middle[b] + middle[-1 - b]) * t->twiddle[n];
-        out[1] = gl_complex(middle[a] - middle[-1 - a], middle[-1 - b] - middle[b]) * t->twiddle[n];
-    }
-}
-
-static void unpack(const gl_fb_tables *t, float *out, const float complex *even,
-                   const float complex *odd, float sign)
-{
-    float *middle = out + t->half;
-    for (size_t k = 0; k < t->half / 2; k++) {
-        const ptrdiff_t a = (ptrdiff_t)(2 * k), b = (ptrdiff_t)t->half - 1 - a;
-        /* Outputs a and b of the DCT-IV, and those of the DST-IV. */
-        const float complex cosine = conjf(even[k] * t->twiddle[k]);
-        const float complex sine = sign * I * odd[k] * t->twiddle[k];
-        middle[a] = crealf(cosine + sine);
-        middle[b] = cimagf(cosine + sine);
-        middle[-1 - a] = crealf(cosine - sine);
-        middle[-1 - b] = cimagf(cosine - sine);
-    }
-}
-
-static void copy_signed(gl_fb_row *out, size_t to, const gl_fb_row *in, size_t from,
-                        const float *sign, size_t n)
-{
-    for (size_t i = 0; i < n; i++)
-        gl_fb_set(out, to + i, gl_fb_at(in, from + i) * sign[i]);
+    gl_fb_row axis = {0};
+    memcpy(axis.re, cells->re, sizeof axis.re);
+    synthesise(t, carriers, re, im, &axis);
+    memcpy(axis.re, cells->im, sizeof axis.re);
+    synthesise(t, carriers, re + t->half, im + t->half, &axis);
 }
 
 static void mix_in(float *re, float *im, const float complex *in, size_t n, float gain,
@@ -77,5 +98,5 @@ static void mix_out(float complex *out, const float *re, const float *im, size_t
         out[k] += gl_complex(re[k], im[k]) * (float complex)phasor;
 }
 
-const gl_fb_bank_kernels gl_fb_bank_kernels_c = {fold,        unfold, pack,   unpack,
-                                                 copy_signed, mix_in, mix_out};
+const gl_fb_bank_kernels gl_fb_bank_kernels_c = {analyse, synthesise, synthesise_axes, mix_in,
+                                                 mix_out};

@@ -5,37 +5,40 @@
 #include <stddef.h>
 
 #include "base/cpu.h"
-#include "dsp/waveform/filterbank/row.h"
+#include "dsp/core/fft.h"
+#include "dsp/core/twiddles.h"
+#include "dsp/waveform/filterbank/carriers.h"
 
-enum { GL_FB_MAX_HALF = GL_FB_MAX_CARRIERS / 2, GL_FB_TRANSFORMS = 4 };
+enum { GL_FB_MAX_HALF = GL_FB_MAX_CARRIERS / 2 };
 
-/* A DCT-IV or DST-IV of M real numbers is an FFT of M/2 complex ones between two twiddles. */
 typedef struct {
-    _Alignas(64) float complex twiddle[GL_FB_MAX_HALF / 2];
-    size_t half;       /* M */
-    size_t length;     /* of the filters */
-    const float *taps; /* the prototype, with the sign that the modulation has at each tap */
+    gl_twiddles twiddles;
+    gl_fb_row centring; /* before and after a DFT, it moves both origins to the middle */
+    float padded_taps[GL_FB_MAX_HALF + GL_FB_MAX_LENGTH + GL_FB_MAX_HALF];
+    size_t half;   /* M */
+    size_t length; /* of the filters */
+    fftwf_plan fft;
 } gl_fb_tables;
 
+/* False without memory. The caller destroys the plan. */
+bool gl_fb_tables_init(gl_fb_tables *t, const gl_fb_shape *shape);
+
+/* The prototype, with the sign that the modulation has at each tap, between M zeros at each end. */
+static inline const float *gl_fb_taps_of(const gl_fb_tables *t)
+{
+    return t->padded_taps + GL_FB_MAX_HALF;
+}
+
 typedef struct {
-    /* The polyphase filters, from `length` samples to 2M sums, and their transpose, which adds. */
-    void (*fold)(const gl_fb_tables *t, float *sum_re, float *sum_im, const float *re,
-                 const float *im);
-    void (*unfold)(const gl_fb_tables *t, float *re, float *im, const float *sum_re,
-                   const float *sum_im);
+    /* As in bank.h. */
+    void (*analyse)(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
+                    const float *re, const float *im);
+    void (*synthesise)(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re, float *im,
+                       const gl_fb_row *symbols);
 
-    /* Butterflies, which take the even and the odd part of 2M numbers about their middle, packed
-     * for the FFTs of a DCT-IV and a DST-IV. Their inputs n go to out[n * GL_FB_TRANSFORMS] and the
-     * next place, for FFTW is fastest on interleaved transforms. */
-    void (*pack)(const gl_fb_tables *t, float complex *out, const float *in);
-    /* From those FFTs to C and S, and butterflies: C + sign S upward from the middle of 2M numbers,
-     * and C - sign S downward. */
-    void (*unpack)(const gl_fb_tables *t, float *out, const float complex *even,
-                   const float complex *odd, float sign);
-
-    /* Moves n subcarriers between places in two rows, and leaves the rest of `out` as it is. */
-    void (*copy_signed)(gl_fb_row *out, size_t to, const gl_fb_row *in, size_t from,
-                        const float *sign, size_t n);
+    /* The real parts as one slot, and the imaginary parts as another M samples later. M is 64. */
+    void (*synthesise_axes)(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re,
+                            float *im, const gl_fb_row *cells);
 
     /* Sample k is multiplied by gain exp(j 2 pi (turns + k step)). mix_out adds to out. */
     void (*mix_in)(float *re, float *im, const float complex *in, size_t n, float gain,

@@ -182,31 +182,26 @@ typedef struct {
     gl_vf amplitude, phase, lock, known_error, unknown_error;
 } findings;
 
-GL_INLINE gl_vf where(gl_vi mask, gl_vf v)
-{
-    return (gl_vf)(mask & (gl_vi)v);
-}
-
 GL_INLINE findings examine(const gl_fb_scales *scales, const lattice *grid, gl_vz a, gl_vz b,
                            gl_vz known, bool decide, size_t i)
 {
     const gl_vi pilot = known.re != 0;
-    const gl_vf weight = where(pilot, gl_vf_load(scales->known + i));
+    const gl_vf weight = gl_vf_where(pilot, gl_vf_load(scales->known + i));
     const gl_vf shrink = gl_vf_load(scales->shrink + i);
     const gl_vz error = {a.re - known.re, b.re - known.im};
     findings f = {
         .amplitude = weight * (known.re * error.re + known.im * error.im),
         .phase = weight * (a.im * (known.re - shrink * a.re) + b.im * (known.im - shrink * b.re)),
-        .known_error = where(pilot, gl_vz_power(error)),
+        .known_error = gl_vf_where(pilot, gl_vz_power(error)),
     };
     if (decide) {
-        const gl_vf other = where(~pilot, gl_vf_load(scales->unknown + i));
+        const gl_vf other = gl_vf_where(~pilot, gl_vf_load(scales->unknown + i));
         const decision first = decide_axis(grid, a.re), second = decide_axis(grid, b.re);
         const gl_vf squares = first.error * first.error + second.error * second.error;
         f.amplitude += other * grid->ripple_height * (first.ripple * a.re + second.ripple * b.re);
         f.phase -= other * grid->ripple_height * (first.ripple * a.im + second.ripple * b.im);
         f.lock = other * (first.slope + second.slope);
-        f.unknown_error = where(~pilot, squares * grid->square_step);
+        f.unknown_error = gl_vf_where(~pilot, squares * grid->square_step);
     }
     return f;
 }
@@ -266,8 +261,7 @@ static size_t read_cells(float complex *cells, float *precision, gl_fb_slots slo
         for (size_t i = from; i < to; i += GL_LANES) {
             const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
             const gl_vz b = second_axis(slots, a, gl_vz_load(factor, i), i);
-            gl_vf_store(cells + i - skipped, gl_vc_zip_low(a.re, b.re));
-            gl_vf_store(cells + i - skipped + GL_PAIRS, gl_vc_zip_high(a.re, b.re));
+            gl_vz_join(cells + i - skipped, (gl_vz){a.re, b.re});
             gl_vf_store(precision + i - skipped, gl_vf_load(row_precision + i));
         }
         count = to - skipped;

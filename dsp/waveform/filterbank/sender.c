@@ -44,20 +44,15 @@ void gl_fb_senders_destroy(void *senders)
     gl_free(all);
 }
 
-void gl_fb_synthesise_row(gl_fb_bank *bank, const gl_fb_shape *shape,
-                          const gl_fb_carriers *carriers, float *re, float *im,
-                          const gl_fb_row *cells)
+static void split(float *re, float *im, const float complex *cells, size_t n)
 {
-    if (!shape->real) {
-        gl_fb_synthesise(bank, carriers, re, im, cells);
-        return;
+    /* The compiler vectorises loads of floats, and not those of complex numbers. */
+    const float *parts = (const float *)cells;
+#pragma omp simd
+    for (size_t i = 0; i < n; i++) {
+        re[i] = parts[2 * i];
+        im[i] = parts[2 * i + 1];
     }
-    gl_fb_row axis;
-    memset(axis.im, 0, sizeof axis.im);
-    memcpy(axis.re, cells->re, sizeof axis.re);
-    gl_fb_synthesise(bank, carriers, re, im, &axis);
-    memcpy(axis.re, cells->im, sizeof axis.re);
-    gl_fb_synthesise(bank, carriers, re + shape->hop, im + shape->hop, &axis);
 }
 
 static void fill_row(gl_fb_row *out, const gl_fb_layout *layout, size_t row,
@@ -69,15 +64,16 @@ static void fill_row(gl_fb_row *out, const gl_fb_layout *layout, size_t row,
             gl_fb_set(out, i, gl_fb_known(layout->first_known + first + i));
         return;
     }
-    size_t cell = gl_fb_cells_before(layout, first), pilot = gl_fb_next_pilot(layout, first);
-    for (size_t i = 0; i < layout->width; i++) {
-        if (first + i == pilot) {
-            gl_fb_set(out, i, gl_fb_known(layout->first_known + pilot));
-            pilot += layout->pilot_period;
-        } else {
-            gl_fb_set(out, i, cells[cell] * gl_fb_cell_turn(layout, cell));
-            cell++;
-        }
+    size_t cell = gl_fb_cells_before(layout, first);
+    size_t pilot = gl_fb_next_pilot(layout, first) - first;
+    for (size_t from = 0; from < layout->width; from = pilot + 1, pilot += layout->pilot_period) {
+        const size_t n = GL_MIN(pilot, layout->width) - from;
+        split(out->re + from, out->im + from, cells + cell, n);
+        for (size_t i = 0; layout->modulation == GL_BPSK && i < n; i++)
+            gl_fb_set(out, from + i, cells[cell + i] * gl_fb_cell_turn(layout, cell + i));
+        if (pilot < layout->width)
+            gl_fb_set(out, pilot, gl_fb_known(layout->first_known + first + pilot));
+        cell += n;
     }
 }
 
@@ -96,9 +92,10 @@ static void fade(gl_fb_sender *q, ptrdiff_t n, ptrdiff_t inside, ptrdiff_t direc
     }
 }
 
-/* Moves n finished samples out of the planes. The first belongs at body[at], if there is one. */
+/* Moves n finished samples out of the planes, and the `kept` unfinished ones to their start. The
+ * first belongs at body[at], if there is one. */
 static void flush(gl_fb_sender *q, float complex *body, ptrdiff_t body_samples, ptrdiff_t at,
-                  ptrdiff_t n)
+                  ptrdiff_t n, size_t kept)
 {
     fade(q, n, at, 1);
     fade(q, n, body_samples - 1 - at, -1);
@@ -108,7 +105,6 @@ static void flush(gl_fb_sender *q, float complex *body, ptrdiff_t body_samples, 
     q->kernels->mix_out(body + from, q->re + (from - at), q->im + (from - at), (size_t)(to - from),
                         gain, (double)from * step, step);
 
-    const size_t kept = PLANE_SAMPLES - (size_t)n;
     float *planes[] = {q->re, q->im};
     for (size_t i = 0; i < GL_COUNT(planes); i++) {
         memmove(planes[i], planes[i] + n, kept * sizeof(float));
@@ -128,13 +124,13 @@ void gl_fb_send(void *senders, size_t which, const gl_frame_plan *plan, gl_fb_an
     ptrdiff_t at = -(ptrdiff_t)shape->trim, filled = 0;
     for (size_t row = 0; row < q->layout.rows; row++) {
         if (filled == BATCH_SLOTS * shape->hop) {
-            flush(q, body, body_samples, at, filled);
+            flush(q, body, body_samples, at, filled, shape->length - shape->hop);
             at += filled;
             filled = 0;
         }
         fill_row(&q->row, &q->layout, row, cells);
-        gl_fb_synthesise_row(q->bank, shape, &q->carriers, q->re + filled, q->im + filled, &q->row);
+        gl_fb_synthesise_row(q->bank, &q->carriers, q->re + filled, q->im + filled, &q->row);
         filled += gl_fb_row_samples(shape);
     }
-    flush(q, body, body_samples, at, filled - shape->hop + shape->length);
+    flush(q, body, body_samples, at, filled - shape->hop + shape->length, 0);
 }

@@ -11,8 +11,3 @@ void gl_fb_senders_destroy(void *senders);
 /* Adds plan->body_samples samples to body. */
 void gl_fb_send(void *senders, size_t which, const gl_frame_plan *plan, gl_fb_angles angles,
                 const float complex *cells, float complex *body);
-
-/* Adds the pulses of one row of cells to the planes, from the start of its first slot. */
-void gl_fb_synthesise_row(gl_fb_bank *bank, const gl_fb_shape *shape,
-                          const gl_fb_carriers *carriers, float *re, float *im,
-                          const gl_fb_row *cells);

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "dsp/waveform/filterbank/sender.h"
-
 /* A real bank's sine branch holds the interference of the symbols around, which is known here. The
  * cells that follow fill that of the last slot, so it is left out. */
 static void expect_interference(gl_fb_training *q, const gl_fb_carriers *carriers,
@@ -14,7 +12,7 @@ static void expect_interference(gl_fb_training *q, const gl_fb_carriers *carrier
     memset(tuner->re, 0, sizeof tuner->re);
     memset(tuner->im, 0, sizeof tuner->im);
     for (size_t row = 0; row < q->rows; row++)
-        gl_fb_synthesise_row(tuner->bank, shape, carriers, tuner->re + row * row_samples,
+        gl_fb_synthesise_row(tuner->bank, carriers, tuner->re + row * row_samples,
                              tuner->im + row * row_samples, &q->sent[row]);
     q->n_slots = 2 * q->rows - 1;
     for (size_t s = 0; s < q->n_slots; s++)

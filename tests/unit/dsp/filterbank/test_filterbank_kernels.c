@@ -44,50 +44,49 @@ static void check_rows(const gl_fb_row pair[2], size_t n, const char *what)
     check_same(pair[1].im, pair[0].im, n, what);
 }
 
-static void check_transform(const gl_fb_bank_kernels *const twins[2], size_t half, size_t length)
+static void check_bank(const gl_fb_bank_kernels *const twins[2], const gl_fb_shape *shape)
 {
-    enum { ROOM = GL_FB_MAX_LENGTH + 1, PACKED = GL_FB_TRANSFORMS * GL_FB_MAX_HALF / 2 };
-    float taps[ROOM], re[2][ROOM], im[2][ROOM];
-    gl_fb_tables tables = {.half = half, .length = length, .taps = taps + 1};
-    fill((float *)tables.twiddle, half);
-    fill(taps, ROOM);
+    enum { ROOM = GL_FB_MAX_LENGTH + 1 };
+    gl_fb_tables tables;
+    assert_true(gl_fb_tables_init(&tables, shape));
+    gl_fb_runs runs;
+    gl_fb_carriers carriers;
+    const gl_map half = gl_random_next(&source), most = half | gl_random_next(&source);
+    gl_fb_runs_in(&runs, shape, most, 0);
+    gl_fb_carriers_init(&carriers, shape, &runs, GL_FB_ANGLES_MIXED);
+
+    float re[2][ROOM], im[2][ROOM];
     fill(re[0], ROOM);
     fill(im[0], ROOM);
     memcpy(re[1], re[0], sizeof re[0]);
     memcpy(im[1], im[0], sizeof im[0]);
-
-    gl_fb_row sums[2], unpacked[2];
-    float complex packed[2][PACKED] = {0};
+    gl_fb_row symbols, analysed[2];
+    fill_rows(&symbols, 1, GL_FB_ROW);
+    fill_rows(analysed, 2, GL_FB_ROW);
     for (int k = 0; k < 2; k++) {
-        twins[k]->fold(&tables, sums[k].re, sums[k].im, re[k] + 1, im[k] + 1);
-        twins[k]->pack(&tables, packed[k], sums[k].re);
-        twins[k]->pack(&tables, packed[k] + 2, sums[k].im);
-        twins[k]->unpack(&tables, unpacked[k].re, packed[k] + 1, packed[k] + half, 1);
-        twins[k]->unpack(&tables, unpacked[k].im, packed[k], packed[k] + half + 1, -1);
-        twins[k]->unfold(&tables, re[k] + 1, im[k] + 1, sums[k].re, sums[k].im);
+        twins[k]->analyse(&tables, &carriers, &analysed[k], re[k] + 1, im[k] + 1);
+        twins[k]->synthesise(&tables, &carriers, re[k] + 1, im[k] + 1, &symbols);
+        if (shape->real)
+            twins[k]->synthesise_axes(&tables, &carriers, re[k] + 1, im[k] + 1, &symbols);
     }
-    check_rows(sums, 2 * half, "fold");
-    check_same(packed[1], packed[0], 2 * PACKED, "pack");
-    check_rows(unpacked, 2 * half, "unpack");
-    check_same(re[1], re[0], ROOM, "unfold");
-    check_same(im[1], im[0], ROOM, "unfold");
+    check_rows(analysed, runs.count + GL_FB_ROW_PADDING, "analyse");
+    check_same(re[1], re[0], ROOM, "synthesise");
+    check_same(im[1], im[0], ROOM, "synthesise");
+    gl_fft_destroy(tables.fft);
 }
 
 static void check_streams(const gl_fb_bank_kernels *const twins[2], size_t n)
 {
-    gl_fb_row in, copied[2], planes[2] = {0};
+    gl_fb_row in, planes[2] = {0};
     float complex samples[GL_FB_ROW], out[2][GL_FB_ROW];
     fill_rows(&in, 1, GL_FB_ROW);
     fill((float *)samples, 2 * GL_FB_ROW);
     const double turns = 1000 * gl_random_uniform(&source), step = gl_random_uniform(&source) / 20;
     for (int k = 0; k < 2; k++) {
-        copied[k] = in;
         memcpy(out[k], samples, sizeof samples);
-        twins[k]->copy_signed(&copied[k], GL_FB_MAX_CARRIERS - n, &in, 0, in.im + 1, n);
         twins[k]->mix_in(planes[k].re + 1, planes[k].im + 1, samples + 1, n, 2, turns, step);
         twins[k]->mix_out(out[k] + 1, in.re + 1, in.im + 1, n, 2, turns, -step);
     }
-    check_rows(copied, GL_FB_ROW, "copy_signed");
     check_rows(planes, GL_FB_ROW, "mix_in");
     check_same(out[1], out[0], 2 * GL_FB_ROW, "mix_out");
 }
@@ -98,8 +97,8 @@ TEST(bank_kernels_agree)
     {
         const gl_fb_bank_kernels *const twins[] = {&gl_fb_bank_kernels_c,
                                                    GL_PICK_KERNELS(gl_fb_bank_kernels, level)};
-        check_transform(twins, 64, 512);
-        check_transform(twins, 32, GL_FB_MAX_LENGTH);
+        for (size_t trial = 0; trial < 40; trial++)
+            check_bank(twins, (trial & 2 ? gl_fmt_shapes : gl_wavelet_shapes) + trial % 2);
         for (size_t n = 0; n <= GL_FB_MAX_CARRIERS; n++)
             check_streams(twins, n);
     }
