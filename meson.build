@@ -33,7 +33,8 @@ if host_machine.cpu_family() == 'x86_64'
     add_project_arguments('-DGL_EMULATE_AVX512', language: 'c')
     avx512_flags = ['-Wno-psabi']
   endif
-  simd_levels = {'avx2': avx2_flags + '-DGL_SIMD_AVX2',
+  simd_levels = {'sse': ['-mssse3', '-DGL_SIMD_SSE'],
+                 'avx2': avx2_flags + '-DGL_SIMD_AVX2',
                  'avx512': avx2_flags + avx512_flags + '-DGL_SIMD_AVX512'}
 elif host_machine.cpu_family() == 'aarch64'
   simd_levels = {'neon': ['-DGL_SIMD_NEON']}

@@ -5,7 +5,7 @@
 
 #include "base/names.h"
 
-const char *const gl_cpu_names[] = {"c", "neon", "avx2", "avx512", NULL};
+const char *const gl_cpu_names[] = {"c", "neon", "sse", "avx2", "avx512", NULL};
 
 static atomic_int chosen = -1;
 
@@ -30,6 +30,8 @@ static bool has_avx512(void)
 bool gl_cpu_supports(gl_cpu_level level)
 {
 #if defined(__x86_64__)
+    if (level == GL_CPU_SSE)
+        return __builtin_cpu_supports("ssse3");
     if (level == GL_CPU_AVX2)
         return has_avx2();
     if (level == GL_CPU_AVX512)

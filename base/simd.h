@@ -1,7 +1,8 @@
 /* Float vectors for *_simd.c files, which are compiled once for each instruction set.
  *
- * Arithmetic is written with the compiler's vector operators, so one source serves AVX2, AVX-512
- * and NEON. Complex vectors are interleaved as in memory: GL_PAIRS numbers in GL_LANES floats. */
+ * Arithmetic is written with the compiler's vector operators, so one source serves SSE, AVX2,
+ * AVX-512 and NEON. Complex vectors are interleaved as in memory: GL_PAIRS numbers in GL_LANES
+ * floats. */
 #pragma once
 
 #include <complex.h>
@@ -27,6 +28,11 @@ typedef __m512i gl_native_int;
 #define GL_SIMD(name) name##_avx2
 #define GL_LANES 8
 #define GL_EACH_PAIR(f) f(0), f(1), f(2), f(3)
+#elif defined(GL_SIMD_SSE)
+#include <tmmintrin.h>
+#define GL_SIMD(name) name##_sse
+#define GL_LANES 4
+#define GL_EACH_PAIR(f) f(0), f(1)
 #elif defined(GL_SIMD_NEON)
 #include <arm_neon.h>
 #define GL_SIMD(name) name##_neon
@@ -92,6 +98,16 @@ GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
 {
     return _mm256_max_ps(a, b);
 }
+#elif defined(GL_SIMD_SSE)
+GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)
+{
+    return _mm_min_ps(a, b);
+}
+
+GL_INLINE gl_vf gl_vf_max(gl_vf a, gl_vf b)
+{
+    return _mm_max_ps(a, b);
+}
 #else
 GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)
 {
@@ -110,6 +126,8 @@ GL_INLINE gl_vf gl_vf_square_root(gl_vf v)
     return GL_AVX512(sqrt_ps)(v);
 #elif defined(GL_SIMD_AVX2)
     return _mm256_sqrt_ps(v);
+#elif defined(GL_SIMD_SSE)
+    return _mm_sqrt_ps(v);
 #else
     return vsqrtq_f32(v);
 #endif
@@ -138,6 +156,8 @@ GL_INLINE void gl_vf_store_int8(int8_t *to, gl_vf v)
 #elif defined(GL_SIMD_AVX512) /* left to itself, the compiler narrows one lane at a time */
     const __m128i bytes =
         GL_AVX512(cvtsepi32_epi8)((gl_native_int)(whole - (gl_vi)gl_vf_splat(GL_ROUNDING_BIAS)));
+#elif defined(GL_SIMD_SSE)
+    const __m128i bytes = _mm_shuffle_epi8((__m128i)whole, _mm_set1_epi32(0x0c080400));
 #else
     const int16x4_t halves = vmovn_s32(whole);
     const int8x8_t bytes = vmovn_s16(vcombine_s16(halves, halves));
@@ -154,6 +174,12 @@ GL_INLINE void gl_vf_store_4_int8(int8_t *to, const gl_vf v[4])
     const __m256i bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high),
                                                       _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
     _mm256_storeu_si256((__m256i *)to, _mm256_max_epi8(bytes, _mm256_set1_epi8(-127)));
+#elif defined(GL_SIMD_SSE)
+    const __m128i low = _mm_packs_epi32(_mm_cvtps_epi32(v[0]), _mm_cvtps_epi32(v[1]));
+    const __m128i high = _mm_packs_epi32(_mm_cvtps_epi32(v[2]), _mm_cvtps_epi32(v[3]));
+    const __m128i least = _mm_set1_epi16(-127);
+    _mm_storeu_si128((__m128i *)to,
+                     _mm_packs_epi16(_mm_max_epi16(low, least), _mm_max_epi16(high, least)));
 #else
 #pragma GCC unroll 4
     for (int i = 0; i < 4; i++)
@@ -236,6 +262,8 @@ GL_INLINE gl_vf gl_vc_multiply(gl_vf a, gl_vf b)
 {
 #if defined(GL_SIMD_AVX2)
     return _mm256_fmaddsub_ps(a, _mm256_moveldup_ps(b), gl_vc_swap(a) * _mm256_movehdup_ps(b));
+#elif defined(GL_SIMD_SSE)
+    return _mm_addsub_ps(a * _mm_moveldup_ps(b), gl_vc_swap(a) * _mm_movehdup_ps(b));
 #else
     return a * GL_SHUFFLE(b, b, GL_FIRSTS) + gl_vc_times_j(a) * GL_SHUFFLE(b, b, GL_SECONDS);
 #endif

@@ -39,6 +39,9 @@ typedef gl_native_int gl_vb_native;
 #elif defined(GL_SIMD_AVX2)
 #define GL_X86(name) _mm256_##name
 typedef __m256i gl_vb_native;
+#elif defined(GL_SIMD_SSE)
+#define GL_X86(name) _mm_##name
+typedef __m128i gl_vb_native;
 #endif
 
 #ifdef GL_X86
@@ -59,12 +62,25 @@ typedef __m256i gl_vb_native;
 GL_BYTE_OPERATION(gl_vb_add, adds_epi8, vqaddq_s8, int8x16_t)
 GL_BYTE_OPERATION(gl_vb_sub, subs_epi8, vqsubq_s8, int8x16_t)
 GL_BYTE_OPERATION(gl_vb_subu, subs_epu8, vqsubq_u8, uint8x16_t)
-GL_BYTE_OPERATION(gl_vb_min, min_epi8, vminq_s8, int8x16_t)
-GL_BYTE_OPERATION(gl_vb_max, max_epi8, vmaxq_s8, int8x16_t)
 GL_BYTE_OPERATION(gl_vb_minu, min_epu8, vminq_u8, uint8x16_t)
 GL_BYTE_OPERATION(gl_vb_maxu, max_epu8, vmaxq_u8, uint8x16_t)
 /* Each lane of b, from 0 to 15, picks from its own 16 lanes of a. */
 GL_BYTE_OPERATION(gl_vb_look_up, shuffle_epi8, vqtbl1q_u8, uint8x16_t)
+
+#if defined(GL_SIMD_SSE) /* the signed minimum and maximum came with SSE4.1 */
+GL_INLINE gl_vb gl_vb_min(gl_vb a, gl_vb b)
+{
+    return gl_vb_minu(a ^ INT8_MIN, b ^ INT8_MIN) ^ INT8_MIN;
+}
+
+GL_INLINE gl_vb gl_vb_max(gl_vb a, gl_vb b)
+{
+    return gl_vb_maxu(a ^ INT8_MIN, b ^ INT8_MIN) ^ INT8_MIN;
+}
+#else
+GL_BYTE_OPERATION(gl_vb_min, min_epi8, vminq_s8, int8x16_t)
+GL_BYTE_OPERATION(gl_vb_max, max_epi8, vmaxq_s8, int8x16_t)
+#endif
 
 /* gl_vb_table       16 bytes, repeated for gl_vb_look_up
  * gl_vb_signs       bit i is set if lane i is negative
@@ -133,6 +149,21 @@ GL_INLINE gl_vb gl_vb_flip(gl_vb v, gl_vb by)
 {
     return (gl_vb)_mm256_sign_epi8((__m256i)v, (__m256i)(by | 1));
 }
+#elif defined(GL_SIMD_SSE)
+GL_INLINE gl_vb gl_vb_table(const uint8_t *table)
+{
+    return gl_vb_load(table);
+}
+
+GL_INLINE uint64_t gl_vb_signs(gl_vb v)
+{
+    return (uint32_t)_mm_movemask_epi8((__m128i)v);
+}
+
+GL_INLINE gl_vb gl_vb_flip(gl_vb v, gl_vb by)
+{
+    return (gl_vb)_mm_sign_epi8((__m128i)v, (__m128i)(by | 1));
+}
 #else
 GL_INLINE gl_vb gl_vb_table(const uint8_t *table)
 {
@@ -156,7 +187,7 @@ GL_INLINE gl_vb gl_vb_flip(gl_vb v, gl_vb by)
  * that it could reuse, and spill them. */
 GL_INLINE gl_vb gl_vb_opaque(gl_vb v)
 {
-#if defined(GL_SIMD_AVX2)
+#if defined(GL_SIMD_AVX2) || defined(GL_SIMD_SSE)
     __asm__("" : "+x"(v));
 #endif
     return v;
@@ -200,4 +231,13 @@ GL_INLINE uint64_t gl_vq_sum(gl_vq v)
     for (int i = 0; i < GL_BYTE_LANES / 8; i++)
         sum += v[i];
     return sum;
+}
+
+GL_INLINE unsigned gl_vb_count_negative(gl_vb v)
+{
+#if defined(GL_SIMD_SSE) /* without POPCNT the builtin is a call, which spills every vector */
+    return (unsigned)gl_vq_sum(gl_vb_partial_sums(-(v < 0)));
+#else
+    return (unsigned)__builtin_popcountll(gl_vb_signs(v));
+#endif
 }

@@ -98,8 +98,7 @@ GL_INLINE gl_ldpc_progress update_layer(const gl_ldpc_pass *pass, cursor at, siz
         }
         const replies r = conclude(c, rule);
         if (!parity_at)
-            unsatisfied +=
-                (unsigned)__builtin_popcountll(gl_vb_signs(gl_vb_keep_first(c.odd, z - k)));
+            unsatisfied += gl_vb_count_negative(gl_vb_keep_first(c.odd, z - k));
         if (rule == GL_LDPC_PRECISE) {
             const gl_vb verdict = gl_vb_keep_first(r.to_others, z - k);
             confidence += gl_vb_partial_sums(gl_vb_abs(verdict));
@@ -167,7 +166,7 @@ static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
     return progress;
 }
 
-#ifdef GL_X86
+#ifdef __PCLMUL__
 /* Folds the message, 16 bytes at a time, into 16 bytes that have the same CRC. */
 static uint32_t crc_by_folding(const gl_crc *crc, const uint8_t *bytes, size_t n_bytes)
 {
@@ -272,10 +271,10 @@ static void set_plane(uint8_t *labels, const int8_t *bits, size_t n, unsigned pl
 const gl_fec_kernels GL_SIMD(gl_fec_kernels) = {
     .lanes = LANES,
     .iterate = iterate,
-#ifdef GL_X86
+#ifdef __PCLMUL__
     .crc = crc_by_folding,
 #else
-    .crc = gl_crc_compute, /* a Raspberry Pi 4 has no 64-bit carry-less multiply */
+    .crc = gl_crc_compute, /* a Core 2 or Raspberry Pi 4 has no 64-bit carry-less multiply */
 #endif
     .unpack = unpack,
     .pack = pack,
