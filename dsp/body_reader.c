@@ -17,9 +17,6 @@
 /* With fewer outliers than one cell in this many, a pass would change nothing. */
 enum { OUTLIER_RARITY = 200 };
 
-/* A shorter body says little of the SFO, and is not moved by it. */
-enum { LEAST_CLOCK_SAMPLES = 1 << 14 };
-
 _Static_assert((int)GL_SEPARATION_MARGIN == (int)GL_BODY_MARGIN, "a stream is read as a body");
 
 struct gl_body_reader {
@@ -28,7 +25,6 @@ struct gl_body_reader {
     float complex *beam;     /* a body with its margins; only for two antennas */
     gl_separator *separator; /* likewise */
     gl_sounder *sounder;
-    float clock_ppm; /* that two streams last showed */
     gl_map hit[GL_MAX_BODY_SAMPLES / GL_TICK_SAMPLES];
     void *waveforms[GL_WAVEFORMS];
     gl_leakage leakage; /* of a plain FFT */
@@ -161,7 +157,7 @@ static const float complex *form_beam(gl_body_reader *q, const gl_headed_frame *
 typedef struct {
     unsigned index;
     const gl_channel_estimate *estimate;
-    const float complex *samples; /* after any sounding; NULL if there are none to read */
+    const float complex *samples; /* after any sounding; NULL if a beam has none to read */
     bool separated;               /* no neighbour is left to leak */
 } reading;
 
@@ -178,7 +174,7 @@ static gl_body_report demodulate(gl_body_reader *q, const gl_headed_frame *heade
     const gl_frame_quality of_head = head_quality(&estimate, &headed->bins);
     gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks}, .hit = q->hit};
     memset(q->hit, 0, n_ticks * sizeof *q->hit);
-    if (!it.samples)
+    if (!it.samples && !it.separated)
         return report;
 
     const gl_soft_cells soft = gl_gather_open(q->gather, it.index);
@@ -188,6 +184,7 @@ static gl_body_report demodulate(gl_body_reader *q, const gl_headed_frame *heade
         .estimate = plan.format.parts && ops->maps_noise ? it.estimate : &estimate,
         .options = options,
         .samples = it.samples,
+        .separator = it.separated ? q->separator : NULL,
         .cells = soft.cells,
         .precision = soft.precision,
         .gather = q->gather,
@@ -243,26 +240,15 @@ static gl_body_report read_stream(gl_body_reader *q, const gl_headed_frame *head
                       options);
 }
 
-/* If a stream shows that the clock took an ofdm body a sample from where it was sought, they are
- * parted again. */
 static gl_body_report read_streams(gl_body_reader *q, const gl_headed_frame *headed,
                                    const gl_channel_matrix *matrix, gl_branches start,
                                    const gl_rx_options *options)
 {
     const gl_mode *mode = &headed->plan.format.mode;
-    const size_t n_samples = headed->plan.body_samples;
-    const gl_separated_stream *streams;
-    gl_frame_quality second;
+    const gl_separated_stream *streams =
+        gl_separate(q->separator, mode, headed->plan.body_samples, &headed->bins, matrix, start);
     gl_gather_begin(q->gather, GL_GATHER_INTERLEAVE, headed->plan.cells.total / 2);
-    for (bool last = mode->waveform != GL_OFDM || options->hurry;; last = true) {
-        streams =
-            gl_separate(q->separator, mode, n_samples, &headed->bins, matrix, start, q->clock_ppm);
-        second = read_stream(q, headed, streams, 1, options).quality;
-        const float missed = fabsf(second.clock_ppm - q->clock_ppm) * 1e-6f * (float)n_samples;
-        q->clock_ppm = n_samples >= LEAST_CLOCK_SAMPLES ? second.clock_ppm : q->clock_ppm;
-        if (last || missed < 1 || n_samples < LEAST_CLOCK_SAMPLES)
-            break;
-    }
+    const gl_frame_quality second = read_stream(q, headed, streams, 1, options).quality;
     gl_body_report report = read_stream(q, headed, streams, 0, options);
     gl_frame_quality *quality = &report.quality;
     gl_gather_quality(q->gather, mode->map, quality, &second);

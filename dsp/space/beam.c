@@ -1,26 +1,14 @@
 #include "dsp/space/beam.h"
 
-#include <string.h>
-
 #include "base/maths.h"
-#include "dsp/core/kernels.h"
-
-enum { CHUNK = 1024 }; /* stays in the cache for all the taps */
+#include "dsp/space/kernels.h"
 
 /* Of the branches' noise, taken to be their own: no null is deeper than about 30 dB. */
 static const double loading = 1e-3;
 
 void gl_beam_form(const gl_beam *beam, float complex *out, gl_branches in, size_t n_samples)
 {
-    const gl_frame_kernels *kernels = gl_frame_kernels_best();
-    for (size_t at = 0; at < n_samples; at += CHUNK) {
-        const size_t n = GL_MIN(n_samples - at, (size_t)CHUNK);
-        memset(out + at, 0, n * sizeof *out);
-        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
-            for (unsigned i = 0; i < beam->n_taps; i++)
-                kernels->add_scaled(out + at, in.samples[b] + at - beam->first_delay - i,
-                                    beam->taps[b][i], n);
-    }
+    gl_space_kernels_best()->form(beam, out, in, n_samples);
 }
 
 void gl_beam_from_weights(gl_beam *beam, gl_weights weights, int delay)

@@ -19,11 +19,9 @@ typedef struct {
 /* A bin's MMSE estimate of stream s is the sum over branches b of weight[s][b] times the branch. It
  * holds share[s] of the stream, and has 1 - share[s] = error[s] as its mean square error. */
 typedef struct {
-    float complex weight[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS];
-    float share[GL_MAX_ANTENNAS], error[GL_MAX_ANTENNAS];
+    _Alignas(64) float complex weight[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS][GL_BINS];
+    float share[GL_MAX_ANTENNAS][GL_BINS], error[GL_MAX_ANTENNAS][GL_BINS];
 } gl_mmse;
-
-gl_mmse gl_mmse_of(const gl_channel_matrix *matrix, unsigned bin, float added_noise);
 
 /* Two streams are parted as the sounding showed them, so a channel that moves costs them more the
  * longer their body is. `turns` is the Doppler shift times that length. */

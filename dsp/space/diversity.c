@@ -1,7 +1,7 @@
 #include "dsp/space/diversity.h"
 
 #include "base/maths.h"
-#include "dsp/core/kernels.h"
+#include "dsp/space/kernels.h"
 
 enum { PROBE_SAMPLES = 1024 }; /* at each end of a body */
 
@@ -27,18 +27,11 @@ static float gain_in_head(const gl_heard_body *body)
 
 static gl_branch_moments probe(const gl_heard_body *body, size_t at)
 {
-    const gl_frame_kernels *kernels = gl_frame_kernels_best();
-    const float mean = 1.f / PROBE_SAMPLES;
-    _Alignas(64) float complex out[GL_MAX_ANTENNAS][PROBE_SAMPLES], scratch[PROBE_SAMPLES];
-    gl_branch_moments moments;
-    for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++) {
-        gl_beam_form(&body->beams[b], out[b], gl_branches_after(body->start, (ptrdiff_t)at),
-                     PROBE_SAMPLES);
-        moments.power[b] =
-            crealf(kernels->multiply_conj(scratch, out[b], out[b], mean, PROBE_SAMPLES));
-    }
-    moments.cross = kernels->multiply_conj(scratch, out[0], out[1], mean, PROBE_SAMPLES);
-    return moments;
+    const gl_branches from = gl_branches_after(body->start, (ptrdiff_t)at);
+    _Alignas(64) float complex out[GL_MAX_ANTENNAS][PROBE_SAMPLES];
+    for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+        gl_beam_form(&body->beams[b], out[b], from, PROBE_SAMPLES);
+    return gl_space_kernels_best()->moments((gl_branches){{out[0], out[1]}}, PROBE_SAMPLES);
 }
 
 /* A flat channel that moves puts a copy of the first beam's signal into the second. A noisy antenna

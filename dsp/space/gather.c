@@ -3,6 +3,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/frame/quality.h"
+#include "dsp/space/kernels.h"
 
 enum {
     MERGED = GL_MAX_ANTENNAS,
@@ -10,10 +11,8 @@ enum {
     QUALITY_CELLS = 512, /* about so many, from all over the body, stand for the rest */
 };
 
-static const float disagreement_allowed = 1.3f; /* chance gives 1, to within 1/16 */
-static const float tiny = 1e-30f;
-
 struct gl_gather {
+    const gl_space_kernels *kernels;
     gl_cell_decoder *decoder;
     gl_soft_cells readings[MERGED + 1];
     gl_gathering gathering;
@@ -34,6 +33,7 @@ gl_gather *gl_gather_create(gl_cell_decoder *decoder, unsigned n_beams, gl_error
         gl_gather_destroy(q);
         return gl_no_memory(err, "a frame's cells");
     }
+    q->kernels = gl_space_kernels_best();
     q->decoder = decoder;
     return q;
 }
@@ -64,54 +64,17 @@ gl_soft_cells gl_gather_merged(const gl_gather *q)
     return q->readings[q->gathering == GL_GATHER_ONE ? 0 : MERGED];
 }
 
-/* Two honest readings differ by a variance of 1 / p0 + 1 / p1. Returns what they differ by beyond
- * that, as when a tracker has lost the weaker beam and does not know. */
-static float unexplained_variance(gl_soft_cells first, gl_soft_cells second, size_t from, size_t to)
+/* The second reading bears the blame for any disagreement, as when a tracker has lost the weaker
+ * beam and does not know. So it never spoils the first. */
+static void sum(gl_gather *q)
 {
-    const float *a = (const float *)first.cells, *b = (const float *)second.cells;
-    float excess = 0, weights = tiny;
-#pragma omp simd reduction(+ : excess, weights)
-    for (size_t i = from; i < to; i++) {
-        const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
-        const float p0 = first.precision[i], p1 = second.precision[i];
-        const float weight = p0 * p1 / (p0 + p1 + tiny);
-        excess += weight * (re * re + im * im) - disagreement_allowed;
-        weights += weight;
-    }
-    return excess > 0 ? excess / weights : 0;
-}
-
-/* The second reading bears the blame for any disagreement, and a cell of it that has overflowed
- * counts for nothing. So it never spoils the first. */
-static void sum(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n_cells)
-{
-    const float *a = (const float *)first.cells, *b = (const float *)second.cells;
-    float *merged = (float *)out.cells;
-    for (size_t from = 0; from < n_cells; from += CHECKED_CELLS) {
-        const size_t to = GL_MIN(from + CHECKED_CELLS, n_cells);
-        const float doubt = unexplained_variance(first, second, from, to);
-#pragma omp simd
-        for (size_t i = from; i < to; i++) {
-            const float re = b[2 * i] - a[2 * i], im = b[2 * i + 1] - a[2 * i + 1];
-            const float added = second.precision[i] / (1 + second.precision[i] * doubt);
-            const float total = first.precision[i] + added, share = added / (total + tiny);
-            const bool sound = total + re * re + im * im < INFINITY;
-            const float step_re = share * re, step_im = share * im;
-            merged[2 * i] = a[2 * i] + (sound ? step_re : 0);
-            merged[2 * i + 1] = a[2 * i + 1] + (sound ? step_im : 0);
-            out.precision[i] = sound ? total : first.precision[i];
-        }
-    }
-}
-
-static void interleave(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n_cells)
-{
-#pragma omp simd
-    for (size_t i = 0; i < n_cells; i++) {
-        out.cells[2 * i] = first.cells[i];
-        out.cells[2 * i + 1] = second.cells[i];
-        out.precision[2 * i] = first.precision[i];
-        out.precision[2 * i + 1] = second.precision[i];
+    for (size_t from = 0; from < q->n_cells; from += CHECKED_CELLS) {
+        const size_t n = GL_MIN(q->n_cells - from, (size_t)CHECKED_CELLS);
+        const gl_soft_cells first = gl_cells_after(q->readings[0], from),
+                            second = gl_cells_after(q->readings[1], from);
+        const gl_disagreement by = q->kernels->compare(first, second, n);
+        q->kernels->merge(gl_cells_after(q->readings[MERGED], from), first, second,
+                          by.excess > 0 ? by.excess / (by.weight + GL_NO_PRECISION) : 0, n);
     }
 }
 
@@ -121,9 +84,9 @@ bool gl_gather_decode(gl_gather *q, bool want_replica)
         return true;
     const gl_soft_cells merged = gl_gather_merged(q);
     if (q->gathering == GL_GATHER_SUM)
-        sum(merged, q->readings[0], q->readings[1], q->n_cells);
+        sum(q);
     else if (q->gathering == GL_GATHER_INTERLEAVE)
-        interleave(merged, q->readings[0], q->readings[1], q->n_cells);
+        q->kernels->interleave(merged, q->readings[0], q->readings[1], q->n_cells);
     return gl_cells_decode(q->decoder, merged.cells, merged.precision, want_replica);
 }
 

@@ -16,6 +16,11 @@ typedef struct {
     float *precision;
 } gl_soft_cells;
 
+static inline gl_soft_cells gl_cells_after(gl_soft_cells from, size_t n_cells)
+{
+    return (gl_soft_cells){from.cells + n_cells, from.precision + n_cells};
+}
+
 typedef struct gl_gather gl_gather;
 
 /* The decoder stays the caller's. */

@@ -4,6 +4,7 @@ sources += files(
   'channel_matrix.c',
   'diversity.c',
   'gather.c',
+  'kernels.c',
   'null_filter.c',
   'path_fit.c',
   'precoder.c',
@@ -11,3 +12,4 @@ sources += files(
   'sounding.c',
   'user_meter.c',
 )
+vector_sources += files('kernels_simd.c')

@@ -1,37 +1,52 @@
-/* Blocks of both branches are transformed, weighted and transformed back. For ofdm a block is a
- * symbol, whose prefix is then made anew: that is exact for any echoes within the prefix, however
- * long the inverse of the channel rings. Otherwise it is overlap-save. */
+/* Blocks of both branches are transformed and weighted. For ofdm a block is a symbol, and the
+ * waveform takes its bins: that is exact for any echoes within the prefix, however long the inverse
+ * of the channel rings. Otherwise they are transformed back, by overlap-save. */
 #include "dsp/space/separation.h"
 
+#include <limits.h>
 #include <string.h>
 
 #include "base/memory.h"
 #include "dsp/frame/demodulator.h"
 #include "dsp/frame/leakage.h"
 #include "dsp/frame/sounding_symbol.h"
+#include "dsp/space/kernels.h"
 
 enum {
     STREAMS = GL_MAX_ANTENNAS,
     HALF = GL_BINS / 2,
     USUAL_TAPER = 4,
-    MOST_SLIP = 100, /* with any echo, it keeps the windows within GL_SEPARATION_MARGIN */
     SAVE_HOP = 128,
+    VECTOR_BINS = 8,
     BUFFER_SAMPLES = GL_MAX_FRAME_SAMPLES + 2 * GL_SEPARATION_MARGIN,
+    MOST_SYMBOLS = GL_MAX_FRAME_SAMPLES / GL_BINS,
+    NONE = INT_MIN,
 };
 
 static const float skirt_bins = 12; /* beyond the map, in which the weights fall to a half */
 static const float least_share = 1e-4f;
 
+/* An ofdm body. While stream 1 is read, the symbols of stream 0 are kept in its buffer. */
+typedef struct {
+    int prefix, start; /* of the window, in a symbol */
+    int lead;          /* that the weights are turned for */
+    size_t count, first_bin, n_bins;
+    int kept_slip[MOST_SYMBOLS];
+} ofdm_symbols;
+
 struct gl_separator {
-    _Alignas(64) float complex weight[STREAMS][GL_MAX_ANTENNAS][GL_BINS];
-    float complex blocks[STREAMS][GL_BINS];
+    gl_mmse mmse;
+    float complex turned[STREAMS][GL_MAX_ANTENNAS][GL_BINS];
+    float frequency[GL_BINS];
+    ofdm_symbols symbols;
     gl_separated_stream streams[STREAMS];
     gl_demodulator demodulator;
     gl_channel_matrix matrix; /* with the noise that the window lets in */
     gl_leakage plain_leakage;
     float complex *buffers[STREAMS];
     const gl_dft_bank *dfts;
-    const gl_frame_kernels *kernels;
+    const gl_frame_kernels *vectors;
+    const gl_space_kernels *kernels;
     gl_branches branches;
     ptrdiff_t sounding, body; /* their lengths */
 };
@@ -48,7 +63,10 @@ gl_separator *gl_separator_create(const gl_dft_bank *dfts, gl_error *err)
     if (!q)
         return gl_no_memory(err, "two streams");
     q->dfts = dfts;
-    q->kernels = gl_frame_kernels_best();
+    q->vectors = gl_frame_kernels_best();
+    q->kernels = gl_space_kernels_best();
+    for (unsigned k = 0; k < GL_BINS; k++)
+        q->frequency[k] = ((float)k - GL_CARRIER_BIN) / GL_BINS;
     gl_demodulator_init(&q->demodulator, dfts, GL_BINS, 0);
     gl_leakage_init(&q->plain_leakage, 0);
     return q;
@@ -73,7 +91,6 @@ static void choose_window(gl_separator *q, const gl_mode *mode)
     const size_t ramp = leaky && spare > 0 ? (size_t)spare : 0;
     if (ramp != q->demodulator.ramp)
         gl_demodulator_init(&q->demodulator, q->dfts, GL_BINS, ramp);
-    gl_demodulator_tune(&q->demodulator, q->matrix.carrier_offset, 1);
     if (!leaky)
         return;
     gl_leakage leakage;
@@ -82,83 +99,111 @@ static void choose_window(gl_separator *q, const gl_mode *mode)
         gl_leakage_add(&leakage, q->matrix.noise[b]);
 }
 
-/* Beyond the frame's bins the weights fade smoothly, so that their filters stay short. */
-static void design(gl_separator *q, const gl_bins *bins)
+typedef struct {
+    unsigned first, end;
+} bin_range;
+
+/* The unused bins below a span, or above the last. */
+static bin_range gap_before(const gl_spans *spans, unsigned i)
 {
-    for (unsigned k = 0, next = 0; k < GL_BINS; k++) {
-        next += next < bins->count && bins->bin[next] < k;
-        const unsigned above = next < bins->count ? bins->bin[next] - k : GL_BINS;
-        const unsigned distance = GL_MIN(above, next ? k - bins->bin[next - 1] : GL_BINS);
-        const float x = (float)(distance * distance) / (skirt_bins * skirt_bins);
-        const gl_mmse mmse = gl_mmse_of(&q->matrix, k, q->matrix.power * x * x);
-        for (unsigned s = 0; s < STREAMS; s++) {
-            const float share = GL_MAX(mmse.share[s], least_share);
-            q->streams[s].estimate.channel[k] = distance ? 0 : share;
-            q->streams[s].estimate.noise[k] = share * mmse.error[s];
-            for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
-                q->weight[s][b][k] = mmse.weight[s][b];
+    return (bin_range){i ? spans->span[i - 1].first + spans->span[i - 1].count : 0,
+                       i < spans->n_spans ? spans->span[i].first : GL_BINS};
+}
+
+/* Beyond the frame's bins the weights fade smoothly, so that their filters stay short. */
+static void design(gl_separator *q, const gl_spans *spans)
+{
+    _Alignas(64) float added_noise[GL_BINS] = {0};
+    for (unsigned i = 0; i <= spans->n_spans; i++) {
+        const bin_range gap = gap_before(spans, i);
+        for (unsigned k = gap.first; k < gap.end; k++) {
+            const unsigned distance =
+                GL_MIN(i ? k + 1 - gap.first : GL_BINS, i < spans->n_spans ? gap.end - k : GL_BINS);
+            const float x = (float)(distance * distance) * (1 / (skirt_bins * skirt_bins));
+            added_noise[k] = q->matrix.power * x * x;
         }
     }
+    q->kernels->mmse(&q->mmse, &q->matrix, added_noise);
 }
 
 /* What lies beyond the frame's bins must not pass for a neighbour. */
-static void hide_skirts(gl_channel_estimate *estimate, const gl_bins *bins)
+static void estimate_stream(gl_separator *q, unsigned s, const gl_spans *spans)
 {
-    float noise = estimate->noise[bins->bin[0]];
-    for (unsigned k = 0; k < GL_BINS; k++)
-        noise = estimate->noise[k] = estimate->channel[k] != 0 ? estimate->noise[k] : noise;
+    gl_channel_estimate *estimate = &q->streams[s].estimate;
+    float *channel = (float *)estimate->channel;
+#pragma omp simd
+    for (size_t k = 0; k < GL_BINS; k++) {
+        const float share = GL_MAX(q->mmse.share[s][k], least_share);
+        channel[2 * k] = share;
+        channel[2 * k + 1] = 0;
+        estimate->noise[k] = share * q->mmse.error[s][k];
+    }
+    for (unsigned i = 0; i <= spans->n_spans; i++) {
+        const bin_range gap = gap_before(spans, i);
+        const float beside = estimate->noise[i ? gap.first - 1 : gap.end];
+        for (unsigned k = gap.first; k < gap.end; k++) {
+            estimate->channel[k] = 0;
+            estimate->noise[k] = beside;
+        }
+    }
+    estimate->age_samples = HALF;
 }
 
-/* Filters the block at `start` and writes its periodic extension from `from` until `to`. All are
- * times in the body. */
-static void filter_block(gl_separator *q, ptrdiff_t start, ptrdiff_t from, ptrdiff_t to)
+/* The window begins at this time in the body. */
+static void transform(gl_separator *q, float complex bins[][GL_BINS], ptrdiff_t start)
 {
-    _Alignas(64) float complex bins[GL_MAX_ANTENNAS][GL_BINS], sum[GL_BINS], block[GL_BINS];
     for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
         gl_demodulate(&q->demodulator, bins[b], q->branches.samples[b], q->sounding + start);
-    for (unsigned s = 0; s < STREAMS; s++) {
-        for (unsigned k = 0; k < GL_BINS; k += HALF) { /* the carrier goes back to bin 0 */
-            q->kernels->multiply(sum + HALF - k, bins[0] + k, q->weight[s][0] + k, 1, HALF);
-            q->kernels->multiply_add(sum + HALF - k, bins[1] + k, q->weight[s][1] + k, 1, HALF);
-        }
-        gl_fft(q->dfts->of_size[GL_BINS].inverse, block, sum);
-        for (ptrdiff_t at = from, n; at < to; at += n) {
-            const ptrdiff_t place = (ptrdiff_t)((size_t)(at - start) % GL_BINS);
-            n = GL_MIN(to - at, GL_BINS - place);
-            memcpy(q->buffers[s] + GL_SEPARATION_MARGIN + at, block + place,
-                   (size_t)n * sizeof *block);
-        }
-    }
 }
 
-/* These two return where their output ends. */
-static ptrdiff_t filter_symbols(gl_separator *q, ptrdiff_t prefix, int middle, float clock_ppm)
+static gl_branches from_bin(float complex of_branch[][GL_BINS], size_t bin)
 {
-    const ptrdiff_t length = prefix + GL_BINS;
-    const ptrdiff_t window = middle + (prefix + USUAL_TAPER - (ptrdiff_t)q->demodulator.ramp) / 2;
-    ptrdiff_t done = 0;
-    for (ptrdiff_t at = 0; at < q->body; at += length) {
-        const float drift = -1e-6f * clock_ppm * (float)(at + length);
-        const ptrdiff_t symbol = at + lrintf(GL_CLAMP(drift, -MOST_SLIP, MOST_SLIP));
-        filter_block(q, symbol + window, done, symbol + length);
-        done = symbol + length;
-    }
-    return done;
+    return (gl_branches){{of_branch[0] + bin, of_branch[1] + bin}};
 }
 
-static ptrdiff_t filter_stream(gl_separator *q, int middle)
+static void filter_streams(gl_separator *q, int middle)
 {
     const ptrdiff_t window = GL_CLAMP(middle, -HALF / 4, HALF / 4) - (GL_BINS - SAVE_HOP) / 2;
+    _Alignas(64) float complex bins[GL_MAX_ANTENNAS][GL_BINS], sum[GL_BINS], block[GL_BINS];
+    gl_demodulator_tune(&q->demodulator, q->matrix.carrier_offset, 1);
     ptrdiff_t at = 0;
     for (; at + window < q->body + GL_SEPARATION_MARGIN - GL_BINS && at < q->body + SAVE_HOP / 2;
-         at += SAVE_HOP)
-        filter_block(q, at + window, at, at + SAVE_HOP);
-    return at;
+         at += SAVE_HOP) {
+        transform(q, bins, at + window);
+        for (unsigned s = 0; s < STREAMS; s++) {
+            for (unsigned k = 0; k < GL_BINS; k += HALF) /* the carrier goes back to bin 0 */
+                q->kernels->combine(sum + HALF - k, from_bin(bins, k),
+                                    from_bin(q->mmse.weight[s], k), HALF);
+            gl_fft(q->dfts->of_size[GL_BINS].inverse, block, sum);
+            memcpy(q->buffers[s] + GL_SEPARATION_MARGIN + at, block - window,
+                   SAVE_HOP * sizeof *block);
+        }
+    }
+    for (unsigned s = 0; s < STREAMS; s++) {
+        float complex *samples = q->buffers[s] + GL_SEPARATION_MARGIN;
+        memset(samples + at, 0, (size_t)(q->body + GL_SEPARATION_MARGIN - at) * sizeof *samples);
+        q->streams[s].samples = samples;
+    }
+}
+
+static void await_symbols(gl_separator *q, int prefix, const gl_bins *bins, int middle)
+{
+    ofdm_symbols *symbols = &q->symbols;
+    symbols->prefix = prefix;
+    symbols->start = middle + (prefix + USUAL_TAPER - (int)q->demodulator.ramp) / 2;
+    symbols->lead = NONE;
+    symbols->count = (size_t)q->body / (size_t)(prefix + GL_BINS);
+    symbols->first_bin = bins->bin[0] / VECTOR_BINS * VECTOR_BINS;
+    symbols->n_bins =
+        gl_round_up(bins->bin[bins->count - 1] + 1U, VECTOR_BINS) - symbols->first_bin;
+    gl_demodulator_tune(&q->demodulator, q->matrix.carrier_offset, sqrtf((float)bins->count));
+    for (unsigned s = 0; s < STREAMS; s++)
+        q->streams[s].samples = NULL;
 }
 
 const gl_separated_stream *gl_separate(gl_separator *q, const gl_mode *mode, size_t body_samples,
                                        const gl_bins *bins, const gl_channel_matrix *matrix,
-                                       gl_branches branches, float clock_ppm)
+                                       gl_branches branches)
 {
     const int middle = (matrix->echoes.first + matrix->echoes.last) / 2;
     q->matrix = *matrix;
@@ -166,17 +211,54 @@ const gl_separated_stream *gl_separate(gl_separator *q, const gl_mode *mode, siz
     q->sounding = (ptrdiff_t)gl_sounding_samples(mode);
     q->body = (ptrdiff_t)body_samples - q->sounding;
     choose_window(q, mode);
-    design(q, bins);
-    const ptrdiff_t end =
-        mode->waveform == GL_OFDM
-            ? filter_symbols(q, gl_prefix_samples(mode->prefix), middle, clock_ppm)
-            : filter_stream(q, middle);
-    for (unsigned s = 0; s < STREAMS; s++) {
-        float complex *samples = q->buffers[s] + GL_SEPARATION_MARGIN;
-        memset(samples + end, 0, (size_t)(q->body + GL_SEPARATION_MARGIN - end) * sizeof *samples);
-        hide_skirts(&q->streams[s].estimate, bins);
-        q->streams[s].samples = samples;
-        q->streams[s].estimate.age_samples = HALF;
-    }
+    design(q, &bins->spans);
+    for (unsigned s = 0; s < STREAMS; s++)
+        estimate_stream(q, s, &bins->spans);
+    if (mode->waveform == GL_OFDM)
+        await_symbols(q, (int)gl_prefix_samples(mode->prefix), bins, middle);
+    else
+        filter_streams(q, middle);
     return q->streams;
+}
+
+/* The echoes decide where the window lies. The weights make it seem to lie where it is asked for.
+ */
+static void turn_weights(gl_separator *q, int lead)
+{
+    ofdm_symbols *symbols = &q->symbols;
+    _Alignas(64) float complex ramp[GL_BINS];
+    q->vectors->phasors(ramp, q->frequency, 0, (float)(symbols->prefix - lead - symbols->start),
+                        GL_BINS);
+    for (unsigned s = 0; s < STREAMS; s++)
+        for (unsigned b = 0; b < GL_MAX_ANTENNAS; b++)
+            q->vectors->multiply(q->turned[s][b], q->mmse.weight[s][b], ramp, 1, GL_BINS);
+    for (size_t symbol = 0; symbol < symbols->count; symbol++)
+        symbols->kept_slip[symbol] = NONE;
+    symbols->lead = lead;
+}
+
+void gl_separate_symbol(gl_separator *q, unsigned stream, gl_symbol_window window,
+                        float complex bins[GL_BINS])
+{
+    ofdm_symbols *symbols = &q->symbols;
+    const size_t first = symbols->first_bin, n = symbols->n_bins;
+    float complex *kept = q->buffers[0] + GL_SEPARATION_MARGIN + window.symbol * n;
+    if (window.lead != symbols->lead)
+        turn_weights(q, window.lead);
+    if (stream == 0 && symbols->kept_slip[window.symbol] == window.slip) {
+        memcpy(bins + first, kept, n * sizeof *bins);
+        return;
+    }
+
+    _Alignas(64) float complex heard[GL_MAX_ANTENNAS][GL_BINS];
+    const int latest = symbols->prefix + GL_SEPARATION_MARGIN - (int)q->demodulator.ramp;
+    transform(q, heard,
+              (ptrdiff_t)window.symbol * (symbols->prefix + GL_BINS) +
+                  GL_CLAMP(symbols->start + window.slip, -GL_SEPARATION_MARGIN, latest));
+    q->kernels->combine(bins + first, from_bin(heard, first), from_bin(q->turned[stream], first),
+                        n);
+    if (stream == 0)
+        return;
+    q->kernels->combine(kept, from_bin(heard, first), from_bin(q->turned[0], first), n);
+    symbols->kept_slip[window.symbol] = window.slip;
 }

@@ -12,6 +12,7 @@
 #include "dsp/frame/header.h"
 #include "dsp/frame/modulator.h"
 #include "dsp/space/gather.h"
+#include "dsp/space/separation.h"
 
 enum {
     GL_BODY_MARGIN = 256, /* samples that a receiver may read before and after a body */
@@ -41,6 +42,7 @@ typedef struct {
     const gl_channel_estimate *estimate;
     const gl_rx_options *options;
     const float complex *samples; /* finite and free of DC; the carrier offset is still there */
+    gl_separator *separator;      /* with two streams; ofdm reads that, and has no samples */
     /* Room for GL_MAX_FRAME_CELLS of each, shared by the waveforms. A last row of cells may be
      * read in whole vectors. */
     float complex *cells;

@@ -95,8 +95,8 @@ static void transform_until(gl_ofdm_fading *q, size_t end)
         const size_t symbol = q->n_transformed;
         raw_symbol *raw = raw_of(q, symbol);
         raw->early = q->lead - (int)lrint(fmin(fmax(delay_at(q, time_of(q, symbol)), -most), most));
-        gl_demodulate(q->demodulator, q->bins, q->body->samples,
-                      (ptrdiff_t)(symbol * layout->symbol_samples + layout->prefix) - raw->early);
+        gl_ofdm_transform(q->body, layout, q->demodulator,
+                          (gl_symbol_window){symbol, q->lead, q->lead - raw->early}, q->bins);
         gl_spans_gather(&layout->bins.spans, q->body->cells + symbol * layout->bins.count, q->bins);
         const gl_ofdm_pilots *pilots = &q->lattice->of_symbol[symbol];
         for (unsigned i = 0; i < layout->n_pilots; i++) {

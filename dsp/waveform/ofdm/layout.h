@@ -5,6 +5,7 @@
  * whole, and the pilots can visit every bin in turn. */
 #pragma once
 
+#include "dsp/frame/demodulator.h"
 #include "dsp/waveform/waveform.h"
 
 enum { GL_OFDM_MAX_PILOTS = 32, GL_OFDM_MAX_SYMBOLS = GL_MAX_BODY_SAMPLES / GL_BINS };
@@ -19,6 +20,18 @@ typedef struct {
 } gl_ofdm_layout;
 
 void gl_ofdm_lay_out(gl_ofdm_layout *layout, const gl_mode *mode);
+
+/* A symbol's bins, through a demodulator that is tuned to the body. */
+static inline void gl_ofdm_transform(const gl_body *body, const gl_ofdm_layout *layout,
+                                     gl_demodulator *demodulator, gl_symbol_window window,
+                                     float complex bins[GL_BINS])
+{
+    const ptrdiff_t block = (ptrdiff_t)(window.symbol * layout->symbol_samples + layout->prefix);
+    if (body->separator)
+        gl_separate_symbol(body->separator, layout->stream, window, bins);
+    else
+        gl_demodulate(demodulator, bins, body->samples, block - window.lead + window.slip);
+}
 
 typedef struct {
     uint8_t place[GL_OFDM_MAX_PILOTS]; /* in the row, rising */

@@ -168,8 +168,8 @@ static void transform(ofdm_receiver *q, const gl_body *body, int lead, float com
     for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
         gl_ofdm_measurement *measured =
             gl_ofdm_tracking_next(&q->tracking, gl_ofdm_most_slip(layout));
-        const ptrdiff_t block = (ptrdiff_t)(symbol * layout->symbol_samples + layout->prefix);
-        gl_demodulate(q->demodulator, q->bins, body->samples, block - lead + measured->slip);
+        gl_ofdm_transform(body, layout, q->demodulator,
+                          (gl_symbol_window){symbol, lead, measured->slip}, q->bins);
 
         gl_spans_gather(&layout->bins.spans, rows + symbol * layout->bins.count, q->bins);
         const gl_ofdm_pilots *pilots = &q->lattice.of_symbol[symbol];

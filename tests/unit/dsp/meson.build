@@ -18,6 +18,7 @@ unit_tests += files(
   'sc/test_sc_frames.c',
   'space/test_canceller.c',
   'space/test_precoder.c',
+  'space/test_space_kernels.c',
   'space/test_streams.c',
   'spectrum/test_burst_detector.c',
   'spectrum/test_comb.c',
