@@ -115,7 +115,7 @@ const gl_command gl_mask_command = {
     .operands = "IQ",
     .min_operands = 1,
     .max_operands = 1,
-    .summary = "check a recording against a spectral mask",
+    .summary = "Check a recording against a spectral mask",
     .description = "Measures the recording's spectrum and holds it against spectrum.mask and "
                    "spectrum.avoid_hz. It fails if the mask is broken anywhere, or if an avoided "
                    "band is less than 30 dB below the signal on average.",

@@ -298,8 +298,7 @@ const gl_command gl_rx_command = {
     .description =
         "Finds the frames in IQ, of any waveform, mode and map, and writes the payloads "
         "of the good ones to DATA in order. Lost frames are no failure. Either may be - "
-        "for a pipe. No radio is used. A recording at another rate is resampled to "
-        "radio.sample_rate_hz.\n"
+        "for a pipe. No radio is used. A recording at another rate is resampled to the link's.\n"
         "The underlay takes long to search for. With phy.waveform auto it is sought only "
         "while no other frames are being found, and with another waveform not at all.",
     GL_OPTIONS(gl_iq_read_option_rows, gl_iq_read_options),

@@ -78,23 +78,27 @@ def row_entry(row: Table) -> Entry:
     return row["key"], values_of(row), row["help"]
 
 
+def explain_once(name: str, entries: list[Entry], first_use: dict[Entry, str]) -> list[Entry]:
+    """An entry that several commands share is explained under the first of them."""
+    own = []
+    shared: dict[str, list[str]] = {}
+    for entry in entries:
+        first = first_use.setdefault(entry, name)
+        if first == name:
+            own.append(entry)
+        else:
+            shared.setdefault(first, []).append(entry[0].split()[0])
+    return own + [(", ".join(names), "", f"As for {first}.") for first, names in shared.items()]
+
+
 def command_sections(*programs: Table) -> Iterator[Section]:
-    """An option that several commands share is explained under the first of them."""
     common = dict.fromkeys(option_entry(row) for program in programs for row in program["options"])
     yield Section("Common options",
                   "They may stand anywhere on the line. The exit status is 0 when done, 1 on "
                   "failure, and 2 for bad usage or settings.", list(common))
     first_use: dict[Entry, str] = {}
     for command in (command for program in programs for command in program["commands"]):
-        entries = []
-        shared: dict[str, list[str]] = {}
-        for entry in map(option_entry, command["options"]):
-            first = first_use.setdefault(entry, command["name"])
-            if first == command["name"]:
-                entries.append(entry)
-            else:
-                shared.setdefault(first, []).append(entry[0].split()[0])
-        entries += [(", ".join(names), "", f"As for {first}.") for first, names in shared.items()]
+        entries = explain_once(command["name"], [*map(option_entry, command["options"])], first_use)
         yield Section(command["usage"].replace(" [OPTION...]", ""),
                       f"{command['summary']}.\n{command['description'] or ''}", entries)
 
@@ -114,9 +118,10 @@ def settings_sections(daemon: Table) -> Iterator[Section]:
 def request_sections(daemon: Table) -> Iterator[Section]:
     yield Section("Requests", f"Version {daemon['control_version']}. A request is one JSON object "
                   "with a command and its arguments, sent over ZeroMQ to control.endpoint.")
+    first_use: dict[Entry, str] = {}
     for request in daemon["requests"]:
-        yield Section(request["command"], request["help"],
-                      [row_entry(row) for row in request["arguments"]])
+        name, entries = request["command"], [*map(row_entry, request["arguments"])]
+        yield Section(name, request["help"], explain_once(name, entries, first_use))
     yield Section("Topics", "The events socket publishes these.",
                   [(topic["topic"], "", topic["help"]) for topic in daemon["topics"]])
 

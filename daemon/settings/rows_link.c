@@ -12,20 +12,20 @@ static const gl_setting rows[] = {
      .help = "Use the underlay, and search for it, while no data waveform gets through."},
     {GL_CONFIG_ROW("spectrum.underlay_max_db", NUMBER, link.underlay_max_db),
      .min = GL_LEAST_UNDERLAY_DB, .max = 0, .live = true,
-     .help = "The underlay's greatest level, against the full one. Each dB less costs a dB of its "
-             "range."},
+     .help =
+         "The underlay's greatest level, relative to full level. Each dB less costs a dB of its "
+         "range."},
     {GL_CONFIG_ROW("spectrum.underlay_standing", BOOL, link.standing),
      GL_OR_AUTO(gl_config, link.auto_standing, false), .initial = "auto", .live = true,
      .help = "Keep the underlay on the air beside the data, with the link's controls. With auto it "
-             "comes on only in time division, when traffic stalls."},
+             "comes on only in TDD, when traffic stalls."},
     {GL_CONFIG_ROW("spectrum.return_ms", NUMBER, link.return_ms), .min = 0, .max = 3600e3,
      .live = true,
      .help =
          "How long a sub-band must have been free before this end asks to be sent in it again."},
     {GL_CONFIG_ROW("spectrum.share_below_db", NUMBER, link.share_below_db), .min = 0, .max = 100,
      .live = true,
-     .help = "Users that this end hears less than this over the noise are shared with, not left. "
-             "0: none is."},
+     .help = "Ignores users that are less than this above the noise here. 0 ignores none."},
     {GL_CONFIG_ROW("spectrum.duty_cycle", NUMBER, link.duty_cycle), .min = 0.01, .max = 1,
      .live = true,
      .help = "The greatest share of the time that this end sends, everything counted."},
@@ -34,21 +34,21 @@ static const gl_setting rows[] = {
              "fixed mode, and an erasure code in place of acknowledgements."},
     {GL_CONFIG_ROW("link.repair_loss", NUMBER, link.repair_loss), .min = 0, .max = 0.4,
      .live = true,
-     .help = "The share of its frames that a one-way sender expects to be lost. It adds enough "
-             "repairs that under 0.1% of packets are."},
+     .help = "The share of its frames that a one-way sender expects to be lost. Its repairs then "
+             "keep packet loss under 0.1%."},
     {GL_CONFIG_ROW("link.repair_ms", NUMBER, link.repair_ms), .min = 0, .max = 10000, .live = true,
      .help = "The most that a one-way sender's repairs may delay a packet. Longer needs fewer "
              "repairs and outlasts longer fades; 0 is 46 ms, or more for a slow mode."},
     {GL_CONFIG_ROW("link.duplex", CHOICE, link.duplex), .names = gl_duplex_names,
-     .help = "With time the ends take turns. So they do with auto if the radio is half duplex or "
-             "its two frequencies are the same, and always if the peer needs it."},
+     .help = "FDD or TDD. With auto, TDD if the radio is half duplex or its two frequencies are "
+             "the same. A peer that needs TDD always gets it."},
     {GL_CONFIG_ROW("link.turn_ms", NUMBER, link.turn_ms), .min = 0, .max = 1000, .live = true,
      .help = "The longest turn. Longer ones give more goodput and more delay; 0 suits the radios."},
     {GL_CONFIG_ROW("link.soft_combining", BOOL, link.soft_combining), .live = true,
      .help = "Follow a damaged frame with more redundancy, which the peer combines with it."},
     {GL_CONFIG_ROW("link.retries", INTEGER, link.retries), .min = 0, .max = 1000, .live = true,
      .help = "How often IP packets that hold up the rest are sent again before they are given up. "
-             "Messages are never given up while the peer runs."},
+             "It does not apply to messages."},
     {GL_CONFIG_ROW("link.queue_ms", NUMBER, link.queue_ms), .min = 1, .max = 10000, .live = true,
      .help = "The standing delay above which the queue starts to drop a flow's packets."},
     {GL_CONFIG_ROW("link.hold_ms", NUMBER, link.hold_ms), .min = 100, .max = 600e3, .live = true,

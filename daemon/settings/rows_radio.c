@@ -118,10 +118,10 @@ static const gl_setting rows[] = {
      .help = "How fast the radio's oscillator is known to run. Tuning makes up for it."},
     {GL_CONFIG_ROW("radio.shift_hz", NUMBER, radio.shift_hz), .min = -30e6, .max = 30e6,
      .initial = "0",
-     .help =
-         "Tunes the radio this far below each frequency and shifts the samples to match, which "
-         "moves the radio's carrier leak out of a narrow signal. The peer need not know. If it is "
-         "not set, a radio at 2.5 times the air's rate or more is shifted by a fifth of its own."},
+     .help = "Tunes the radio this far below each frequency and shifts the samples to match, which "
+             "moves the radio's carrier leak out of a narrow signal. The peer need not know. "
+             "Unless it is given, even as 0, a radio at 2.5 times the air's rate or more is "
+             "shifted by a fifth of its own rate."},
     {GL_CONFIG_ROW("radio.iq_correction", BOOL, radio.iq_correction), .initial = "true",
      .help = "Measures the receiver's imbalance of I and Q on whatever it hears, and cancels it."},
     {GL_CONFIG_ROW("radio.lead_ms", NUMBER, radio.lead_ms), .min = 0, .max = 200, .initial = "0",
