@@ -26,7 +26,7 @@ typedef struct {
     gl_crc crc;
     const gl_fec_kernels *fec;
     const gl_sample_kernels *samples;
-    fftwf_plan plan;
+    gl_transform plan;
     gl_map_filter *filter;
     gl_sensor *sensor;
     gl_channel *channel;

@@ -14,7 +14,7 @@ enum { GL_MAX_DFT_SIZE = 320 };
 unsigned gl_dft_size_within(unsigned most);
 
 typedef struct {
-    fftwf_plan forward, inverse;
+    gl_transform forward, inverse;
 } gl_dft;
 
 typedef struct {

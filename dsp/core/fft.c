@@ -3,6 +3,13 @@
 #include <pthread.h>
 
 #include "base/memory.h"
+#include "dsp/core/fft_kernels.h"
+
+struct gl_planned_transform {
+    fftwf_plan fftw; /* or NULL, and the rest serves */
+    const gl_fft_kernels *kernels;
+    gl_short_fft short_fft;
+};
 
 static pthread_mutex_t planner = PTHREAD_MUTEX_INITIALIZER;
 
@@ -16,12 +23,12 @@ void gl_fft_unlock_planner(void)
     pthread_mutex_unlock(&planner);
 }
 
-fftwf_plan gl_fft_plan(size_t size, gl_fft_direction direction)
+gl_transform gl_fft_plan(size_t size, gl_fft_direction direction)
 {
     return gl_fft_plan_interleaved(size, 1, direction);
 }
 
-fftwf_plan gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction direction)
+static fftwf_plan plan_with_fftw(size_t size, size_t count, gl_fft_direction direction)
 {
     const int length = (int)size, stride = (int)count;
     float complex *in = GL_NEW(float complex, size *count),
@@ -38,11 +45,36 @@ fftwf_plan gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction d
     return plan;
 }
 
-void gl_fft_destroy(fftwf_plan plan)
+gl_transform gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction direction)
 {
+    gl_transform plan = GL_NEW(struct gl_planned_transform, 1);
     if (!plan)
-        return;
-    gl_fft_lock_planner();
-    fftwf_destroy_plan(plan);
-    gl_fft_unlock_planner();
+        return NULL;
+    const gl_cpu_level level = gl_cpu_best();
+    plan->kernels = GL_PICK_KERNELS(gl_fft_kernels, level);
+    if (count == 1 && level != GL_CPU_C &&
+        gl_short_fft_init(&plan->short_fft, size, direction == GL_FFT_INVERSE))
+        return plan;
+    if ((plan->fftw = plan_with_fftw(size, count, direction)))
+        return plan;
+    gl_free(plan);
+    return NULL;
+}
+
+void gl_fft_destroy(gl_transform plan)
+{
+    if (plan && plan->fftw) {
+        gl_fft_lock_planner();
+        fftwf_destroy_plan(plan->fftw);
+        gl_fft_unlock_planner();
+    }
+    gl_free(plan);
+}
+
+void gl_fft(gl_transform plan, float complex *out, const float complex *in)
+{
+    if (plan->fftw)
+        fftwf_execute_dft(plan->fftw, (fftwf_complex *)in, out);
+    else
+        plan->kernels->transform(&plan->short_fft, out, in);
 }

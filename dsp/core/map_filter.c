@@ -17,7 +17,7 @@ struct gl_map_filter {
     _Alignas(64) float complex response[BLOCK], input[BLOCK], spectrum[BLOCK], output[BLOCK];
     float window[GL_MAX_FILTER_TAPS];
     const gl_frame_kernels *kernels;
-    fftwf_plan forward, inverse;
+    gl_transform forward, inverse;
     gl_map map;
     unsigned taps;
 };

@@ -7,7 +7,7 @@
 struct gl_polyphase {
     size_t channels, n_taps;
     gl_fft_direction direction;
-    fftwf_plan plan;
+    gl_transform plan;
     const gl_polyphase_kernels *kernels;
     const gl_frame_kernels *frame_kernels;
     float complex *taps; /* those of channel 0 */

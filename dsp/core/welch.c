@@ -10,7 +10,7 @@
 struct gl_welch {
     size_t size, hop, n_held;
     bool measured;
-    fftwf_plan plan;
+    gl_transform plan;
     float complex *held; /* N samples, then N windowed, then their transform */
     float *window;
     double *power;

@@ -12,7 +12,7 @@ typedef struct {
     _Alignas(64) float complex taps[2 * GL_BINS], folded[GL_BINS];
     _Alignas(64) float window[2 * GL_BINS], index[GL_BINS];
     const gl_frame_kernels *kernels;
-    fftwf_plan forward;
+    gl_transform forward;
     size_t size, ramp;
     double frequency;
     float gain;

@@ -15,7 +15,7 @@ struct gl_modulator {
     float rise[GL_MAX_TAPER_SAMPLES];
     float complex run_on[GL_MAX_TAPER_SAMPLES]; /* the last symbol, continued and fading */
     const gl_frame_kernels *kernels;
-    fftwf_plan inverse;
+    gl_transform inverse;
     gl_map_filter *filter;
     gl_shaping shaping;
     unsigned n_bins;

@@ -69,7 +69,7 @@ struct gl_user_meter {
     history h;
     float window[SEGMENT];
     const gl_frame_kernels *kernels;
-    fftwf_plan fft;
+    gl_transform fft;
 };
 
 gl_user_meter *gl_user_meter_create(gl_error *err)

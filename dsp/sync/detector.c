@@ -32,7 +32,7 @@ struct gl_detector {
     unsigned n_branches, slot; /* one branch needs no past, and keeps to slot 0 */
     const gl_detector_kernels *kernels;
     const gl_frame_kernels *vectors;
-    fftwf_plan forward, to_delays;
+    gl_transform forward, to_delays;
 };
 
 gl_detector *gl_detector_create(unsigned n_branches, gl_error *err)

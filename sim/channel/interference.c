@@ -41,7 +41,7 @@ struct gl_interference {
     uint64_t from, until; /* when the states hold */
     gl_interferer_state states[GL_MAX_INTERFERERS];
 
-    fftwf_plan plan; /* NULL if there are no bands of noise */
+    gl_transform plan; /* NULL if there are no bands of noise */
     float complex *bins;
     float *window;
     noise_frame frames[2];

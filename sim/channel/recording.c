@@ -24,7 +24,7 @@ static size_t smooth_size(size_t n)
 static float complex *transform(float complex *in, size_t n, gl_fft_direction direction)
 {
     float complex *out = in ? GL_NEW(float complex, n) : NULL;
-    fftwf_plan plan = out ? gl_fft_plan(n, direction) : NULL;
+    gl_transform plan = out ? gl_fft_plan(n, direction) : NULL;
     if (plan) {
         gl_fft(plan, out, in);
     } else {

@@ -12,7 +12,7 @@ static const double window_beta = 8; /* side lobes 58 dB down, so that a vacated
 struct gl_power_meter {
     float complex samples[BINS], bins[BINS];
     float window[BINS]; /* the bins' powers then add up to the samples' mean power */
-    fftwf_plan plan;
+    gl_transform plan;
 };
 
 /* Of the samples in the meter, between two frequencies in cycles per sample. */

@@ -178,7 +178,7 @@ double bank_notch_db(const gl_frame_format *format, double low, double high, siz
         gl_random_bytes(&random, payload, format->payload_bytes);
         gl_transmit(transmitter, format, payload, payload, samples + i * frame_samples, &err);
     }
-    fftwf_plan fft = need(gl_fft_plan(size, GL_FFT_FORWARD), &err);
+    gl_transform fft = need(gl_fft_plan(size, GL_FFT_FORWARD), &err);
     gl_fft(fft, spectrum, samples);
     const double level = notch_in_spectrum(spectrum, size, format->mode.map, low, high);
     gl_fft_destroy(fft);

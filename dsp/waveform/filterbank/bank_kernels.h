@@ -17,7 +17,7 @@ typedef struct {
     float padded_taps[GL_FB_MAX_HALF + GL_FB_MAX_LENGTH + GL_FB_MAX_HALF];
     size_t half;   /* M */
     size_t length; /* of the filters */
-    fftwf_plan fft;
+    gl_transform fft;
 } gl_fb_tables;
 
 /* False without memory. The caller destroys the plan. */

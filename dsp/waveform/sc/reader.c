@@ -159,7 +159,7 @@ static void find_centre(gl_sc_reader *q)
     q->centre = moment / total;
 }
 
-void gl_sc_reader_begin(gl_sc_reader *q, const gl_body *body, const gl_bins *bins, fftwf_plan fft,
+void gl_sc_reader_begin(gl_sc_reader *q, const gl_body *body, const gl_bins *bins, gl_transform fft,
                         float rival)
 {
     q->body = body;

@@ -25,7 +25,7 @@ typedef struct {
     gl_combiner combiner;
     const gl_body *body;
     const gl_frame_kernels *kernels;
-    fftwf_plan fft;
+    gl_transform fft;
     float scale;      /* makes the FFT's bins match the equaliser's channel */
     float centre;     /* the frequency about which a change of delay turns no phase */
     float slope_gain; /* of a slope's power, the share that is signal */
@@ -35,7 +35,7 @@ typedef struct {
 
 /* `blocks` has been made. `fft` is forward, of GL_BINS points. `rival` is the gain of a stream that
  * shares the same bins and counts as noise, or 0. */
-void gl_sc_reader_begin(gl_sc_reader *q, const gl_body *body, const gl_bins *bins, fftwf_plan fft,
+void gl_sc_reader_begin(gl_sc_reader *q, const gl_body *body, const gl_bins *bins, gl_transform fft,
                         float rival);
 
 /* Sets symbols, precision and error. belief may be NULL, and so may `known`: the bins of a rival

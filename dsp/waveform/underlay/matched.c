@@ -30,7 +30,7 @@ struct gl_matched_filter {
     gl_levels levels;
     gl_history output;
     int64_t next; /* the first sample of the next block */
-    fftwf_plan forward, inverse;
+    gl_transform forward, inverse;
     const gl_frame_kernels *kernels;
     const gl_polyphase_kernels *bank_kernels;
 };

@@ -2,6 +2,7 @@
 
 #include "base/maths.h"
 #include "base/random.h"
+#include "dsp/core/fft_kernels.h"
 #include "dsp/core/kernels.h"
 #include "dsp/sync/detector_kernels.h"
 #include "tests/support/check.h"
@@ -131,6 +132,27 @@ TEST(frame_kernels_match_their_twins)
     }
 }
 
+TEST(short_transforms_match_the_definition)
+{
+    static gl_short_fft plan;
+    float complex in[GL_LONGEST_SHORT_FFT + 1], want[GL_LONGEST_SHORT_FFT];
+    gl_random random = gl_random_seeded(1);
+    for (size_t i = 0; i < GL_COUNT(in); i++)
+        in[i] = gl_random_gaussian(&random);
+    for (unsigned i = 0; i < 6; i++) {
+        const size_t size = (size_t)64 << i / 2;
+        check(gl_short_fft_init(&plan, size, i % 2), "%zu points", size);
+        gl_fft_kernels_c.transform(&plan, want, in + 1);
+        for_each_cpu_level(level)
+        {
+            float complex got[GL_LONGEST_SHORT_FFT + 2] = {0};
+            GL_PICK_KERNELS(gl_fft_kernels, level)->transform(&plan, got + 1, in + 1);
+            check_range(error_db(got + 1, want, size), -INFINITY, -120);
+            check(got[0] == 0 && got[size + 1] == 0, "%s strays", gl_cpu_names[level]);
+        }
+    }
+}
+
 static void run_detector(const gl_detector_kernels *k, gl_detector_state *state,
                          float complex block[GL_BINS], float largest[GL_DETECTOR_SPANS])
 {
@@ -171,6 +193,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(frame_kernels_match_their_twins),
+        cmocka_unit_test(short_transforms_match_the_definition),
         cmocka_unit_test(detector_kernels_match_their_twins),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

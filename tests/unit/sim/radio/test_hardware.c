@@ -47,7 +47,7 @@ TEST(the_amplifier_fills_a_notch_as_it_is_driven_harder)
     } cases[] = {
         {GL_OFDM, {25, 34, 44, 55}}, {GL_WAVELET, {25, 34, 44, 55}}, {GL_SC, {30, 40, 51, 63}}};
     const gl_channel_kernels *kernels = GL_PICK_KERNELS(gl_channel_kernels, gl_cpu_best());
-    fftwf_plan plan = gl_fft_plan(N, GL_FFT_FORWARD);
+    gl_transform plan = gl_fft_plan(N, GL_FFT_FORWARD);
     for (size_t c = 0; c < GL_COUNT(cases); c++) {
         fill_with_frames(cases[c].waveform);
         for (int i = 0; i < 4; i++) {
