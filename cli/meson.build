@@ -12,7 +12,9 @@ sources = files(
 )
 
 embed = find_program('../scripts/embed')
+web_pages = []
 foreach page : ['page.html', 'page.css', 'page.js', 'plots.js']
-  sources += custom_target(input: 'web' / page, output: page + '.inc', capture: true,
-                           command: [embed, '@INPUT@'])
+  web_pages += custom_target(input: 'web' / page, output: page + '.inc', capture: true,
+                             command: [embed, '@INPUT@'])
 endforeach
+sources += web_pages

@@ -225,7 +225,7 @@ static void say_events(const gl_call *call, const json_t *events)
     const size_t count = json_array_size(events);
     for (size_t i = count - GL_MIN(count, SHOWN); i < count; i++) {
         const json_t *event = json_array_get(events, i);
-        const time_t when = (time_t)number_in(event, "time");
+        const time_t when = (time_t)GL_CLAMP(number_in(event, "time"), 0, UINT32_MAX);
         struct tm local;
         char stamp[16] = "";
         if (localtime_r(&when, &local))

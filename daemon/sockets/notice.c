@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <glob.h>
-#include <jansson.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -48,6 +47,17 @@ static void copy_text(char *text, size_t size, const json_t *value)
     snprintf(text, size, "%s", json_is_string(value) ? json_string_value(value) : "");
 }
 
+void gl_notice_unpack(gl_notice *notice, const json_t *whole)
+{
+    copy_text(notice->settings, sizeof notice->settings, json_object_get(whole, "settings"));
+    copy_text(notice->configured, sizeof notice->configured, json_object_get(whole, "configured"));
+    copy_text(notice->trouble, sizeof notice->trouble, json_object_get(whole, "trouble"));
+    for (gl_socket_role role = 0; role < GL_SOCKETS; role++)
+        copy_text(notice->endpoint[role], sizeof notice->endpoint[role],
+                  json_array_get(json_object_get(whole, "endpoints"), role));
+    notice->peer_heard_at = json_number_value(json_object_get(whole, "peer_heard_at"));
+}
+
 static bool read_notice(const char *path, gl_notice *notice)
 {
     const int file = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
@@ -56,13 +66,7 @@ static bool read_notice(const char *path, gl_notice *notice)
     json_t *whole = json_loadfd(file, JSON_DISABLE_EOF_CHECK, NULL);
     notice->running = flock(file, LOCK_SH | LOCK_NB) < 0;
     close(file);
-    copy_text(notice->settings, sizeof notice->settings, json_object_get(whole, "settings"));
-    copy_text(notice->configured, sizeof notice->configured, json_object_get(whole, "configured"));
-    copy_text(notice->trouble, sizeof notice->trouble, json_object_get(whole, "trouble"));
-    for (gl_socket_role role = 0; role < GL_SOCKETS; role++)
-        copy_text(notice->endpoint[role], sizeof notice->endpoint[role],
-                  json_array_get(json_object_get(whole, "endpoints"), role));
-    notice->peer_heard_at = json_number_value(json_object_get(whole, "peer_heard_at"));
+    gl_notice_unpack(notice, whole);
     const bool valid = whole;
     json_decref(whole);
     return valid;

@@ -2,6 +2,7 @@
  * without their settings. A service's notice outlasts its daemon while systemd restarts it. */
 #pragma once
 
+#include <jansson.h>
 #include <stdbool.h>
 
 #include "daemon/sockets/endpoint.h"
@@ -34,6 +35,9 @@ void gl_notice_board_heard(gl_notice_board *q, double unix_time_s);
 
 /* An ipc endpoint beside the notice, or empty. */
 void gl_notice_board_endpoint(const gl_notice_board *q, char text[GL_ENDPOINT_BYTES]);
+
+/* All but `running`. What is missing, or of another type, is left empty. */
+void gl_notice_unpack(gl_notice *notice, const json_t *whole);
 
 /* Those that this user may read, as a new array that free frees. Returns how many. */
 size_t gl_notices_read(gl_notice **notices);

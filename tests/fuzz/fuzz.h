@@ -47,3 +47,13 @@ static inline unsigned take_byte(fuzz_input *input)
     take_bytes(input, &byte, 1);
     return byte;
 }
+
+/* In a block of its own, for free, so that the sanitizer sees any read past its end. */
+static inline uint8_t *copy_of(const uint8_t *bytes, size_t n_bytes)
+{
+    uint8_t *copy = malloc(n_bytes + !n_bytes);
+    require(copy);
+    if (n_bytes)
+        memcpy(copy, bytes, n_bytes);
+    return copy;
+}

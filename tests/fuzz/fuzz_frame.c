@@ -14,10 +14,15 @@ static void judge(void *context, const gl_frame *frame)
     (void)context;
     require(!frame->payload || memcmp(frame->payload, fields, frame->format.payload_bytes) == 0);
     require(!frame->priority || memcmp(frame->priority, fields, frame->format.priority_bytes) == 0);
+    for (unsigned i = 0; i < frame->format.parts; i++) {
+        const size_t n_bytes = frame->format.payload_bytes / frame->format.parts, at = i * n_bytes;
+        require(!(frame->parts_held >> i & 1) ||
+                memcmp(frame->parts + at, fields + at, n_bytes) == 0);
+    }
     const gl_frame_quality *q = &frame->quality;
     require(frame->start <= frame->end);
     require(isfinite(q->snr_db + q->effective_db + q->clear_db + q->hit_db + q->erased));
-    require(isfinite(q->level_db + q->echo_samples));
+    require(isfinite(q->level_db + q->echo_samples + q->delay_spread + q->doppler));
     require(isfinite(q->sounding.one_stream_db + q->sounding.two_streams_db));
     require(q->sounding.best < GL_PRECODERS);
     require(isfinite(q->carrier_offset + q->clock_ppm));
@@ -30,6 +35,9 @@ static bool take_format(fuzz_input *input, gl_frame_format *format)
     take_bytes(input, bytes, sizeof bytes);
     if (gl_header_unpack(&header, bytes) != GL_HEADER_OK)
         return false;
+    uint8_t again[GL_HEADER_BYTES];
+    gl_header_pack(&header, again);
+    require(memcmp(again, bytes, sizeof bytes) == 0);
     *format = header.format;
     const gl_waveform_ops *ops = gl_waveform_ops_of(format->mode.waveform);
     return !ops->unpack_options || ops->unpack_options(format, header.options);

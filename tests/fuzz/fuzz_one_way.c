@@ -26,12 +26,9 @@ static void take_packet(void *context, const uint8_t *bytes, size_t n_bytes)
     take_message(context, bytes, n_bytes);
 }
 
-/* In a block of its own, so that the sanitizer sees any read past its end. */
 static void say(sender *s, const uint8_t *bytes, size_t n_bytes, bool is_beacon)
 {
-    uint8_t *copy = malloc(n_bytes + !n_bytes);
-    require(copy);
-    memcpy(copy, bytes, n_bytes);
+    uint8_t *copy = copy_of(bytes, n_bytes);
     gl_beacon beacon;
     s->now += 2000;
     if (!is_beacon) {

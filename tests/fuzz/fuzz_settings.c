@@ -8,12 +8,17 @@
 #include "dsp/transmitter.h"
 #include "tests/fuzz/fuzz.h"
 
+static const gl_config *defaults(void)
+{
+    static gl_config config;
+    if (config.radio.sample_rate_hz == 0)
+        gl_config_defaults(&config);
+    return &config;
+}
+
 static int try_config(const gl_conf *file, gl_error *err)
 {
-    static gl_config defaults;
-    if (defaults.radio.sample_rate_hz == 0)
-        gl_config_defaults(&defaults);
-    gl_config config = defaults;
+    gl_config config = *defaults();
     gl_frame_format format = {.payload_bytes = 100};
     int status = gl_config_read(&config, gl_conf_root(file), err);
     if (status >= 0)
@@ -28,7 +33,7 @@ static void try_texts(const uint8_t *bytes, size_t n_bytes)
     static gl_curve_clients clients;
     gl_curve_pair pair;
     uint8_t key[GL_KEY_BYTES];
-    gl_error err[4] = {0};
+    gl_error err[5] = {0};
     gl_route routes[GL_MAX_ROUTES];
     char *text = strndup((const char *)bytes, n_bytes);
     require_reason(gl_key_parse(key, (const char *)bytes, n_bytes, &err[0]), &err[0]);
@@ -36,6 +41,8 @@ static void try_texts(const uint8_t *bytes, size_t n_bytes)
     require_reason(gl_curve_clients_parse(&clients, text, &err[2]), &err[2]);
     require_reason(gl_routes_parse(text, routes, &err[3]), &err[3]);
     gl_text_asks_to_mute(text);
+    gl_config config = *defaults();
+    require_reason(gl_config_assign(&config, text, &err[4]), &err[4]);
     free(text);
 }
 
