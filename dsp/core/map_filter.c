@@ -5,19 +5,17 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
-#include "dsp/core/fft.h"
-#include "dsp/core/kernels.h"
-
-enum { BLOCK = 1024 };
+#include "dsp/core/block_fft.h"
 
 /* Kaiser's formulas for 60 dB: the window's beta, and the transition's width times the order. */
 static const float kaiser_beta = 5.653f, transition_by_order = 3.63f;
 
 struct gl_map_filter {
-    _Alignas(64) float complex response[BLOCK], input[BLOCK], spectrum[BLOCK], output[BLOCK];
-    float window[GL_MAX_FILTER_TAPS];
-    const gl_frame_kernels *kernels;
-    gl_transform forward, inverse;
+    gl_block_fft fft;
+    gl_block_spectrum response, spectrum;
+    float complex input[GL_BLOCK], output[GL_BLOCK];
+    float window[GL_BLOCK];
+    const gl_block_kernels *kernels;
     gl_map map;
     unsigned taps;
 };
@@ -25,12 +23,9 @@ struct gl_map_filter {
 gl_map_filter *gl_map_filter_create(gl_error *err)
 {
     gl_map_filter *q = GL_NEW(gl_map_filter, 1);
-    if (q) {
-        q->kernels = gl_frame_kernels_best();
-        q->forward = gl_fft_plan(BLOCK, GL_FFT_FORWARD);
-        q->inverse = gl_fft_plan(BLOCK, GL_FFT_INVERSE);
-        if (q->forward && q->inverse)
-            return q;
+    if (q && gl_block_fft_init(&q->fft)) {
+        q->kernels = GL_PICK_KERNELS(gl_block_kernels, gl_cpu_best());
+        return q;
     }
     gl_map_filter_destroy(q);
     return gl_no_memory(err, "a shaping filter");
@@ -40,8 +35,7 @@ void gl_map_filter_destroy(gl_map_filter *q)
 {
     if (!q)
         return;
-    gl_fft_destroy(q->forward);
-    gl_fft_destroy(q->inverse);
+    gl_fft_destroy(q->fft.plan);
     gl_free(q);
 }
 
@@ -63,7 +57,7 @@ void gl_map_filter_design(gl_map_filter *q, gl_map map, unsigned taps)
         return;
     if (taps != q->taps)
         for (unsigned n = 0; n < taps; n++)
-            q->window[n] = liquid_kaiser(n, taps, kaiser_beta) / BLOCK;
+            q->window[n] = liquid_kaiser(n, taps, kaiser_beta) / GL_BLOCK;
     q->map = map;
     q->taps = taps;
 
@@ -77,22 +71,20 @@ void gl_map_filter_design(gl_map_filter *q, gl_map map, unsigned taps)
         if (high > low)
             add_band(q->input, (int)taps / 2, low, high);
     }
-    q->kernels->weigh(q->input, q->input, q->window, taps);
-    gl_fft(q->forward, q->response, q->input);
+    q->kernels->forward(&q->fft, &q->response, q->input, q->window);
 }
 
 void gl_map_filter_run(gl_map_filter *q, float complex *samples, size_t n_samples)
 {
-    const size_t history = q->taps - 1, hop = BLOCK - history, n_out = n_samples + history;
+    const size_t history = q->taps - 1, hop = GL_BLOCK - history, n_out = n_samples + history;
     memset(q->input + hop, 0, history * sizeof *samples);
     for (size_t at = 0; at < n_out; at += hop) {
         const size_t fresh = at < n_samples ? GL_MIN(hop, n_samples - at) : 0;
         memcpy(q->input, q->input + hop, history * sizeof *samples);
         memcpy(q->input + history, samples + at, fresh * sizeof *samples);
         memset(q->input + history + fresh, 0, (hop - fresh) * sizeof *samples);
-        gl_fft(q->forward, q->spectrum, q->input);
-        q->kernels->multiply(q->spectrum, q->spectrum, q->response, 1, BLOCK);
-        gl_fft(q->inverse, q->output, q->spectrum);
+        q->kernels->forward(&q->fft, &q->spectrum, q->input, NULL);
+        q->kernels->inverse(&q->fft, q->output, &q->spectrum, &q->response, NULL, NULL);
         memcpy(samples + at, q->output + history, GL_MIN(hop, n_out - at) * sizeof *samples);
     }
 }

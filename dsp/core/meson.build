@@ -1,5 +1,5 @@
 sources += files(
-  'change_meter.c', 'channel_fit.c', 'dc.c', 'dft.c', 'fading_fit.c', 'fft.c', 'fft_kernels.c', 'kernels.c', 'map.c', 'map_filter.c', 'noise.c',
+  'block_fft.c', 'change_meter.c', 'channel_fit.c', 'dc.c', 'dft.c', 'fading_fit.c', 'fft.c', 'fft_kernels.c', 'kernels.c', 'map.c', 'map_filter.c', 'noise.c',
   'toeplitz.c', 'tracker.c', 'polyphase.c', 'rate_changer.c', 'sinc.c', 'welch.c',
 )
-vector_sources += files('fft_kernels_simd.c', 'kernels_simd.c', 'polyphase_simd.c', 'rate_changer_simd.c')
+vector_sources += files('block_fft_simd.c', 'fft_kernels_simd.c', 'kernels_simd.c', 'polyphase_simd.c', 'rate_changer_simd.c')

@@ -25,6 +25,12 @@ GL_INLINE void gl_vz_join(float complex *to, gl_vz v)
     gl_vf_store(to + GL_PAIRS, gl_vc_zip_high(v.re, v.im));
 }
 
+/* The sums of adjacent lanes. */
+GL_INLINE gl_vf gl_vf_add_pairs(gl_vf low, gl_vf high)
+{
+    return gl_vc_reals(low, high) + gl_vc_imags(low, high);
+}
+
 GL_INLINE gl_vz gl_vz_add(gl_vz a, gl_vz b)
 {
     return (gl_vz){a.re + b.re, a.im + b.im};

@@ -1,6 +1,6 @@
 #include "dsp/core/polyphase.h"
 
-#include "base/simd.h"
+#include "dsp/core/planes.h"
 
 GL_INLINE void fold_taps(float complex *out, const float complex *in, const float complex *taps,
                          size_t channels, size_t n_taps, bool real)
@@ -35,23 +35,19 @@ static void fold(float complex *out, const float complex *in, const float comple
         fold_taps(out, in, taps, channels, n_taps, false);
 }
 
-GL_INLINE gl_vf add_pairs(gl_vf low, gl_vf high)
-{
-    return gl_vc_reals(low, high) + gl_vc_imags(low, high);
-}
-
 GL_INLINE gl_vf powers(const float complex *bins)
 {
     const gl_vf low = gl_vf_load(bins), high = gl_vf_load(bins + GL_PAIRS);
-    return add_pairs(low * low, high * high);
+    return gl_vf_add_pairs(low * low, high * high);
 }
 
 static void power_by_fours(float *power, const float complex *bins, size_t n)
 {
     for (size_t i = 0; i < n; i += GL_LANES, bins += 4 * GL_LANES)
         gl_vf_store(power + i,
-                    add_pairs(add_pairs(powers(bins), powers(bins + GL_LANES)),
-                              add_pairs(powers(bins + 2 * GL_LANES), powers(bins + 3 * GL_LANES))));
+                    gl_vf_add_pairs(
+                        gl_vf_add_pairs(powers(bins), powers(bins + GL_LANES)),
+                        gl_vf_add_pairs(powers(bins + 2 * GL_LANES), powers(bins + 3 * GL_LANES))));
 }
 
 static float energy(const float complex *x, size_t n)

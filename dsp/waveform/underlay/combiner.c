@@ -14,6 +14,7 @@ static const float ENOUGH_SINR = 30; /* for each unknown of the channel: a loss 
 void gl_combiner_init(gl_combiner *q)
 {
     q->kernels = gl_frame_kernels_best();
+    gl_levels_init(&q->levels);
 }
 
 void gl_combiner_reset(gl_combiner *q, size_t groups, bool equal_weights)
@@ -57,18 +58,16 @@ static void level_weights(float *weight, size_t n)
 
 void gl_combiner_add(gl_combiner *q, const float complex *z, const float complex *gains, float chip)
 {
-    const size_t n = q->subcarriers & ~(size_t)7; /* tells the compiler that nothing remains */
+    const size_t n = q->subcarriers;
     memset(q->power, 0, n * sizeof *q->power);
     q->kernels->add_power(q->power, z, n);
     /* Less than our own signal is no gap in the interference but one in the samples. */
     if (gl_levels_mean(q->power, n) < q->signal / 8 || !gl_levels_update(&q->levels, q->power))
         return;
-    for (size_t k = 0; k < n; k++)
-        q->power[k] = 1 / (q->levels.steady[k] * q->levels.burst[k]);
+    q->levels.kernels->weights(q->power, &q->levels);
     if (q->equal_weights)
         level_weights(q->power, n);
-    for (size_t k = 0; k < n; k++)
-        q->weight[k] += q->power[k];
+    q->kernels->add_reals(q->weight, q->power, 1, n);
     q->kernels->weigh(q->scratch, z, q->power, n);
     q->kernels->multiply_conj(q->scratch, q->scratch, gains, 1, n);
     q->kernels->add_scaled(q->sum, q->scratch, chip, n);

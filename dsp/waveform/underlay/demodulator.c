@@ -1,5 +1,6 @@
 #include "dsp/waveform/underlay/demodulator.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/maths.h"
@@ -11,10 +12,14 @@ enum {
     /* The whole sampled band is this many groups wider than ours at each end. */
     SPARE_GROUPS = (GL_UNDERLAY_HALF - GL_UNDERLAY_GROUPS) / 2,
     MOST_GROUPS_OFF = SPARE_GROUPS + 2,
+    /* A frame further off is refused. Its offset is tried all the same, or a sidelobe of its marker
+     * would pass for the peak, and the frame might be read with a wrong offset and time. */
+    MOST_GROUPS_TRIED = GL_UNDERLAY_GROUPS - 2,
     ESTIMATE_SAMPLES = 16 * GL_UNDERLAY_PERIOD, /* between estimates of the channel */
 };
 
 static const float LEAST_MARKER_SIGMAS = 3.2f; /* noise passes at one offset in 1500 */
+static const float FAR_HANDICAP_SIGMAS = 2;    /* so that noise at far offsets costs no frames */
 /* In nats. It takes ten missing pilots to give a frame up, so that a burst does not. */
 static const float GIVE_UP_LLR = 30, MOST_LLR_A_PILOT = 3;
 
@@ -97,17 +102,34 @@ static void learn_from_known(gl_underlay_demodulator *q)
     gl_combiner_estimate(&q->combiner, GL_UNDERLAY_MAX_PARALLEL);
 }
 
+/* What the marker says of each of the combiner's groups, whatever the offset. */
+typedef struct {
+    float complex seen[GL_COMBINER_MOST_GROUPS];       /* times the channel's conjugate */
+    float variance_below[GL_COMBINER_MOST_GROUPS + 1]; /* of its real part, summed */
+} marker;
+
+static void measure_marker(marker *m, const gl_combiner *c)
+{
+    c->kernels->multiply_conj(m->seen, c->sum, c->channel, 1, GL_COMBINER_MOST_GROUPS);
+    m->variance_below[0] = 0;
+    for (size_t group = 0; group < GL_COMBINER_MOST_GROUPS; group++)
+        m->variance_below[group + 1] =
+            m->variance_below[group] + gl_power(c->channel[group]) * c->weight[group] / 2;
+}
+
 /* How far the marker stands above the noise, in standard deviations, if our lowest group is the
  * combiner's group `first`. change[k] is group k's gain in the marker over the training's. */
-static float marker_sigmas(const gl_combiner *c, const float complex *change, int first)
+static float marker_sigmas(const gl_combiner *c, const marker *m, const float complex *change,
+                           int first)
 {
-    float match = 0, variance = 1e-30f;
-    for (int group = GL_MAX(first, 0); group < GL_MIN(first + GL_UNDERLAY_GROUPS, (int)c->groups);
-         group++) {
-        match += crealf(c->sum[group] * conjf(c->channel[group] * change[group - first]));
-        variance += gl_power(c->channel[group]) * c->weight[group] / 2;
-    }
-    return match / sqrtf(variance);
+    const int from = GL_MAX(first, 0);
+    const int to = GL_MIN(first + GL_UNDERLAY_GROUPS, GL_COMBINER_MOST_GROUPS);
+    float complex products[GL_UNDERLAY_GROUPS];
+    const float complex match = c->kernels->multiply_conj(
+        products, m->seen + from, change + (from - first), 1, (size_t)(to - from));
+    /* The difference of two sums is no better than their rounding. */
+    const float variance = m->variance_below[to] * (1 + 1e-5f) - m->variance_below[from];
+    return crealf(match) / sqrtf(variance + 1e-30f);
 }
 
 /* An offset of whole groups passes for a delay in the training, but not in the marker. The marker
@@ -140,10 +162,13 @@ static bool resolve(gl_underlay_demodulator *q, const gl_history *input,
         q->loops = before_marker;
         gl_loops_move_to(&q->loops, (size_t)((ptrdiff_t)q->loops.at + shift * GL_UNDERLAY_HALF));
         take_known(q, input, GL_PART_MARKER);
-        for (int groups = -MOST_GROUPS_OFF; groups <= MOST_GROUPS_OFF; groups++) {
+        marker m;
+        measure_marker(&m, &q->combiner);
+        for (int groups = -MOST_GROUPS_TRIED; groups <= MOST_GROUPS_TRIED; groups++) {
             /* Half a period turns every subcarrier over. */
-            const float sigmas =
-                (shift ? -1.f : 1.f) * marker_sigmas(&q->combiner, change, SPARE_GROUPS + groups);
+            const float sigmas = (shift ? -1.f : 1.f) * marker_sigmas(&q->combiner, &m, change,
+                                                                      SPARE_GROUPS + groups) -
+                                 (abs(groups) > MOST_GROUPS_OFF ? FAR_HANDICAP_SIGMAS : 0);
             if (sigmas > best) {
                 best = sigmas;
                 best_shift = shift;
@@ -153,7 +178,7 @@ static bool resolve(gl_underlay_demodulator *q, const gl_history *input,
         gl_combiner_next_slot(&q->combiner);
     }
     gl_loops_start(&q->loops, q->layout, train, best_shift, best_groups);
-    return best > LEAST_MARKER_SIGMAS;
+    return best > LEAST_MARKER_SIGMAS && abs(best_groups) <= MOST_GROUPS_OFF;
 }
 
 static void begin_part(gl_underlay_demodulator *q, gl_underlay_part_name name)

@@ -23,7 +23,8 @@ struct gl_filter_bank {
     gl_polyphase *banks[GL_UNDERLAY_SIZES], *bank;
     const gl_frame_kernels *kernels;
     size_t half, outputs;
-    double lowest; /* the frequency of output 0 */
+    double lowest;                   /* the frequency of output 0 */
+    double tuned[GL_UNDERLAY_SIZES]; /* that of each bank's taps */
 };
 
 /* 4 cos(2 pi t) / (pi (1 - 16 t^2)) at t periods from the middle. Tapering the outer half takes
@@ -44,6 +45,7 @@ gl_filter_bank *gl_filter_bank_create(gl_fft_direction direction)
     for (size_t size = 0; size < GL_UNDERLAY_SIZES; size++) {
         const size_t half = (size_t)GL_UNDERLAY_HALF << size;
         q->banks[size] = gl_polyphase_create(half, 2 * GL_UNDERLAY_PULSE_PERIODS * half, direction);
+        q->tuned[size] = NAN;
         if (!q->banks[size]) {
             gl_filter_bank_destroy(q);
             return NULL;
@@ -74,9 +76,13 @@ size_t gl_filter_bank_span(const gl_filter_bank *q)
 void gl_filter_bank_tune(gl_filter_bank *q, unsigned subcarriers, unsigned outputs, double offset)
 {
     q->half = gl_underlay_period_samples(subcarriers) / 2;
-    q->bank = q->banks[__builtin_ctz(subcarriers / GL_UNDERLAY_GROUPS)];
+    const int size = __builtin_ctz(subcarriers / GL_UNDERLAY_GROUPS);
+    q->bank = q->banks[size];
     q->outputs = outputs;
     q->lowest = offset - (outputs - 1.0) / 2 / (double)q->half;
+    if (q->tuned[size] == q->lowest)
+        return;
+    q->tuned[size] = q->lowest;
     gl_polyphase_tune(q->bank, q->prototype, LONGEST_HALF / q->half,
                       1 / sqrt(2.0 * (double)q->half), q->lowest);
 }

@@ -34,4 +34,15 @@ static float scan(const gl_scan *s)
     return best;
 }
 
-const gl_underlay_kernels gl_underlay_kernels_c = {scan};
+static void try_rates(float *power, const float complex *blocks, size_t n_blocks,
+                      const float complex *twiddles, size_t n_rates)
+{
+    for (size_t f = 0; f < n_rates; f++) {
+        float complex sum = 0;
+        for (size_t b = 0; b < n_blocks; b++)
+            sum += blocks[b] * twiddles[b * GL_MOST_RATES + f];
+        power[f] = gl_power(sum);
+    }
+}
+
+const gl_underlay_kernels gl_underlay_kernels_c = {scan, try_rates};

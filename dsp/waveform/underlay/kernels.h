@@ -1,4 +1,4 @@
-/* The inner loop of the underlay's search. */
+/* The inner loops of the underlay's search and synchroniser. */
 #pragma once
 
 #include "base/cpu.h"
@@ -9,6 +9,7 @@ enum {
     GL_SCAN_MOST_ROWS = 128,
     GL_SCAN_MARGIN = 16,
     GL_SCAN_PITCH = GL_UNDERLAY_HALF + GL_SCAN_MARGIN, /* between rows of scores */
+    GL_MOST_RATES = 32,
 };
 
 /* A segment is cut into rows of half a period, so that the training's pulses fall in one column and
@@ -28,6 +29,11 @@ typedef struct {
      * the rate whose bits are those of r reversed. A score is the power there, plus what is kept of
      * the best earlier score within a column of it. Returns the highest. */
     float (*scan)(const gl_scan *scan);
+
+    /* power[f] = |sum over b of blocks[b] twiddles[b * GL_MOST_RATES + f]|^2. It may go on past
+     * n_rates, up to the most. */
+    void (*try_rates)(float *power, const float complex *blocks, size_t n_blocks,
+                      const float complex *twiddles, size_t n_rates);
 } gl_underlay_kernels;
 
 GL_DECLARE_KERNELS(gl_underlay_kernels);

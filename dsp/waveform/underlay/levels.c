@@ -7,10 +7,12 @@ enum {
     PRIMED_STEPS = 4, /* what the first step is worth, once averaged with its neighbours */
 };
 
-/* Noise alone seldom passes either: in well under one step of 1000. */
-static const float BURST = 3, ENDED = 0.1f;
-static const float CLIP = 4; /* so the average takes over half its memory to rise by 10 dB */
 static const float DYNAMIC_RANGE = 1e5f; /* no bin is taken to be further below the mean */
+
+void gl_levels_init(gl_levels *q)
+{
+    q->kernels = GL_PICK_KERNELS(gl_level_kernels, gl_cpu_best());
+}
 
 void gl_levels_reset(gl_levels *q, size_t n_bins, size_t memory_steps)
 {
@@ -59,17 +61,20 @@ static float low_quantile(const gl_levels *q)
 
 float gl_levels_mean(const float *power, size_t n)
 {
-    float sums[4] = {0};
-    for (size_t k = 0; k < n; k += 4)
-        for (size_t i = 0; i < 4; i++)
+    float sums[8] = {0};
+    for (size_t k = 0; k < n; k += 8) {
+#pragma GCC unroll 8
+        for (size_t i = 0; i < 8; i++)
             sums[i] += power[k + i];
-    return (sums[0] + sums[1] + sums[2] + sums[3]) / (float)n;
+    }
+    for (size_t i = 1; i < 8; i++)
+        sums[0] += sums[i];
+    return sums[0] / (float)n;
 }
 
 bool gl_levels_update(gl_levels *q, const float *restrict power)
 {
-    const size_t n = q->n_bins & ~(size_t)7; /* tells the compiler that no loop has a remainder */
-    const float mean = gl_levels_mean(power, n);
+    const float mean = gl_levels_mean(power, q->n_bins);
     if (!(mean < 1e32f))
         return false;
     if (!q->steps || mean < 1e-30f)
@@ -84,28 +89,42 @@ bool gl_levels_update(gl_levels *q, const float *restrict power)
 
     /* A bin that is all but empty, as in a file with no noise, must not take all the weight. */
     q->floor = GL_MAX(q->quantile, mean / DYNAMIC_RANGE);
-    const float least = GL_MAX(q->quantile / 2, mean / DYNAMIC_RANGE);
-    for (size_t k = 0; k < n; k++)
-        q->steady[k] = GL_MAX(q->steady[k], least);
+    q->kernels->follow(q, power, GL_MAX(q->quantile / 2, mean / DYNAMIC_RANGE), rate);
+    return true;
+}
+
+static void follow(gl_levels *q, const float *power, float least, float rate)
+{
+    const size_t n = q->n_bins;
     for (size_t k = 0; k < n; k++) {
+        q->steady[k] = GL_MAX(q->steady[k], least);
         const float ratio = power[k] / q->steady[k];
         q->pair[k + 1] = ratio + q->ratio[k];
         q->ratio[k] = ratio;
     }
     q->pair[0] = q->pair[1];
     q->pair[n + 1] = q->pair[n];
-    for (size_t k = 0; k < n; k++)
-        q->burst[k] = (q->pair[k] + q->pair[k + 1] + q->pair[k + 2]) * (1.f / 6);
-    for (size_t k = 0; k < n; k++)
-        q->pair[k] = GL_MIN(q->ratio[k], CLIP);
     for (size_t k = 0; k < n; k++) {
-        const float around = q->burst[k], drift = 1 + rate * (q->pair[k] - 1);
-        const int ended = around < ENDED;
-        q->burst[k] = around > BURST ? around : 1;
-        q->steady[k] *= (float)ended * 2 * around + (float)(1 - ended) * drift;
-        q->ratio[k] += (float)ended;
+        const float around = (q->pair[k] + q->pair[k + 1] + q->pair[k + 2]) * (1.f / 6);
+        const float drift = 1 + rate * (GL_MIN(q->ratio[k], GL_LEVEL_CLIP) - 1);
+        const bool ended = around < GL_LEVEL_ENDED;
+        q->burst[k] = around > GL_LEVEL_BURST ? around : 1;
+        q->steady[k] = GL_MAX(q->steady[k] * (ended ? 2 * around : drift), least);
+        q->ratio[k] += ended;
     }
-    for (size_t k = 0; k < n; k++)
-        q->steady[k] = GL_MAX(q->steady[k], least);
-    return true;
 }
+
+static void weights(float *weight, const gl_levels *q)
+{
+    for (size_t k = 0; k < q->n_bins; k++)
+        weight[k] = 1 / (q->steady[k] * q->burst[k]);
+}
+
+static void search_weights(float *weight, const gl_levels *q)
+{
+    const float root = sqrtf(q->floor);
+    for (size_t k = 0; k < q->n_bins; k++)
+        weight[k] = GL_MIN(root / q->steady[k], 1 / sqrtf(q->steady[k] * q->burst[k]));
+}
+
+const gl_level_kernels gl_level_kernels_c = {follow, weights, search_weights};

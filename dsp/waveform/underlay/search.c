@@ -93,16 +93,22 @@ static size_t reversed(size_t bits, size_t limit)
     return result;
 }
 
+static bool has_score(const float *row, float score)
+{
+    int found = 0;
+    for (size_t column = 0; column < GL_UNDERLAY_HALF; column++)
+        found |= row[column] == score;
+    return found;
+}
+
 static void nominate(gl_search *q, size_t scale, const float *scores, float best)
 {
     const size_t rates = 2 * segment_rows[scale];
-    size_t row = 0, column = 0;
-    for (size_t r = 0; r < rates; r++)
-        for (size_t c = 0; c < GL_UNDERLAY_HALF; c++)
-            if (scores[r * GL_SCAN_PITCH + c] == best) {
-                row = r;
-                column = c;
-            }
+    size_t row = rates - 1, column = GL_UNDERLAY_HALF - 1;
+    while (row && !has_score(scores + row * GL_SCAN_PITCH, best))
+        row--;
+    while (column && scores[row * GL_SCAN_PITCH + column] != best)
+        column--;
     for (size_t i = 0; i < PREAMBLES_A_SCALE; i++) {
         const unsigned preamble = (unsigned)(scale * PREAMBLES_A_SCALE + i);
         gl_candidate *held = &q->waiting[preamble];

@@ -22,6 +22,7 @@
 #include "base/memory.h"
 #include "dsp/core/kernels.h"
 #include "dsp/core/sinc.h"
+#include "dsp/waveform/underlay/kernels.h"
 
 enum {
     H = GL_UNDERLAY_HALF,
@@ -32,7 +33,7 @@ enum {
     PROFILE_STEPS = 4, /* to a sample */
     MOST_LAG = 20,     /* samples between a pulse of the guess and that of any train tried */
     COLUMNS = 2 * MOST_LAG + TAPS,
-    FREQUENCIES = 32,
+    FREQUENCIES = GL_MOST_RATES,
     MOST_PULSES = 2560, /* the longest preamble, slid over two lengths of its training */
     STARTS_TRIED = 3,
 };
@@ -50,6 +51,7 @@ static const float LEAST_COHERENCE = 0.4f; /* the share of the pulses' power tha
 
 struct gl_sync {
     const gl_frame_kernels *kernels;
+    const gl_underlay_kernels *own_kernels;
     const gl_history *y;
     const gl_underlay_preamble *preamble;
     int training, word; /* its parts, in pulses */
@@ -59,7 +61,7 @@ struct gl_sync {
     float taps[PHASES][2 * TAPS]; /* each twice, for I and Q */
     float index[FREQUENCIES];
     float complex profile[BLOCKS][2 * MOST_LAG * PROFILE_STEPS]; /* B_b */
-    float complex twiddle[BLOCKS][FREQUENCIES];                  /* exp(-j 2 pi d_f p_b) */
+    float complex twiddle[BLOCKS * FREQUENCIES];                 /* exp(-j 2 pi d_f p_b) */
     float complex z[MOST_PULSES];
     float score[MOST_PULSES];
 };
@@ -78,6 +80,7 @@ gl_sync *gl_sync_create(void)
     if (!q)
         return NULL;
     q->kernels = gl_frame_kernels_best();
+    q->own_kernels = GL_PICK_KERNELS(gl_underlay_kernels, gl_cpu_best());
     for (size_t i = 0; i < FREQUENCIES; i++)
         q->index[i] = (float)i;
     float rows[(PHASES + 1) * TAPS];
@@ -142,16 +145,27 @@ static void add_blocks(gl_sync *q, const gl_pulse_train *guess, const grid *g, i
     q->noise = energy / (float)(2 * TAPS * g->count) + 1e-30f;
 }
 
-/* The first of the strongest among n sums, and its power. */
-static int strongest(const float complex *sums, int n, float *power)
+/* The first of the highest among n. */
+static int highest(const float *x, int n)
 {
     int best = 0;
-    *power = 0;
-    for (int i = 0; i < n; i++) {
-        best = gl_power(sums[i]) > *power ? i : best;
-        *power = GL_MAX(gl_power(sums[i]), *power);
+    float most = x[0];
+    for (int i = 1; i < n; i++) {
+        best = x[i] > most ? i : best;
+        most = GL_MAX(x[i], most);
     }
     return best;
+}
+
+/* Where each block's profile is read when block b lags by lag + slope b. */
+static void place_blocks(int place[BLOCKS], double lag, double slope, int lags)
+{
+    const float first = (float)((MOST_LAG + lag) * PROFILE_STEPS + 0.5);
+    const float step = (float)(slope * PROFILE_STEPS);
+    const float low = (float)((MOST_LAG - lags) * PROFILE_STEPS);
+    const float high = (float)((MOST_LAG + lags) * PROFILE_STEPS - 1);
+    for (int b = 0; b < BLOCKS; b++)
+        place[b] = (int)GL_CLAMP(first + step * (float)b, low, high);
 }
 
 /* The train of the grid that maximises L. */
@@ -162,12 +176,12 @@ static gl_pulse_train fit(gl_sync *q, gl_pulse_train guess, const grid *g)
     const int drifts = (int)(g->most_drift / drift_step),
               times = (int)(g->most_time / g->time_step);
     const int steps = GL_MIN((int)ceil(g->most_frequency / g->frequency_step), FREQUENCIES / 2 - 1);
-    const size_t n_sums = gl_round_up(2 * (size_t)steps + 1, 8); /* whole vectors */
     const int lags = GL_MIN((int)(g->most_time + drifts / 2.0) + 2, MOST_LAG);
     add_blocks(q, &guess, g, size, lags);
     for (int b = 0; b < blocks; b++) {
         const float step = (float)(-g->frequency_step * b * size);
-        q->kernels->phasors(q->twiddle[b], q->index, -step * (float)steps, step, FREQUENCIES);
+        q->kernels->phasors(q->twiddle + b * FREQUENCIES, q->index, -step * (float)steps, step,
+                            FREQUENCIES);
     }
 
     gl_pulse_train best = guess;
@@ -175,17 +189,16 @@ static gl_pulse_train fit(gl_sync *q, gl_pulse_train guess, const grid *g)
     for (int d = -drifts; d <= drifts; d++)
         for (int t = -times; t <= times; t++) {
             const double slope = d * drift_step * H, lag = t * g->time_step - slope * g->pivot;
-            float complex sums[FREQUENCIES] = {0};
-            for (int b = 0; b < blocks; b++) {
-                const double block_lag = lag + slope * (g->first + b * size + (size - 1) / 2.0);
-                const long at = GL_CLAMP(lrint(block_lag * PROFILE_STEPS), -lags * PROFILE_STEPS,
-                                         lags * PROFILE_STEPS - 1);
-                const float complex block = q->profile[b][MOST_LAG * PROFILE_STEPS + at];
-                q->kernels->add_scaled(sums, q->twiddle[b], block, n_sums);
-            }
-            float power;
-            const int f = strongest(sums, 2 * steps + 1, &power);
-            const double energy = power / q->noise / (float)g->count;
+            int place[BLOCKS];
+            place_blocks(place, lag + slope * (g->first + (size - 1) / 2.0), slope * size, lags);
+            float complex picked[BLOCKS];
+            for (int b = 0; b < blocks; b++)
+                picked[b] = q->profile[b][place[b]];
+            float power[FREQUENCIES];
+            q->own_kernels->try_rates(power, picked, (size_t)blocks, q->twiddle,
+                                      2 * (size_t)steps + 1);
+            const int f = highest(power, 2 * steps + 1);
+            const double energy = power[f] / q->noise / (float)g->count;
             const double drift = guess.drift + d * drift_step;
             const double likelihood = energy - pow(drift / GL_UNDERLAY_DRIFT_SPREAD, 2) / 2;
             if (likelihood > best_likelihood) {
@@ -276,10 +289,7 @@ static void score_starts(gl_sync *q, const gl_pulse_train *train, int first, int
 /* The best start, which is then struck out with its neighbours. */
 static int take_best_start(gl_sync *q, int starts)
 {
-    int best = 0;
-    for (int start = 1; start < starts; start++)
-        if (q->score[start] > q->score[best])
-            best = start;
+    const int best = highest(q->score, starts);
     for (int start = GL_MAX(best - 1, 0); start <= GL_MIN(best + 1, starts - 1); start++)
         q->score[start] = 0;
     return best;

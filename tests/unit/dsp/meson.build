@@ -1,5 +1,6 @@
 unit_tests += files(
   'core/test_banks.c',
+  'core/test_block_fft.c',
   'core/test_rate_changer.c',
   'fec/test_codec.c',
   'fec/test_fec_kernels.c',

@@ -175,6 +175,22 @@ TEST(whole_groups_of_offset_are_not_taken_for_a_delay)
     }
 }
 
+/* The marker of a narrow map has high sidelobes. */
+TEST(a_frame_that_is_too_far_off_is_not_given_a_nearer_offset)
+{
+    gl_mode mode = gl_underlay_mcs(0);
+    mode.map = (gl_map)0x1f << 26;
+    for (int groups = -30; groups <= 30; groups += 4) {
+        start_stream();
+        append_frame(mode, 4);
+        pass_through(&(gl_channel_params){.carrier_offset = groups / 160.0, .noise_power = 1});
+        hear_stream(0, 5000);
+        assert_int_equal(s.n_heard, abs(groups) <= 18);
+        if (s.n_heard)
+            check_near(160 * s.heard[0].quality.carrier_offset, groups, 0.01);
+    }
+}
+
 TEST(it_measures_all_else_in_the_receivers_own_sub_bands)
 {
     enum { TONE = 40 };
@@ -254,6 +270,7 @@ int main(void)
         cmocka_unit_test(random_modes_maps_and_channels),
         cmocka_unit_test(frames_follow_each_other_and_data_frames_with_no_gap_and_no_noise),
         cmocka_unit_test(whole_groups_of_offset_are_not_taken_for_a_delay),
+        cmocka_unit_test(a_frame_that_is_too_far_off_is_not_given_a_nearer_offset),
         cmocka_unit_test(it_measures_all_else_in_the_receivers_own_sub_bands),
         cmocka_unit_test(a_frame_that_stops_is_given_up_in_time_for_the_next),
         cmocka_unit_test(frames_of_another_seed_are_not_heard),

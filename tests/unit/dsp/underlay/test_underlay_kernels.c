@@ -1,6 +1,7 @@
 #include "base/maths.h"
 #include "base/random.h"
 #include "dsp/waveform/underlay/kernels.h"
+#include "dsp/waveform/underlay/levels.h"
 #include "tests/support/check.h"
 
 enum { SCORES = GL_SCAN_MARGIN + 2 * GL_SCAN_MOST_ROWS * GL_SCAN_PITCH };
@@ -47,11 +48,62 @@ TEST(a_turning_column_scores_its_length_at_its_rate)
     check_near(scan.scores[REVERSED * GL_SCAN_PITCH + COLUMN], ROWS, 1e-4);
 }
 
+TEST(every_level_tries_rates_like_plain_c)
+{
+    enum { BLOCKS = 29 };
+    gl_random random = gl_random_seeded(2);
+    float complex blocks[BLOCKS], twiddles[BLOCKS * GL_MOST_RATES];
+    for (size_t i = 0; i < GL_COUNT(twiddles); i++) {
+        blocks[i % BLOCKS] = gl_random_gaussian(&random);
+        twiddles[i] = gl_phasor(gl_random_uniform(&random));
+    }
+    for (size_t n = 1; n <= GL_MOST_RATES; n++) {
+        gl_underlay_kernels_c.try_rates(want, blocks, BLOCKS, twiddles, n);
+        for_each_cpu_level(level)
+        {
+            GL_PICK_KERNELS(gl_underlay_kernels, level)
+                ->try_rates(got, blocks, BLOCKS, twiddles, n);
+            for (size_t f = 0; f < n; f++)
+                check_near(got[f], want[f], 1e-3);
+        }
+    }
+}
+
+/* A strong neighbour comes and goes, so that levels rise, burst and end. */
+TEST(every_level_follows_levels_like_plain_c)
+{
+    enum { BINS = 200, ROOM = 208 };
+    static gl_levels twins[2];
+    for_each_cpu_level(level)
+    {
+        gl_random random = gl_random_seeded(3);
+        twins[0].kernels = &gl_level_kernels_c;
+        twins[1].kernels = GL_PICK_KERNELS(gl_level_kernels, level);
+        for (size_t step = 0; step < 60; step++) {
+            float power[ROOM] = {0}, weight[2][2][ROOM];
+            for (size_t k = 0; k < BINS; k++)
+                power[k] = gl_power(gl_random_gaussian(&random)) *
+                           (k > 150 && step / 15 % 2 == 0 ? 1000.f : 1.f);
+            for (size_t t = 0; t < 2; t++) {
+                if (step == 0)
+                    gl_levels_reset(&twins[t], BINS, 8);
+                assert_true(gl_levels_update(&twins[t], power));
+                twins[t].kernels->weights(weight[t][0], &twins[t]);
+                twins[t].kernels->search_weights(weight[t][1], &twins[t]);
+            }
+            for (size_t k = 0; k < 2 * BINS; k++)
+                check_near(weight[1][k % 2][k / 2] / weight[0][k % 2][k / 2], 1, 1e-3);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_level_scans_like_plain_c),
         cmocka_unit_test(a_turning_column_scores_its_length_at_its_rate),
+        cmocka_unit_test(every_level_tries_rates_like_plain_c),
+        cmocka_unit_test(every_level_follows_levels_like_plain_c),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
