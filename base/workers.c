@@ -1,6 +1,5 @@
 #include "base/workers.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <sched.h>
 #include <stdatomic.h>
@@ -16,31 +15,28 @@
 #define SPIN_S 50e-6
 #define SLEEP_S 3600.0
 
-/* All that decides who may take the next job, so that one exchange takes it. */
+enum { PLACES = 32 };
+
+/* Whoever empties a place has its task. The tickets only give the order. */
 typedef struct {
-    _Alignas(8) uint16_t next;
-    uint16_t n_jobs;
-    uint32_t n_seats;
-} offer;
+    gl_task *_Atomic task;
+    _Atomic uint64_t ticket;
+} place;
 
 typedef struct {
+    _Alignas(GL_ALIGNMENT) atomic_bool idle; /* and the caller has yet to wake it */
     gl_workers *pool;
-    unsigned seat;
     gl_wakeup *wakeup;
     gl_thread thread;
 } worker;
 
 struct gl_workers {
     gl_parallel parallel;
-    unsigned n_workers;
-    worker workers[GL_MAX_WORKERS];
     gl_wakeup *finished;
     atomic_bool stopping;
-
-    _Alignas(GL_ALIGNMENT) _Atomic offer offered;
-    atomic_size_t n_unfinished;
-    gl_job *job; /* read only with a job in hand, which keeps the caller from changing them */
-    void *context;
+    worker workers[GL_MAX_WORKERS];
+    place places[PLACES];
+    uint64_t n_offered;
 };
 
 unsigned gl_workers_affordable(unsigned n_busy)
@@ -52,7 +48,7 @@ unsigned gl_workers_affordable(unsigned n_busy)
     return (unsigned)GL_CLAMP(spare, 0, GL_MAX_WORKERS);
 }
 
-static void await(gl_wakeup *wakeup)
+static void spin_then_sleep(gl_wakeup *wakeup)
 {
     const double give_up_s = gl_now_s() + SPIN_S;
     while (gl_now_s() < give_up_s)
@@ -61,51 +57,84 @@ static void await(gl_wakeup *wakeup)
     gl_wakeup_wait(wakeup, SLEEP_S);
 }
 
-static void take_jobs(gl_workers *q, unsigned seat)
+static place *oldest_offer(gl_workers *q)
 {
-    offer seen = q->offered;
-    while (seen.next < seen.n_jobs && seat < seen.n_seats) {
-        const offer rest = {seen.next + 1, seen.n_jobs, seen.n_seats};
-        if (!atomic_compare_exchange_weak(&q->offered, &seen, rest))
+    place *oldest = NULL;
+    for (place *it = q->places; it < q->places + PLACES; it++)
+        if (it->task && (!oldest || it->ticket < oldest->ticket))
+            oldest = it;
+    return oldest;
+}
+
+static void take_tasks(gl_workers *q)
+{
+    for (place *oldest; (oldest = oldest_offer(q));) {
+        gl_task *task = atomic_exchange(&oldest->task, NULL);
+        if (!task)
             continue;
-        q->job(q->context, seen.next, seat);
-        if (--q->n_unfinished == 0 && seat != 0)
-            gl_wakeup_signal(q->finished);
-        seen = q->offered;
+        task->run(task->context);
+        task->pending = false;
+        gl_wakeup_signal(q->finished);
     }
 }
 
 static void *work(void *context)
 {
-    const worker *self = context;
+    worker *self = context;
     while (!self->pool->stopping) {
-        take_jobs(self->pool, self->seat);
-        await(self->wakeup);
+        take_tasks(self->pool);
+        self->idle = true;
+        if (!oldest_offer(self->pool))
+            spin_then_sleep(self->wakeup);
+        self->idle = false;
     }
     return NULL;
 }
 
-static void run(const gl_parallel *parallel, gl_job *job, void *context, size_t n_jobs,
-                unsigned n_seats)
+static void wake_one(gl_workers *q)
+{
+    for (worker *w = q->workers; w < q->workers + q->parallel.n_workers; w++) {
+        if (w->idle && atomic_exchange(&w->idle, false)) {
+            gl_wakeup_signal(w->wakeup);
+            return;
+        }
+    }
+}
+
+static bool offer(const gl_parallel *parallel, gl_task *task)
 {
     gl_workers *q = (gl_workers *)parallel;
-    assert(n_jobs <= GL_MAX_JOBS);
-    q->job = job;
-    q->context = context;
-    q->n_unfinished = n_jobs;
-    q->offered = (offer){0, (uint16_t)n_jobs, n_seats};
-    for (size_t i = 0; i < q->n_workers && i + 1 < GL_MIN(n_jobs, n_seats); i++)
-        gl_wakeup_signal(q->workers[i].wakeup);
-    take_jobs(q, 0);
-    while (q->n_unfinished > 0)
-        await(q->finished);
+    for (place *it = q->places; it < q->places + PLACES; it++) {
+        if (!it->task) {
+            it->ticket = q->n_offered++;
+            it->task = task;
+            wake_one(q);
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool withdraw(const gl_parallel *parallel, gl_task *task)
+{
+    gl_workers *q = (gl_workers *)parallel;
+    for (place *it = q->places; it < q->places + PLACES; it++)
+        if (it->task == task)
+            return atomic_exchange(&it->task, NULL) != NULL;
+    return false;
+}
+
+static void await(const gl_parallel *parallel, const gl_task *task)
+{
+    while (!gl_task_is_done(task))
+        spin_then_sleep(((const gl_workers *)parallel)->finished);
 }
 
 static bool start_workers(gl_workers *q, gl_error *err)
 {
-    for (unsigned i = 0; i < q->n_workers; i++) {
-        worker *w = &q->workers[i];
-        *w = (worker){.pool = q, .seat = i + 1, .wakeup = gl_wakeup_create(err)};
+    for (worker *w = q->workers; w < q->workers + q->parallel.n_workers; w++) {
+        w->pool = q;
+        w->wakeup = gl_wakeup_create(err);
         if (!w->wakeup || gl_thread_start(&w->thread, "gl-worker", work, w, err) < 0)
             return false;
     }
@@ -121,8 +150,7 @@ gl_workers *gl_workers_create(unsigned n_workers, gl_error *err)
     gl_workers *q = GL_NEW(gl_workers, 1);
     if (!q)
         return gl_no_memory(err, "workers");
-    q->parallel.run = run;
-    q->n_workers = n_workers;
+    q->parallel = (gl_parallel){n_workers, offer, withdraw, await};
     if ((q->finished = gl_wakeup_create(err)) && start_workers(q, err))
         return q;
     gl_workers_destroy(q);
@@ -134,7 +162,7 @@ void gl_workers_destroy(gl_workers *q)
     if (!q)
         return;
     q->stopping = true;
-    for (worker *w = q->workers; w < q->workers + q->n_workers; w++) {
+    for (worker *w = q->workers; w < q->workers + q->parallel.n_workers; w++) {
         gl_wakeup_signal(w->wakeup);
         while (!gl_thread_join(&w->thread, SLEEP_S))
             continue;
@@ -146,5 +174,5 @@ void gl_workers_destroy(gl_workers *q)
 
 const gl_parallel *gl_workers_parallel(const gl_workers *q)
 {
-    return q && q->n_workers > 0 ? &q->parallel : NULL;
+    return q && q->parallel.n_workers > 0 ? &q->parallel : NULL;
 }

@@ -1,7 +1,5 @@
-/* Threads that help one caller with its jobs, without locks or allocation.
- *
- * The caller takes jobs too, and waits only for those that a worker has begun, so a worker that is
- * asleep or has no core costs it nothing. An idle worker spins for a moment, then sleeps. */
+/* Threads that help one caller with its tasks (base/parallel.h), without locks or allocation. An
+ * idle worker spins for a moment, then sleeps. */
 #pragma once
 
 #include "base/error.h"

@@ -105,7 +105,8 @@ static void record(gl_call *call, const gl_benchmark *b, const gl_bench_timing *
     put_number(entry, "best_rate", timing->best_rate);
     if (peer) {
         json_object_set_new(entry, "peer",
-                            json_of("liquid-dsp ofdmflexframe", timing->peer_rate, peer));
+                            json_of(peer->peer_name ? peer->peer_name : "liquid-dsp ofdmflexframe",
+                                    timing->peer_rate, peer));
         put_number(entry, "ratio", timing->ratio);
     }
     if (b->quoted_rate > 0)
@@ -114,10 +115,13 @@ static void record(gl_call *call, const gl_benchmark *b, const gl_bench_timing *
 }
 
 static void print(const gl_call *call, const gl_benchmark *b, const gl_bench_timing *timing,
-                  const gl_workload *ours)
+                  const gl_workload *ours, const gl_workload *peer)
 {
     char comparison[64] = "", input[64] = "";
-    if (timing->ratio > 0)
+    if (peer && peer->peer_name)
+        snprintf(comparison, sizeof comparison, "%5.2f x %s, %.1f", timing->ratio, peer->peer_name,
+                 timing->peer_rate / 1e6);
+    else if (peer)
         snprintf(comparison, sizeof comparison, "%5.1f x liquid-dsp, %.1f", timing->ratio,
                  timing->peer_rate / 1e6);
     else if (b->quoted_rate > 0)
@@ -141,7 +145,7 @@ static int run_benchmark(gl_call *call, const gl_benchmark *b)
     if (result == 0) {
         const gl_bench_timing timing = gl_bench_time(ours, peer, chosen->seconds);
         record(call, b, &timing, ours, peer);
-        print(call, b, &timing, ours);
+        print(call, b, &timing, ours, peer);
         if (decoded_share(ours) < LEAST_DECODED_SHARE)
             result =
                 gl_fail(&call->err, -EIO, "too few frames were decoded for its speed to count");

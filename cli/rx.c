@@ -57,18 +57,25 @@ static void take_frame(void *context, const gl_frame *frame)
     job->offset_sum += frame->quality.carrier_offset;
 }
 
-static void steer_underlay_search(rx_job *job)
+static bool wants_underlay(const rx_job *job)
 {
     const gl_link_config *link = &gl_config_of(job->call)->link;
+    if (!link->auto_waveform)
+        return link->mode.waveform == GL_UNDERLAY;
     gl_map map;
     uint64_t start, end;
-    const bool data_seen = job->n_samples < job->data_seen_until ||
-                           gl_receiver_busy(job->receiver, &map, &start, &end);
-    const bool wanted = link->auto_waveform ? !data_seen : link->mode.waveform == GL_UNDERLAY;
-    if (wanted != job->params.underlay) {
-        job->params.underlay = wanted;
-        gl_receiver_configure(job->receiver, &job->params);
-    }
+    const bool busy = gl_receiver_busy(job->receiver, &map, &start, &end);
+    return job->n_samples >= (busy ? end + DATA_HOLD_SAMPLES : job->data_seen_until);
+}
+
+/* What workers still have to hand over may make a change needless. */
+static void steer_underlay_search(rx_job *job)
+{
+    if (wants_underlay(job) == job->params.underlay)
+        return;
+    gl_receiver_settle(job->receiver);
+    job->params.underlay = wants_underlay(job);
+    gl_receiver_configure(job->receiver, &job->params);
 }
 
 /* The search is steered on a fixed grid, so that the result is the same however a pipe cuts it. */
@@ -80,7 +87,7 @@ static void receive_block(rx_job *job, const gl_iq_block *block, size_t n_sample
             steer_underlay_search(job);
         n = GL_MIN(n_samples - at, STEERING_SAMPLES - into_step);
         const float complex *const rest[] = {block->channels[0] + at, block->channels[1] + at};
-        gl_receive_antennas(job->receiver, rest, n);
+        gl_receive_ahead(job->receiver, rest, n);
         job->n_samples += n;
     }
 }
@@ -94,8 +101,11 @@ static int receive_all(rx_job *job, gl_iq_reader *reader, gl_iq_block *block)
     while (!job->write_failed && !gl_interrupted() &&
            (n = gl_iq_read_block(reader, block, err)) > 0) {
         receive_block(job, block, (size_t)n);
+        if (!gl_iq_reader_info(reader)->is_file) /* the next may be long in coming */
+            gl_receiver_settle(job->receiver);
         gl_progress_update(&progress, (double)job->n_samples);
     }
+    gl_receiver_settle(job->receiver);
     gl_progress_clear(&progress);
     if (gl_interrupted())
         return gl_call_fail(job->call, GL_EXIT_FAILED, "interrupted");

@@ -1,5 +1,8 @@
 /* Each branch gathers in a linear buffer, so that every stage sees what it needs in one piece and a
- * body can be read more than once. All stages work on a fixed grid of the stream's time. */
+ * body can be read more than once. All stages work on a fixed grid of the stream's time.
+ *
+ * Running ahead, it queues a body for the workers and searches on behind it, as if it had held. If
+ * it turns out to have failed, all that was found since is retracted, and the search goes back. */
 #include "dsp/receiver.h"
 
 #include <errno.h>
@@ -7,31 +10,32 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
-#include "dsp/body_reader.h"
+#include "dsp/body_queue.h"
 #include "dsp/core/dc.h"
 #include "dsp/space/canceller.h"
-#include "dsp/sync/acquisition.h"
-#include "dsp/waveform/underlay/underlay.h"
+#include "dsp/underlay_lane.h"
 
 enum {
     BLOCK = GL_BINS,
     PIECE = 8 * BLOCK,       /* taken in before the stages run again */
     STALE_SAMPLES = 1 << 15, /* the buffer is shifted down when this much is of no more use */
+    AHEAD_SAMPLES = 1 << 20, /* and this much more, if workers must first be waited for */
     SERIES_MEMORY_SAMPLES = 1 << 24,
     CLOCK_FRAMES = 4,              /* over which the SFO is averaged */
     LEAST_CLOCK_SAMPLES = 1 << 13, /* a shorter body says little of the SFO */
-    CAPACITY = 2 * GL_SERIES_REACH + STALE_SAMPLES + GL_LOCK_HISTORY + GL_MAX_FRAME_SAMPLES +
+    CAPACITY = 2 * (GL_SERIES_REACH + STALE_SAMPLES + GL_LOCK_HISTORY) + GL_MAX_FRAME_SAMPLES +
                2 * PIECE + GL_CANCELLER_MOST_DELAY,
 };
 
 typedef enum { ACQUIRING, AWAITING_HEADER_END, AWAITING_BODY } receiver_state;
 
 struct gl_receiver {
-    gl_headed_frame headed;
+    gl_found_frame found;
     gl_receiver_params params;
     gl_frame_handler *handler;
     void *context;
     gl_receiver_counts counts;
+    gl_receiver_counts searched; /* since the last queued body, and not yet certain */
 
     unsigned n_antennas;
     float complex partial[GL_MAX_ANTENNAS][BLOCK];
@@ -45,16 +49,17 @@ struct gl_receiver {
     gl_acquisition *acquisition;
     gl_harq_pool *harq;
     gl_body_reader *bodies;
-    gl_underlay_rx *underlay;
-    int64_t underlay_time; /* of the next sample that it has not had */
+    gl_body_queue *queue; /* NULL without workers */
+    gl_underlay_lane *underlay;
+    bool ahead;
+    int64_t cancelled_from;
 
     receiver_state state;
     uint8_t header[GL_HEADER_BYTES];
     unsigned header_symbols;
-    int64_t frame_start, body_start;
 
     unsigned other_identity;
-    int64_t handed_until; /* the end of the last frame */
+    int64_t read_until;   /* the end of the last frame that was read or queued */
     int64_t series_until; /* frames in parts have come lately, so the past is worth keeping */
     float clock_ppm;
 };
@@ -77,7 +82,8 @@ static void start_stream(gl_receiver *q, int64_t time)
     if (q->canceller)
         gl_canceller_reset(q->canceller);
     q->n_partial = 0;
-    q->underlay_time = q->handed_until = time;
+    q->read_until = time;
+    gl_underlay_lane_skip(q->underlay, time);
     q->state = ACQUIRING;
     gl_acquisition_reset(q->acquisition, time);
 }
@@ -94,8 +100,9 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
     if (!q)
         return gl_no_memory(err, "the receiver");
     q->n_antennas = GL_MAX(params->n_antennas, 1U);
+    const bool has_workers = params->options.parallel;
     for (unsigned i = 0; i < q->n_antennas; i++) {
-        if (!(q->buffers[i] = GL_NEW(float complex, CAPACITY))) {
+        if (!(q->buffers[i] = GL_NEW(float complex, CAPACITY + has_workers * AHEAD_SAMPLES))) {
             gl_receiver_destroy(q);
             return gl_no_memory(err, "the receiver");
         }
@@ -105,15 +112,17 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
         !(q->acquisition = gl_acquisition_create(q->dfts, q->n_antennas, err)) ||
         !(q->harq = gl_harq_pool_create(params->harq_buffers, GL_MAX_PAYLOAD_BYTES, err)) ||
         !(q->bodies = gl_body_reader_create(q->dfts, q->harq, q->n_antennas, err)) ||
+        (has_workers &&
+         !(q->queue = gl_body_queue_create(params, q->dfts, q->bodies, q->harq, err))) ||
         !(q->underlay =
-              gl_underlay_rx_create(params, handler, context, &q->counts, q->harq, err))) {
+              gl_underlay_lane_create(params, handler, context, &q->counts, q->harq, err))) {
         gl_receiver_destroy(q);
         return NULL;
     }
     q->handler = handler;
     q->context = context;
-    gl_receiver_configure(q, params);
     start_stream(q, 0);
+    gl_receiver_configure(q, params);
     return q;
 }
 
@@ -121,7 +130,8 @@ void gl_receiver_destroy(gl_receiver *q)
 {
     if (!q)
         return;
-    gl_underlay_rx_destroy(q->underlay);
+    gl_underlay_lane_destroy(q->underlay);
+    gl_body_queue_destroy(q->queue);
     gl_body_reader_destroy(q->bodies);
     gl_harq_pool_destroy(q->harq);
     gl_acquisition_destroy(q->acquisition);
@@ -134,11 +144,15 @@ void gl_receiver_destroy(gl_receiver *q)
 
 void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
 {
+    gl_receiver_settle(q);
+    /* A search that was paused begins a little way back, where a short preamble may have started.
+     */
+    gl_underlay_lane_skip(q->underlay, q->view.end - GL_LOCK_HISTORY);
     q->params = *params;
     gl_acquisition_ignore(q->acquisition, params->ignore);
     if (q->canceller)
         gl_canceller_ignore(q->canceller, params->ignore);
-    gl_underlay_rx_configure(q->underlay, params);
+    gl_underlay_lane_configure(q->underlay, params);
 }
 
 static bool accept_header(gl_receiver *q)
@@ -146,29 +160,31 @@ static bool accept_header(gl_receiver *q)
     gl_header header;
     const gl_header_status status = gl_header_unpack(&header, q->header);
     if (status != GL_HEADER_OK) {
-        q->counts.other_versions += status == GL_HEADER_OTHER_VERSION;
-        q->counts.headers_bad += status == GL_HEADER_INVALID;
+        q->searched.other_versions += status == GL_HEADER_OTHER_VERSION;
+        q->searched.headers_bad += status == GL_HEADER_INVALID;
         return false;
     }
     const unsigned identity = header.format.identity;
     if (identity && q->params.identity && identity != q->params.identity) {
-        q->counts.other_links++;
+        q->searched.other_links++;
         q->other_identity = identity;
         return false;
     }
     gl_mode *mode = &header.format.mode;
     const gl_waveform_ops *ops = gl_waveform_ops_of(mode->waveform);
     if (!ops->unpack_options(&header.format, header.options) ||
-        gl_frame_plan_make(&q->headed.plan, &q->headed.bins, &header.format, NULL) < 0) {
-        q->counts.headers_bad++;
+        gl_frame_plan_make(&q->found.headed.plan, &q->found.headed.bins, &header.format, NULL) <
+            0) {
+        q->searched.headers_bad++;
         return false;
     }
     if (q->canceller && header.format.payload_bytes)
         gl_canceller_expect(q->canceller, gl_mode_bits_per_cell(mode));
     const int64_t marker = gl_acquisition_marker(q->acquisition);
-    q->header_symbols = gl_header_symbols(mode, &q->headed.bins);
-    q->frame_start = GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->headed.bins.count), 0);
-    q->body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
+    q->header_symbols = gl_header_symbols(mode, &q->found.headed.bins);
+    q->found.start =
+        GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->found.headed.bins.count), 0);
+    q->found.body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
     return true;
 }
 
@@ -181,9 +197,9 @@ static bool acquire_head(gl_receiver *q)
     const gl_acquired acquired = gl_acquire(q->acquisition, q->view, q->header);
     if (acquired == GL_ACQUIRED_NOTHING)
         return false;
-    q->counts.preambles++;
+    q->searched.preambles++;
     if (acquired == GL_ACQUIRED_PREAMBLE)
-        q->counts.headers_bad++;
+        q->searched.headers_bad++;
     else if (accept_header(q))
         q->state = AWAITING_HEADER_END;
     else
@@ -191,11 +207,10 @@ static bool acquire_head(gl_receiver *q)
     return true;
 }
 
-static void pass_on(gl_receiver *q, gl_frame *frame, int64_t start, int64_t end)
+static void pass_on(gl_receiver *q, gl_frame *frame, const gl_found_frame *found)
 {
-    frame->start = (uint64_t)start;
-    frame->end = (uint64_t)end;
-    q->handed_until = end;
+    frame->start = (uint64_t)found->start;
+    frame->end = (uint64_t)gl_found_frame_end(found);
     q->handler(q->context, frame);
 }
 
@@ -205,99 +220,158 @@ static int64_t body_margin(const gl_receiver *q)
     return GL_BODY_MARGIN + (q->n_antennas > 1 ? GL_BEAM_REACH : 0);
 }
 
-/* The plan of a frame in this one's series. False if it cannot be. */
-static bool plan_earlier(const gl_receiver *q, unsigned index, gl_headed_frame *earlier)
+static int64_t readable_at(const gl_receiver *q, const gl_found_frame *found)
 {
-    const gl_frame_format *own = &q->headed.plan.format;
-    gl_frame_format format = *own;
-    format.parts = own->series.others >> index & 1 ? own->series.other_parts : own->parts;
-    format.payload_bytes = own->payload_bytes / own->parts * format.parts;
-    format.series = (gl_ofdm_series){0};
-    return gl_frame_plan_make(&earlier->plan, &earlier->bins, &format, NULL) == 0;
+    return gl_found_frame_end(found) + body_margin(q);
 }
 
-/* Reads the bodies of the frames before this one whose heads were missed, oldest first. */
-static void read_series(gl_receiver *q)
+static void note_body(gl_receiver *q)
 {
-    const gl_ofdm_series *series = &q->headed.plan.format.series;
-    const int64_t head = q->body_start - q->frame_start;
-    const int64_t earliest = GL_MAX(q->handed_until, q->view.start + body_margin(q));
-    gl_headed_frame missed;
-    int64_t starts[GL_MAX_SERIES_FRAMES], start = q->body_start;
-    unsigned n_missed = 0, tag = q->headed.plan.format.tag;
-    for (; n_missed < series->n_frames && plan_earlier(q, n_missed, &missed); n_missed++) {
-        start -= head + series->gap + (int64_t)missed.plan.body_samples +
-                 (series->quiets >> n_missed & 1 ? GL_QUIET_SAMPLES : 0);
-        if (start < earliest)
-            break;
-        starts[n_missed] = start;
-        tag -= missed.plan.format.parts;
-    }
-    while (n_missed--) {
-        start = starts[n_missed];
-        missed = q->headed;
-        plan_earlier(q, n_missed, &missed);
-        missed.plan.format.tag = (uint16_t)(tag % (1U << GL_PART_TAG_BITS));
-        tag += missed.plan.format.parts;
-        for (unsigned i = 0; i < missed.n_beams; i++) {
-            missed.estimates[i].borrowed = true;
-            missed.estimates[i].clock_ppm = q->clock_ppm;
-            missed.estimates[i].age_samples -= (float)(q->body_start - start);
-        }
+    q->read_until = gl_found_frame_end(&q->found);
+    if (q->found.headed.plan.format.parts)
+        q->series_until = q->read_until + SERIES_MEMORY_SAMPLES;
+}
+
+/* A body that failed may have been cut short, with other frames in its place. One that held may
+ * have ended early by a fast clock. */
+static void search_behind(gl_receiver *q, const gl_found_frame *found, bool held)
+{
+    const int64_t early = (int64_t)found->headed.plan.body_samples / 8192; /* 122 ppm */
+    gl_acquisition_resume(q->acquisition,
+                          held ? gl_found_frame_end(found) - early : found->body_start);
+    q->state = ACQUIRING;
+}
+
+/* Returns true if its body held. */
+static bool hand_over(gl_receiver *q, gl_frame *frame, const gl_found_frame *found)
+{
+    const bool held =
+        frame->format.payload_bytes ? frame->payload || frame->parts_held : !!frame->priority;
+    if (held && found->headed.plan.body_samples >= LEAST_CLOCK_SAMPLES)
+        q->clock_ppm += (frame->quality.clock_ppm - q->clock_ppm) / CLOCK_FRAMES;
+    pass_on(q, frame, found);
+    return held;
+}
+
+static void read_body(gl_receiver *q, gl_branches body)
+{
+    gl_frame frame;
+    gl_receiver_counts_move(&q->counts, &q->searched);
+    gl_body_read(q->bodies, &q->found.headed, body, &q->params.options, &frame, &q->counts);
+    note_body(q);
+    search_behind(q, &q->found, hand_over(q, &frame, &q->found));
+}
+
+static void queue_body(gl_receiver *q)
+{
+    note_body(q);
+    gl_queued_body body = {.found = q->found, .series_until = q->series_until};
+    gl_receiver_counts_move(&body.counts, &q->searched);
+    gl_acquisition_save(q->acquisition, &body.acquisition);
+    gl_body_queue_push(q->queue, &body, gl_branches_at(q->view, q->found.body_start),
+                       &q->params.options);
+    search_behind(q, &q->found, true);
+}
+
+static const gl_queued_body *oldest_queued(const gl_receiver *q)
+{
+    return q->ahead ? gl_body_queue_oldest(q->queue) : NULL;
+}
+
+/* Hands over the oldest queued body. False if the search had to go back to it. */
+static bool retire_body(gl_receiver *q)
+{
+    const gl_queued_body *body = gl_body_queue_oldest(q->queue);
+    if (q->params.underlay)
+        gl_underlay_lane_catch_up(q->underlay, q->view, readable_at(q, &body->found));
+    gl_frame frame;
+    gl_receiver_counts counts = body->counts;
+    gl_body_queue_pop(q->queue, &frame, &counts);
+    gl_receiver_counts_move(&q->counts, &counts);
+    if (hand_over(q, &frame, &body->found))
+        return true;
+    gl_body_queue_retract(q->queue);
+    q->searched = (gl_receiver_counts){0};
+    q->read_until = gl_found_frame_end(&body->found);
+    q->series_until = body->series_until;
+    gl_acquisition_restore(q->acquisition, &body->acquisition);
+    search_behind(q, &body->found, false);
+    return false;
+}
+
+/* The oldest sample that may be read. It does not depend on when the buffer was last shifted. */
+static int64_t kept_from(const gl_receiver *q)
+{
+    const int64_t time = gl_acquisition_time(q->acquisition);
+    const int64_t reach = time < q->series_until ? time - GL_SERIES_REACH : time;
+    return GL_MAX((reach - GL_LOCK_HISTORY) & -(int64_t)STALE_SAMPLES,
+                  GL_MIN(time, q->read_until) - GL_LOCK_HISTORY);
+}
+
+/* Reads the bodies of the frames before this one whose heads were missed. They need the SFO of all
+ * before them. False if the search has gone back meanwhile. */
+static bool read_series(gl_receiver *q)
+{
+    const int64_t kept = GL_MAX(kept_from(q), q->view.start);
+    gl_missed_frames missed =
+        gl_series_before(&q->found, GL_MAX(q->read_until, kept + body_margin(q)));
+    while (missed.n_frames && oldest_queued(q))
+        if (!retire_body(q))
+            return false;
+    for (gl_found_frame earlier; gl_series_next(&missed, &q->found, q->clock_ppm, &earlier);) {
+        if (q->params.underlay)
+            gl_underlay_lane_catch_up(q->underlay, q->view, q->found.body_start);
         gl_frame frame;
-        gl_body_read(q->bodies, &missed, gl_branches_at(q->view, start), &q->params.options, &frame,
-                     &q->counts);
+        gl_body_read(q->bodies, &earlier.headed, gl_branches_at(q->view, earlier.body_start),
+                     &q->params.options, &frame, &q->counts);
         q->counts.heads_borrowed++;
-        pass_on(q, &frame, GL_MAX(start - head, 0), start + (int64_t)missed.plan.body_samples);
+        q->read_until = gl_found_frame_end(&earlier);
+        pass_on(q, &frame, &earlier);
     }
+    return true;
 }
 
 static bool finish_head(gl_receiver *q)
 {
-    if (q->view.end < q->body_start)
+    if (q->view.end < q->found.body_start)
         return false;
+    gl_headed_frame *headed = &q->found.headed;
     const gl_known_header header = {
         q->header,
-        &q->headed.bins,
+        &headed->bins,
         q->header_symbols,
-        !gl_waveform_ops_of(q->headed.plan.format.mode.waveform)->uses_modulator,
+        !gl_waveform_ops_of(headed->plan.format.mode.waveform)->uses_modulator,
     };
-    q->body_start = gl_acquisition_train(q->acquisition, q->view, &header, q->headed.estimates,
-                                         q->headed.beams);
-    q->headed.n_beams = gl_acquisition_beams(q->acquisition);
-    read_series(q);
-    q->state = AWAITING_BODY;
+    q->found.body_start =
+        gl_acquisition_train(q->acquisition, q->view, &header, headed->estimates, headed->beams);
+    headed->n_beams = gl_acquisition_beams(q->acquisition);
+    if (read_series(q))
+        q->state = AWAITING_BODY;
     return true;
-}
-
-static int64_t body_end(const gl_receiver *q)
-{
-    return q->body_start + (int64_t)q->headed.plan.body_samples;
-}
-
-static void hand_over(gl_receiver *q, gl_branches body)
-{
-    gl_frame frame;
-    gl_body_read(q->bodies, &q->headed, body, &q->params.options, &frame, &q->counts);
-    /* A body that failed may have been cut short, with other frames in its place. One that held may
-     * have ended early by a fast clock. */
-    const bool held =
-        frame.format.payload_bytes ? frame.payload || frame.parts_held : !!frame.priority;
-    if (held && q->headed.plan.body_samples >= LEAST_CLOCK_SAMPLES)
-        q->clock_ppm += (frame.quality.clock_ppm - q->clock_ppm) / CLOCK_FRAMES;
-    if (frame.format.parts)
-        q->series_until = body_end(q) + SERIES_MEMORY_SAMPLES;
-    const int64_t early = (int64_t)q->headed.plan.body_samples / 8192; /* 122 ppm */
-    gl_acquisition_resume(q->acquisition, held ? body_end(q) - early : q->body_start);
-    q->state = ACQUIRING;
-    pass_on(q, &frame, q->frame_start, body_end(q));
 }
 
 static bool finish_body(gl_receiver *q)
 {
-    if (q->view.end < body_end(q) + body_margin(q))
+    if (q->view.end < readable_at(q, &q->found))
         return false;
-    hand_over(q, gl_branches_at(q->view, q->body_start));
+    if (!q->ahead)
+        read_body(q, gl_branches_at(q->view, q->found.body_start));
+    else if (gl_body_queue_is_full(q->queue))
+        retire_body(q);
+    else
+        queue_body(q);
+    return true;
+}
+
+/* Takes what the workers have finished, in order. True if that was a body. */
+static bool collect(gl_receiver *q)
+{
+    const gl_queued_body *oldest = oldest_queued(q);
+    const int64_t until = oldest ? readable_at(q, &oldest->found) : q->view.end;
+    if ((q->params.underlay && !gl_underlay_lane_poll(q->underlay, q->view, until)) ||
+        !gl_body_queue_oldest_is_ready(q->queue))
+        return false;
+    retire_body(q);
     return true;
 }
 
@@ -308,19 +382,57 @@ static void run_stages(gl_receiver *q)
         [AWAITING_HEADER_END] = finish_head,
         [AWAITING_BODY] = finish_body,
     };
-    while (stages[q->state](q))
+    while (stages[q->state](q) || (q->ahead && collect(q)))
         continue;
+    if (!oldest_queued(q))
+        gl_receiver_counts_move(&q->counts, &q->searched);
+}
 
-    const int64_t time = gl_acquisition_time(q->acquisition);
-    const int64_t past =
-        time < q->series_until ? GL_CLAMP(time - q->handed_until, 0, GL_SERIES_REACH) : 0;
-    const int64_t keep = time - past - GL_LOCK_HISTORY;
-    if (keep - q->view.start >= STALE_SAMPLES + past) {
-        for (unsigned i = 0; i < q->n_antennas; i++)
-            memmove(q->buffers[i], q->buffers[i] + (keep - q->view.start),
-                    (size_t)(q->view.end - keep) * sizeof *q->buffers[i]);
-        q->view.start = keep;
+static void wait_for_workers(gl_receiver *q)
+{
+    while (oldest_queued(q)) {
+        retire_body(q);
+        run_stages(q);
     }
+    gl_body_queue_clear(q->queue);
+    if (q->params.underlay)
+        gl_underlay_lane_catch_up(q->underlay, q->view, q->view.end);
+}
+
+void gl_receiver_settle(gl_receiver *q)
+{
+    if (q->ahead)
+        wait_for_workers(q);
+    q->ahead = false;
+}
+
+uint64_t gl_receiver_lag(const gl_receiver *q)
+{
+    const gl_queued_body *oldest = oldest_queued(q);
+    int64_t settled = oldest ? readable_at(q, &oldest->found) - 1 : q->view.end;
+    if (q->ahead && q->params.underlay)
+        settled = GL_MIN(settled, gl_underlay_lane_time(q->underlay));
+    return (uint64_t)(q->view.end - settled);
+}
+
+/* Shifting is put off until it frees more than it has to move. */
+static bool is_stale(const gl_receiver *q, int64_t slack)
+{
+    const int64_t keep = kept_from(q), past = gl_acquisition_time(q->acquisition) - keep;
+    return keep - q->view.start >= GL_MAX(past, (int64_t)STALE_SAMPLES) + slack;
+}
+
+static void make_room(gl_receiver *q)
+{
+    if (q->ahead && is_stale(q, gl_receiver_lag(q) ? AHEAD_SAMPLES : 0))
+        wait_for_workers(q);
+    if (gl_receiver_lag(q) || !is_stale(q, 0))
+        return;
+    const int64_t keep = kept_from(q);
+    for (unsigned i = 0; i < q->n_antennas; i++)
+        memmove(q->buffers[i], q->buffers[i] + (keep - q->view.start),
+                (size_t)(q->view.end - keep) * sizeof *q->buffers[i]);
+    q->view.start = keep;
 }
 
 static float complex *free_space(const gl_receiver *q, unsigned branch)
@@ -328,27 +440,25 @@ static float complex *free_space(const gl_receiver *q, unsigned branch)
     return q->buffers[branch] + (q->view.end - q->view.start);
 }
 
-/* An underlay search that was paused begins a little way back, where a short preamble may have
- * started. */
-static void feed_underlay(gl_receiver *q, size_t n_fresh)
+/* Acquisition knows only of the latest run that was cancelled, so it cannot go back past one. */
+static void follow_canceller(gl_receiver *q, int64_t end)
 {
-    const int64_t back = q->view.end - (int64_t)n_fresh - GL_LOCK_HISTORY;
-    const int64_t from = GL_MAX(q->underlay_time, GL_MAX(back, q->view.start));
-    gl_underlay_receive(q->underlay, gl_branches_at(q->view, from), (size_t)(q->view.end - from),
-                        (uint64_t)from);
-    q->underlay_time = q->view.end;
+    const gl_cancelled ago = gl_canceller_latest(q->canceller);
+    if (q->ahead && end - ago.from != q->cancelled_from)
+        wait_for_workers(q);
+    q->cancelled_from = end - ago.from;
+    gl_acquisition_keep_apart(q->acquisition, end - ago.from, end - ago.until);
 }
 
 static void advance(gl_receiver *q, size_t n_fresh)
 {
+    if (q->canceller)
+        follow_canceller(q, q->view.end + (int64_t)n_fresh);
     q->view.end += (int64_t)n_fresh;
-    if (q->canceller) {
-        const gl_cancelled ago = gl_canceller_latest(q->canceller);
-        gl_acquisition_keep_apart(q->acquisition, q->view.end - ago.from, q->view.end - ago.until);
-    }
-    if (q->params.underlay)
-        feed_underlay(q, n_fresh);
+    if (q->params.underlay && !q->ahead)
+        gl_underlay_lane_catch_up(q->underlay, q->view, q->view.end);
     run_stages(q);
+    make_room(q);
 }
 
 /* Whole blocks, but for the last of a stream. */
@@ -375,7 +485,7 @@ static void take_in_partial(gl_receiver *q)
     q->n_partial = 0;
 }
 
-void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples)
+static void receive(gl_receiver *q, const float complex *const samples[], size_t n_samples)
 {
     /* What the stages tell the canceller must reach it at a fixed time. */
     const size_t most = q->canceller ? BLOCK : PIECE;
@@ -394,6 +504,18 @@ void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], s
     }
 }
 
+void gl_receive_ahead(gl_receiver *q, const float complex *const samples[], size_t n_samples)
+{
+    q->ahead = q->queue;
+    receive(q, samples, n_samples);
+}
+
+void gl_receive_antennas(gl_receiver *q, const float complex *const samples[], size_t n_samples)
+{
+    gl_receiver_settle(q);
+    receive(q, samples, n_samples);
+}
+
 void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
 {
     gl_receive_antennas(q, (const float complex *const[]){samples, samples}, n_samples);
@@ -401,21 +523,24 @@ void gl_receive(gl_receiver *q, const float complex *samples, size_t n_samples)
 
 void gl_receiver_gap(gl_receiver *q, uint64_t n_missing)
 {
+    gl_receiver_settle(q);
     take_in_partial(q);
     if (q->canceller)
         advance(q, gl_canceller_flush(
                        q->canceller, (float complex *const[]){free_space(q, 0), free_space(q, 1)}));
-    gl_underlay_rx_flush(q->underlay);
+    gl_underlay_lane_flush(q->underlay);
 
     /* Zeros stand in for the end of a body, if most of it is here. */
     const int64_t end = q->view.end;
     while (gl_acquisition_time(q->acquisition) < end || q->state != ACQUIRING) {
-        if (q->state == AWAITING_BODY && body_end(q) - end > end - q->body_start)
-            hand_over(q, (gl_branches){0});
+        if (q->state == AWAITING_BODY &&
+            gl_found_frame_end(&q->found) - end > end - q->found.body_start)
+            read_body(q, (gl_branches){0});
         for (unsigned i = 0; i < q->n_antennas; i++)
             memset(free_space(q, i), 0, PIECE * sizeof *q->buffers[i]);
         q->view.end += PIECE;
         run_stages(q);
+        make_room(q);
     }
     start_stream(q, end + (int64_t)n_missing);
 }
@@ -427,11 +552,15 @@ void gl_receiver_forget(gl_receiver *q)
 
 bool gl_receiver_busy(const gl_receiver *q, gl_map *map, uint64_t *start, uint64_t *end)
 {
-    if (q->state == ACQUIRING)
-        return false;
-    *map = q->headed.plan.format.mode.map;
-    *start = (uint64_t)q->frame_start;
-    *end = (uint64_t)body_end(q);
+    const gl_found_frame *latest = &q->found;
+    if (q->state == ACQUIRING) {
+        if (!oldest_queued(q))
+            return false;
+        latest = &gl_body_queue_newest(q->queue)->found;
+    }
+    *map = latest->headed.plan.format.mode.map;
+    *start = (uint64_t)latest->start;
+    *end = (uint64_t)gl_found_frame_end(latest);
     return true;
 }
 

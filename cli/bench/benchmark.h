@@ -12,6 +12,7 @@ struct gl_workload {
     uint64_t offered, decoded;       /* frames or blocks, if it decodes */
     double snr_db;                   /* of its input; NaN if that has none */
     bool uses_threads;               /* so it is timed by the wall clock */
+    const char *peer_name;           /* what it is called as a peer; NULL for liquid-dsp */
 };
 
 /* Zeroed state of `size` bytes, or NULL. */

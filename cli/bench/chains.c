@@ -1,10 +1,12 @@
 /* The whole transmit and receive chains: frames back to back, 3 dB above sensitivity. */
 #include <errno.h>
+#include <sodium.h>
 #include <string.h>
 
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/random.h"
+#include "base/workers.h"
 #include "cli/bench/benchmark.h"
 #include "cli/bench/liquid_peer.h"
 #include "cli/bench/stream.h"
@@ -12,7 +14,7 @@
 #include "sim/measure/trial.h"
 #include "sim/scenario/air.h"
 
-enum { SENSITIVITY_FRAMES = 40, UNDERLAY_FRAME_BYTES = 32 };
+enum { SENSITIVITY_FRAMES = 40, UNDERLAY_FRAME_BYTES = 32, PIPELINE_SAMPLES = 1 << 21 };
 
 /* Fades and bursts need a longer stream to be typical. It ends with silence, for the paths' delay.
  */
@@ -39,6 +41,8 @@ typedef struct {
     gl_trial_params params;
     gl_transmitter *transmitter;
     gl_receiver *receiver;
+    gl_workers *workers;
+    crypto_generichash_state heard;
     float complex *samples[GL_MAX_ANTENNAS];
     const chain_scene *scene;
     size_t n_samples, n_offered;            /* frames, or the parts that no burst reaches */
@@ -94,6 +98,7 @@ static void release(gl_workload *workload)
     const chain *q = (chain *)workload;
     gl_transmitter_destroy(q->transmitter);
     gl_receiver_destroy(q->receiver);
+    gl_workers_destroy(q->workers);
     for (size_t a = 0; a < GL_MAX_ANTENNAS; a++)
         gl_free(q->samples[a]);
 }
@@ -151,9 +156,9 @@ static double receive(gl_workload *workload)
 {
     const chain *q = (chain *)workload;
     for (size_t at = 0; at < q->n_samples; at += GL_BENCH_BLOCK_SAMPLES)
-        gl_receive_antennas(q->receiver,
-                            (const float complex *const[]){q->samples[0] + at, q->samples[1] + at},
-                            GL_MIN(q->n_samples - at, GL_BENCH_BLOCK_SAMPLES));
+        gl_receive_ahead(q->receiver,
+                         (const float complex *const[]){q->samples[0] + at, q->samples[1] + at},
+                         GL_MIN(q->n_samples - at, GL_BENCH_BLOCK_SAMPLES));
     workload->offered += q->n_offered;
     return (double)q->n_samples;
 }
@@ -229,6 +234,73 @@ static bool fill_with_noise(chain *q, gl_error *err)
 {
     q->n_samples = GL_BENCH_STREAM_SAMPLES;
     return impair(q, 1, err);
+}
+
+/* Long enough that the wait for the last bodies counts for little. */
+static double receive_and_settle(gl_workload *workload)
+{
+    double n_samples = 0;
+    while (n_samples < PIPELINE_SAMPLES)
+        n_samples += receive(workload);
+    gl_receiver_settle(((chain *)workload)->receiver);
+    return n_samples;
+}
+
+static void hash_frame(void *context, const gl_frame *frame)
+{
+    crypto_generichash_state *heard = &((chain *)context)->heard;
+    const uint64_t facts[] = {frame->start, frame->end, frame->parts_held, !frame->payload};
+    crypto_generichash_update(heard, (const uint8_t *)facts, sizeof facts);
+    crypto_generichash_update(heard, (const uint8_t *)&frame->quality.snr_db, sizeof(float));
+    if (frame->payload)
+        crypto_generichash_update(heard, frame->payload, frame->format.payload_bytes);
+}
+
+static bool renew_receiver(chain *q, gl_frame_handler *handler, gl_error *err)
+{
+    gl_receiver_destroy(q->receiver);
+    q->params.receiver.options.parallel = gl_workers_parallel(q->workers);
+    q->workload.offered = q->workload.decoded = 0;
+    return (q->receiver = gl_receiver_create(&q->params.receiver, handler, q, err));
+}
+
+static bool hash_reception(chain *q, uint8_t hash[crypto_generichash_BYTES], gl_error *err)
+{
+    if (!renew_receiver(q, hash_frame, err))
+        return false;
+    crypto_generichash_init(&q->heard, NULL, 0, crypto_generichash_BYTES);
+    receive_and_settle(&q->workload);
+    crypto_generichash_final(&q->heard, hash, crypto_generichash_BYTES);
+    return true;
+}
+
+static bool prepare_one_core(chain *q, gl_error *err)
+{
+    q->workload.uses_threads = true;
+    q->workload.peer_name = "one core";
+    return fill_with_frames(q, err);
+}
+
+static bool prepare_two_cores(chain *q, gl_error *err)
+{
+    uint8_t alone[crypto_generichash_BYTES], helped[crypto_generichash_BYTES];
+    if (!prepare_one_core(q, err) || !hash_reception(q, alone, err) ||
+        !(q->workers = gl_workers_create(1, err)) || !hash_reception(q, helped, err))
+        return false;
+    if (memcmp(alone, helped, sizeof alone) == 0)
+        return renew_receiver(q, count_frame, err);
+    gl_fail(err, -EIO, "two cores gave other frames than one");
+    return false;
+}
+
+static gl_workload *make_one_core(const gl_bench_setup *setup, gl_error *err)
+{
+    return create(setup, receive_and_settle, prepare_one_core, err);
+}
+
+static gl_workload *make_two_cores(const gl_bench_setup *setup, gl_error *err)
+{
+    return create(setup, receive_and_settle, prepare_two_cores, err);
 }
 
 static gl_workload *make_transmit(const gl_bench_setup *setup, gl_error *err)
@@ -329,6 +401,8 @@ const gl_benchmark gl_chain_benchmarks[] = {
     BOTH_WAYS("two-streams.qpsk", VARIANT(PHY("ofdm", "qpsk", "1/2"), TWO_STREAMS)),
     BOTH_WAYS("two-streams.qam64", VARIANT(PHY("ofdm", "qam64", "3/4"), TWO_STREAMS)),
     BOTH_WAYS("settings", VARIANT(NULL)),
+    {"two-cores.qpsk", "S", make_two_cores, make_one_core, MODE("ofdm", "qpsk", "1/2"), 0},
+    {"two-cores.qam64", "S", make_two_cores, make_one_core, MODE("ofdm", "qam64", "3/4"), 0},
     {"search.data", "S", make_search, make_peer_search, VARIANT("phy.waveform=ofdm", ONE_ANTENNA),
      0},
     {"search.data.against-rx", "S", make_search, make_peer_receive, MODE("ofdm", "qpsk", "1/2"), 0},

@@ -95,6 +95,17 @@ bool gl_harq_pool_add(gl_harq_pool *q, uint64_t key, const gl_fec_format *format
     return true;
 }
 
+void gl_harq_pool_take_over(gl_harq_pool *q, gl_harq_pool *other, uint64_t key)
+{
+    harq_slot *theirs = key && q->n_slots ? find_slot(other, key) : NULL;
+    if (!theirs)
+        return;
+    harq_slot *ours = claim_slot(q, key);
+    gl_harq_buffer *spare = ours->buffer;
+    *ours = (harq_slot){theirs->buffer, key, q->frames};
+    *theirs = (harq_slot){.buffer = spare};
+}
+
 void gl_harq_pool_release(gl_harq_pool *q, uint64_t key)
 {
     harq_slot *slot = key ? find_slot(q, key) : NULL;

@@ -20,4 +20,7 @@ const gl_harq_buffer *gl_harq_pool_find(const gl_harq_pool *q, uint64_t key);
 bool gl_harq_pool_add(gl_harq_pool *q, uint64_t key, const gl_fec_format *format, const int8_t *llr,
                       size_t stride);
 
+/* Takes from a pool for payloads of the same size whatever that holds under a key that q lacks. */
+void gl_harq_pool_take_over(gl_harq_pool *q, gl_harq_pool *other, uint64_t key);
+
 void gl_harq_pool_release(gl_harq_pool *q, uint64_t key);

@@ -246,6 +246,13 @@ void gl_cell_decoder_destroy(gl_cell_decoder *q)
     gl_free(q);
 }
 
+uint64_t gl_cells_harq_key(const gl_frame_format *format)
+{
+    if (!format->tag || !format->payload_bytes || format->parts)
+        return 0;
+    return (uint64_t)format->tag << 32 | format->payload_bytes << 8 | format->mode.code_rate;
+}
+
 void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl_cell_counts counts,
                            unsigned max_iterations, const gl_parallel *parallel)
 {
@@ -262,9 +269,7 @@ void gl_cell_decoder_begin(gl_cell_decoder *q, const gl_frame_format *format, gl
     }
     if (q->harq)
         gl_harq_pool_begin_frame(q->harq);
-    q->key = 0;
-    if (format->tag && format->payload_bytes && !format->parts && q->harq)
-        q->key = (uint64_t)format->tag << 32 | format->payload_bytes << 8 | format->mode.code_rate;
+    q->key = q->harq ? gl_cells_harq_key(format) : 0;
     q->earlier = gl_harq_pool_find(q->harq, q->key);
     q->max_iterations = max_iterations;
     q->parallel = parallel;

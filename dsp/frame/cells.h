@@ -38,6 +38,9 @@ typedef struct {
     const float complex *cells; /* of the last pass */
 } gl_decoded_fields;
 
+/* Under which a HARQ pool keeps its payload; 0 if that is not combined. */
+uint64_t gl_cells_harq_key(const gl_frame_format *format);
+
 /* Failed payloads that have tags go to the pool, which outlives it and may be NULL. */
 gl_cell_decoder *gl_cell_decoder_create(gl_harq_pool *harq, gl_error *err);
 void gl_cell_decoder_destroy(gl_cell_decoder *q);

@@ -75,6 +75,18 @@ void gl_acquisition_reset(gl_acquisition *q, int64_t time)
     gl_acquisition_resume(q, time);
 }
 
+void gl_acquisition_save(const gl_acquisition *q, gl_acquisition_checkpoint *checkpoint)
+{
+    gl_detector_save(q->detector, checkpoint->baselines);
+    checkpoint->marker = q->marker;
+}
+
+void gl_acquisition_restore(gl_acquisition *q, const gl_acquisition_checkpoint *checkpoint)
+{
+    gl_detector_restore(q->detector, checkpoint->baselines);
+    q->marker = checkpoint->marker;
+}
+
 int64_t gl_acquisition_time(const gl_acquisition *q)
 {
     return q->time;

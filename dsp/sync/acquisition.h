@@ -33,6 +33,15 @@ void gl_acquisition_keep_apart(gl_acquisition *q, int64_t from, int64_t until);
 void gl_acquisition_resume(gl_acquisition *q, int64_t time);
 void gl_acquisition_reset(gl_acquisition *q, int64_t time);
 
+/* All that resume keeps. After restore, it resumes as it would have when that was saved. */
+typedef struct {
+    gl_detector_baseline baselines[GL_MAX_ANTENNAS];
+    int64_t marker;
+} gl_acquisition_checkpoint;
+
+void gl_acquisition_save(const gl_acquisition *q, gl_acquisition_checkpoint *checkpoint);
+void gl_acquisition_restore(gl_acquisition *q, const gl_acquisition_checkpoint *checkpoint);
+
 /* How far it has come. It may still read GL_LOCK_HISTORY samples before that. */
 int64_t gl_acquisition_time(const gl_acquisition *q);
 

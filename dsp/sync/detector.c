@@ -103,6 +103,18 @@ void gl_detector_reset(gl_detector *q)
     gl_detector_restart(q);
 }
 
+void gl_detector_save(const gl_detector *q, gl_detector_baseline baselines[])
+{
+    for (unsigned i = 0; i < q->n_branches; i++)
+        baselines[i] = q->branches[i].long_ago;
+}
+
+void gl_detector_restore(gl_detector *q, const gl_detector_baseline baselines[])
+{
+    for (unsigned i = 0; i < q->n_branches; i++)
+        q->branches[i].long_ago = baselines[i];
+}
+
 /* Exact zeros would drag every running mean down, and what follows would then stand out. */
 static bool is_silent(const float complex block[GL_BINS])
 {

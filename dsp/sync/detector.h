@@ -10,6 +10,7 @@
 #include "base/error.h"
 #include "dsp/core/map.h"
 #include "dsp/space/beam.h"
+#include "dsp/sync/detector_kernels.h"
 
 enum { GL_LONGEST_DETECTION_BLOCKS = 16 };
 
@@ -32,6 +33,10 @@ void gl_detector_restart(gl_detector *q);
 
 /* Also forgets what the band usually looks like. */
 void gl_detector_reset(gl_detector *q);
+
+/* All that a restart keeps, for each branch. */
+void gl_detector_save(const gl_detector *q, gl_detector_baseline baselines[]);
+void gl_detector_restore(gl_detector *q, const gl_detector_baseline baselines[]);
 
 /* A block is of GL_BINS samples. */
 bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection);

@@ -16,6 +16,22 @@ typedef struct {
     uint64_t replica_passes, passes_skipped;
 } gl_receiver_counts;
 
+/* Adds *from to *to, and zeroes it. */
+static inline void gl_receiver_counts_move(gl_receiver_counts *to, gl_receiver_counts *from)
+{
+    to->preambles += from->preambles;
+    to->headers_bad += from->headers_bad;
+    to->other_versions += from->other_versions;
+    to->other_links += from->other_links;
+    to->heads_borrowed += from->heads_borrowed;
+    to->frames_ok += from->frames_ok;
+    to->frames_bad += from->frames_bad;
+    to->ldpc_iterations += from->ldpc_iterations;
+    to->replica_passes += from->replica_passes;
+    to->passes_skipped += from->passes_skipped;
+    *from = (gl_receiver_counts){0};
+}
+
 typedef struct {
     gl_rx_options options;
     gl_map ignore;         /* sub-bands known to hold only other users: a help, never a need */

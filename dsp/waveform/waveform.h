@@ -30,7 +30,7 @@ typedef struct {
 typedef struct {
     unsigned max_iterations;     /* of the LDPC decoder, each pass */
     bool hurry;                  /* the receiver has fallen behind: leave out optional work */
-    const gl_parallel *parallel; /* shares out the code blocks, or NULL */
+    const gl_parallel *parallel; /* workers, or NULL; the same for a receiver's life */
     gl_sc_rx_options sc;
     gl_wavelet_rx_options wavelet;
     gl_fmt_rx_options fmt;

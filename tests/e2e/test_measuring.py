@@ -88,7 +88,8 @@ def test_impossible_sweeps_are_refused(line, cause):
 
 
 def test_every_benchmark_that_decodes_does_so():
-    chosen = ["ofdm.qam64", "two-antennas.qam64", "search.data", "ldpc", "fec", "kernel"]
+    chosen = ["ofdm.qam64", "two-antennas.qam64", "two-cores.qpsk", "search.data", "ldpc", "fec",
+              "kernel"]
     results = gaplink_json("bench", *chosen, "--time-s", 0.01)["benchmarks"]
     listed = gaplink("bench", *chosen, "--list").stdout.split()
     assert [result["name"] for result in results] == listed

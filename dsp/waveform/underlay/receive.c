@@ -14,7 +14,7 @@ enum {
     LEAST_ITERATIONS = 40, /* frames are few, so they are worth more than data frames get */
 };
 
-typedef enum { SEARCHING, IN_HEADER, IN_BODY } stage;
+typedef enum { SEARCHING, IN_HEADER, IN_BODY, DEMODULATED } stage;
 
 typedef struct {
     gl_history input;
@@ -49,6 +49,7 @@ struct gl_underlay_rx {
     gl_repeats repeats;
 
     stage stage;
+    gl_part_progress progress; /* of the body */
     gl_underlay_layout layout;
     gl_frame frame;
     float noise[GL_SUBBANDS];
@@ -295,9 +296,16 @@ static bool read_header(gl_underlay_rx *q, bool ended)
 
 static bool read_body(gl_underlay_rx *q, bool ended)
 {
-    const gl_part_progress progress = demodulate(q, GL_PART_BODY, ended);
-    if (progress == GL_PART_WAITING)
+    q->progress = demodulate(q, GL_PART_BODY, ended);
+    if (q->progress == GL_PART_WAITING)
         return false;
+    q->stage = DEMODULATED;
+    return true;
+}
+
+static void hand_over(gl_underlay_rx *q)
+{
+    const gl_part_progress progress = q->progress;
     const gl_underlay_layout *layout = &q->layout;
     const gl_underlay_part *body = &layout->part[GL_PART_BODY];
     gl_frame *frame = &q->frame;
@@ -322,15 +330,22 @@ static bool read_body(gl_underlay_rx *q, bool ended)
     const int64_t searched = gl_matched_filter_output(q->lead->filter)->end;
     search_from(q, progress == GL_PART_DONE ? end : GL_MAX(searched, end - LOOK_BACK_SAMPLES));
     q->handler(q->context, frame);
-    return true;
+}
+
+/* Returns true if it has come to a frame that is to be handed over. */
+static bool follow(gl_underlay_rx *q, bool ended)
+{
+    static bool (*const steps[])(gl_underlay_rx *, bool) = {
+        [SEARCHING] = search, [IN_HEADER] = read_header, [IN_BODY] = read_body};
+    while (q->stage != DEMODULATED && steps[q->stage](q, ended))
+        continue;
+    return q->stage == DEMODULATED;
 }
 
 static void work(gl_underlay_rx *q, bool ended)
 {
-    static bool (*const steps[])(gl_underlay_rx *, bool) = {
-        [SEARCHING] = search, [IN_HEADER] = read_header, [IN_BODY] = read_body};
-    while (steps[q->stage](q, ended))
-        continue;
+    while (follow(q, ended))
+        hand_over(q);
 }
 
 void gl_underlay_rx_flush(gl_underlay_rx *q)
@@ -342,16 +357,23 @@ void gl_underlay_rx_flush(gl_underlay_rx *q)
     search_from(q, 0);
 }
 
+bool gl_underlay_work_ahead(gl_underlay_rx *q, gl_branches branches, size_t n_samples)
+{
+    for (unsigned i = 0; i < q->n_branches; i++)
+        gl_history_append(&q->branches[i].input, branches.samples[i], n_samples);
+    return follow(q, false);
+}
+
 void gl_underlay_receive(gl_underlay_rx *q, gl_branches branches, size_t n_samples, uint64_t time)
 {
     if (time != q->epoch + (uint64_t)q->branches[0].input.end) {
         gl_underlay_rx_flush(q);
         q->epoch = time;
     }
-    for (size_t at = 0; at < n_samples; at += STEP_SAMPLES) {
-        for (unsigned i = 0; i < q->n_branches; i++)
-            gl_history_append(&q->branches[i].input, branches.samples[i] + at,
-                              GL_MIN(n_samples - at, (size_t)STEP_SAMPLES));
+    if (q->stage == DEMODULATED)
         work(q, false);
-    }
+    for (size_t at = 0; at < n_samples; at += STEP_SAMPLES)
+        if (gl_underlay_work_ahead(q, gl_branches_after(branches, (ptrdiff_t)at),
+                                   GL_MIN(n_samples - at, (size_t)STEP_SAMPLES)))
+            work(q, false);
 }

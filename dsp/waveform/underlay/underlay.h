@@ -29,5 +29,9 @@ void gl_underlay_rx_configure(gl_underlay_rx *q, const gl_receiver_params *param
 /* Samples are finite and free of DC. `time` is that of the first; a jump in it is a gap. */
 void gl_underlay_receive(gl_underlay_rx *q, gl_branches branches, size_t n_samples, uint64_t time);
 
+/* The same for some thousand samples that follow the last, but it touches neither the pool nor the
+ * handler. If it returns true, a frame waits for gl_underlay_receive, which needs no samples. */
+bool gl_underlay_work_ahead(gl_underlay_rx *q, gl_branches branches, size_t n_samples);
+
 /* The stream has stopped: finishes what can be. */
 void gl_underlay_rx_flush(gl_underlay_rx *q);

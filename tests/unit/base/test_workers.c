@@ -66,6 +66,33 @@ TEST(sleeping_workers_wake_and_are_waited_for)
     gl_workers_destroy(workers);
 }
 
+static void count_run(void *context)
+{
+    ++*(unsigned *)context;
+}
+
+/* There are more than the workers have room for. */
+TEST(a_finished_task_has_run_once_and_a_cancelled_one_at_most_once)
+{
+    enum { TASKS = 50 };
+    for (unsigned n_workers = 0; n_workers <= 3; n_workers++) {
+        gl_workers *workers = gl_workers_create(n_workers, NULL);
+        const gl_parallel *parallel = gl_workers_parallel(workers);
+        for (int round = 0; round < 300; round++) {
+            gl_task tasks[TASKS];
+            unsigned runs[TASKS] = {0};
+            for (size_t i = 0; i < TASKS; i++)
+                gl_task_start(parallel, &tasks[i], count_run, &runs[i]);
+            for (size_t i = TASKS; i-- > 0;) {
+                (i % 2 ? gl_task_cancel : gl_task_finish)(parallel, &tasks[i]);
+                assert_true(gl_task_is_done(&tasks[i]));
+                assert_in_range(runs[i], i % 2 ? 0 : 1, 1);
+            }
+        }
+        gl_workers_destroy(workers);
+    }
+}
+
 TEST(too_many_workers_are_refused)
 {
     gl_error err;
@@ -79,6 +106,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_job_runs_once_on_a_seat_that_was_offered),
         cmocka_unit_test(sleeping_workers_wake_and_are_waited_for),
+        cmocka_unit_test(a_finished_task_has_run_once_and_a_cancelled_one_at_most_once),
         cmocka_unit_test(too_many_workers_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

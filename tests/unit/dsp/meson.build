@@ -34,6 +34,7 @@ unit_tests += files(
   'test_format_2_mcs.c',
   'test_fading.c',
   'test_ofdm.c',
+  'test_pipeline.c',
   'underlay/test_underlay_antennas.c',
   'underlay/test_underlay_frames.c',
   'underlay/test_underlay_kernels.c',
