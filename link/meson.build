@@ -1,11 +1,11 @@
 libraries = [dependency('libisal'), dependency('libsodium')]
 
 sources += files(
-  'aim.c', 'engine.c', 'engine_antennas.c', 'engine_channel.c', 'engine_listen.c',
+  'aim.c', 'burst_maker.c', 'engine.c', 'engine_antennas.c', 'engine_channel.c', 'engine_listen.c',
   'engine_one_way.c',
   'engine_payload.c', 'engine_power.c', 'engine_receive.c', 'engine_schedule.c', 'engine_session.c',
   'engine_standing.c', 'engine_survey.c', 'engine_transmit.c', 'engine_turn.c',
-  'lookout.c', 'node.c', 'notice_mixer.c', 'timers.c',
+  'lookout.c', 'node.c', 'notice_mixer.c', 'sensor_queue.c', 'timers.c',
   'arq/copies.c', 'arq/inbox.c', 'arq/outbox.c', 'arq/queue.c', 'arq/ranges.c', 'arq/stream.c',
   'channel/choice.c', 'channel/meeting.c', 'channel/move.c', 'channel/retuner.c',
   'channel/survey.c',

@@ -4,11 +4,12 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
-#include "dsp/transmitter.h"
+#include "hw/radio/config.h"
 #include "link/arq/inbox.h"
+#include "link/burst_maker.h"
 #include "link/core/timers.h"
 #include "link/lookout.h"
-#include "link/notice_mixer.h"
+#include "link/sensor_queue.h"
 #include "link/spectrum/afc.h"
 
 enum {
@@ -31,14 +32,12 @@ typedef struct {
 
 struct gl_node {
     gl_engine *engine;
-    gl_transmitter *transmitter;
-    gl_notice_mixer *notices;
+    gl_burst_maker *bursts;
     gl_receiver *receiver;
-    gl_sensor *sensor;
+    gl_sensor_queue *sensing;
     gl_comb_finder *combs[GL_MAX_ANTENNAS];
     gl_lookout *lookout;
-    size_t n_rx_antennas, n_tx_antennas;
-    float complex *burst[GL_MAX_ANTENNAS];
+    size_t n_rx_antennas;
     gl_radio_capabilities radio;
     gl_tuning tuning;
     bool tuning_waits, hears_itself;
@@ -54,7 +53,10 @@ struct gl_node {
     uint64_t origin;                /* the time of the receiver's sample 0 */
     uint64_t time;                  /* of the next sample */
     uint64_t backlog, sense_at, constellation_at;
-    gl_map marked;
+    size_t block_samples; /* of the latest */
+    bool ahead;           /* of the workers */
+    bool expects_data;
+    gl_map marked, ceded;
     uint64_t quiet_until;
     bool yielding;
     float peer_level_db;
@@ -67,9 +69,22 @@ struct gl_node {
     gl_aim aim;
 };
 
+/* Waits for any worker that has it. */
+static gl_sensor *sensor(const gl_node *q)
+{
+    return gl_sensor_queue_catch_up(q->sensing, 0);
+}
+
+/* Takes in all that the workers have. */
+static void settle(gl_node *q)
+{
+    gl_receiver_settle(q->receiver);
+    gl_sensor_queue_catch_up(q->sensing, UINT64_MAX);
+}
+
 static void mark_peer(gl_node *q, uint64_t from, gl_map map)
 {
-    gl_sensor_mark(q->sensor, from, UINT64_MAX, map);
+    gl_sensor_mark(sensor(q), from, UINT64_MAX, map);
     q->marked = map;
 }
 
@@ -99,8 +114,9 @@ static void take_frame(void *context, const gl_frame *received)
     gl_frame frame = *received;
     frame.start += q->origin;
     frame.end += q->origin;
+    gl_sensor_queue_catch_up(q->sensing, frame.end);
     keep_constellation(q, &frame);
-    if (frame.format.mode.waveform != GL_UNDERLAY || !gl_engine_listening(q->engine, q->time).data)
+    if (frame.format.mode.waveform != GL_UNDERLAY || !q->expects_data)
         gl_aim_take(&q->aim, &frame, q->radio.sample_rate_hz);
     const gl_heard heard = gl_engine_receive(q->engine, &frame);
     if (heard.authentic && frame.start >= q->steered_at)
@@ -110,32 +126,28 @@ static void take_frame(void *context, const gl_frame *received)
         gl_receiver_forget(q->receiver);
     if (heard.first_contact) {
         q->n_cells = 0;
-        gl_sensor_forget_users(q->sensor);
+        gl_sensor_forget_users(sensor(q));
         mark_peer(q, 0, GL_MAP_ALL);
     }
     if (heard.from_peer)
-        gl_sensor_note_frame(q->sensor, &frame);
+        gl_sensor_note_frame(sensor(q), &frame);
     if (heard.from_peer && frame.format.mode.waveform != GL_UNDERLAY)
         follow_peer_level(q, &frame);
     if (heard.stood_alone && frame.noise) {
-        gl_sensor_note_noise(q->sensor, frame.noise);
+        gl_sensor_note_noise(sensor(q), frame.noise);
         q->sense_at = 0;
     }
     if (heard.quiet_follows) {
         q->quiet_until = frame.end + GL_QUIET_SAMPLES - QUIET_EDGE_SAMPLES;
-        gl_sensor_mark(q->sensor, frame.end + QUIET_EDGE_SAMPLES, q->quiet_until, 0);
+        gl_sensor_mark(sensor(q), frame.end + QUIET_EDGE_SAMPLES, q->quiet_until, 0);
     }
 }
 
-/* What each antenna has one of. */
-static bool equip_antennas(gl_node *q, gl_error *err)
+static bool create_combs(gl_node *q, gl_error *err)
 {
     for (size_t antenna = 0; antenna < q->n_rx_antennas; antenna++)
         if (!(q->combs[antenna] = gl_comb_finder_create(err)))
             return false;
-    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++)
-        if (!(q->burst[antenna] = GL_NEW(float complex, GL_MAX_FRAME_SAMPLES + GL_QUIET_SAMPLES)))
-            return gl_no_memory(err, "the node");
     return true;
 }
 
@@ -149,23 +161,22 @@ gl_node *gl_node_create(const gl_node_params *params, gl_error *err)
     q->hears_itself = params->config.shared_frequency && params->radio.full_duplex &&
                       params->config.duplex != GL_DUPLEX_FREQUENCY;
     q->listening = gl_receiver_defaults();
-    q->listening.n_antennas = q->n_rx_antennas = GL_MAX(q->radio.rx_chains, 1U);
-    q->n_tx_antennas = GL_MAX(q->radio.tx_chains, 1U);
+    q->listening.n_antennas = q->n_rx_antennas = gl_chains(q->radio.rx_chains);
     q->listening.options = params->config.rx;
     q->listening.harq_buffers = GL_HARQ_BUFFERS;
     gl_sensor_params sensing = gl_sensor_defaults(params->radio.sample_rate_hz);
     sensing.delay_samples = SENSOR_DELAY_SAMPLES;
     sensing.n_antennas = q->listening.n_antennas;
 
-    q->engine = equip_antennas(q, err) ? gl_engine_create(params, err) : NULL;
+    const gl_parallel *parallel = params->config.rx.parallel;
+    q->engine = create_combs(q, err) ? gl_engine_create(params, err) : NULL;
     q->listening.identity = q->engine ? gl_engine_listening(q->engine, 0).identity : 0;
-    q->transmitter = q->engine ? gl_transmitter_create_antennas(q->n_tx_antennas, err) : NULL;
-    q->notices = q->transmitter
-                     ? gl_notice_mixer_create(q->engine, q->transmitter, q->n_tx_antennas, err)
-                     : NULL;
-    q->receiver = q->notices ? gl_receiver_create(&q->listening, take_frame, q, err) : NULL;
-    q->sensor = q->receiver ? gl_sensor_create(&sensing, err) : NULL;
-    q->lookout = q->sensor ? gl_lookout_create(q->engine, &q->radio, err) : NULL;
+    q->bursts = q->engine
+                    ? gl_burst_maker_create(q->engine, gl_chains(q->radio.tx_chains), parallel, err)
+                    : NULL;
+    q->receiver = q->bursts ? gl_receiver_create(&q->listening, take_frame, q, err) : NULL;
+    q->sensing = q->receiver ? gl_sensor_queue_create(&sensing, parallel, err) : NULL;
+    q->lookout = q->sensing ? gl_lookout_create(q->engine, &q->radio, err) : NULL;
     if (!q->lookout) {
         gl_node_destroy(q);
         return NULL;
@@ -178,20 +189,18 @@ void gl_node_destroy(gl_node *q)
     if (!q)
         return;
     gl_lookout_destroy(q->lookout);
-    gl_sensor_destroy(q->sensor);
+    gl_sensor_queue_destroy(q->sensing);
     gl_receiver_destroy(q->receiver);
-    gl_notice_mixer_destroy(q->notices);
-    gl_transmitter_destroy(q->transmitter);
+    gl_burst_maker_destroy(q->bursts);
     gl_engine_destroy(q->engine);
-    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++) {
+    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
         gl_comb_finder_destroy(q->combs[antenna]);
-        gl_free(q->burst[antenna]);
-    }
     gl_free(q);
 }
 
 void gl_node_configure(gl_node *q, const gl_link_config *config)
 {
+    settle(q);
     gl_engine_configure(q->engine, config);
     q->listening.options = config->rx;
     gl_receiver_configure(q->receiver, &q->listening);
@@ -219,11 +228,21 @@ bool gl_node_command(gl_node *q, uint64_t now, uint64_t queued, gl_radio_command
     return true;
 }
 
+/* The engine must not miss frames that the workers still have. */
+static gl_listening ask_engine(const gl_node *q)
+{
+    const uint64_t lag = gl_receiver_lag(q->receiver);
+    gl_listening wanted = gl_engine_listening(q->engine, q->time - GL_MIN(q->time, lag));
+    if (lag)
+        wanted.silent = gl_engine_listening(q->engine, q->time).silent;
+    return wanted;
+}
+
 /* Tells the receive chain and the sensor what the engine expects. A host that has fallen behind
  * drops the optional work, the search for the underlay above all, until it has caught up. */
 static void prepare_to_listen(gl_node *q, size_t n_samples)
 {
-    const gl_listening wanted = gl_engine_listening(q->engine, q->time);
+    const gl_listening wanted = ask_engine(q);
     const uint64_t behind =
         gl_samples_in(HURRY_S, q->radio.sample_rate_hz) + USUAL_BACKLOG_DELAYS * q->radio.rx_delay;
     const bool hurry = q->backlog > behind;
@@ -238,12 +257,15 @@ static void prepare_to_listen(gl_node *q, size_t n_samples)
         gl_receiver_configure(q->receiver, &q->listening);
     }
     q->yielding = wanted.yielding;
-    gl_sensor_cede(q->sensor, wanted.ceded);
+    q->expects_data = wanted.data;
+    if (wanted.ceded != q->ceded)
+        gl_sensor_cede(sensor(q), wanted.ceded);
+    q->ceded = wanted.ceded;
     gl_afc_run_timers(&q->afc, q->frequency_hz, wanted.dwell, q->time);
     if (wanted.peer_map != q->marked)
         mark_peer(q, GL_MAX(q->time, q->quiet_until), wanted.peer_map);
     if (wanted.silent)
-        gl_sensor_mark(q->sensor, q->time, q->time + GL_MIN(wanted.silent, n_samples), 0);
+        gl_sensor_mark(sensor(q), q->time, q->time + GL_MIN(wanted.silent, n_samples), 0);
 }
 
 static void report_to_engine(gl_node *q)
@@ -263,10 +285,25 @@ static void report_to_engine(gl_node *q)
         gl_engine_carrier(q->engine, q->origin + end);
     if (q->time >= q->sense_at) {
         gl_sensor_report report;
-        gl_sensor_read(q->sensor, &report);
+        gl_sensor_read(sensor(q), &report);
         gl_engine_sense(q->engine, &report, q->time);
         q->sense_at = q->time + gl_samples_in(SENSE_S, q->radio.sample_rate_hz);
     }
+}
+
+static void receive_and_sense(gl_node *q, const float complex *const samples[], size_t n_samples)
+{
+    const bool senses = q->time >= q->settled_at;
+    if (!q->ahead || gl_receiver_lag(q->receiver) + n_samples > GL_SENSOR_QUEUE_SAMPLES) {
+        settle(q);
+        gl_receive_antennas(q->receiver, samples, n_samples);
+        if (senses)
+            gl_sensor_feed_antennas(sensor(q), samples, n_samples, q->time);
+        return;
+    }
+    gl_receive_ahead(q->receiver, samples, n_samples);
+    if (senses)
+        gl_sensor_queue_push(q->sensing, samples, n_samples, q->time);
 }
 
 static void listen_to(gl_node *q, const gl_block *block, size_t at, size_t n_samples)
@@ -285,9 +322,7 @@ static void listen_to(gl_node *q, const gl_block *block, size_t at, size_t n_sam
     q->origin -= q->time - GL_MIN(q->time, time);
     q->time = time;
     prepare_to_listen(q, n_samples);
-    gl_receive_antennas(q->receiver, samples, n_samples);
-    if (time >= q->settled_at)
-        gl_sensor_feed_antennas(q->sensor, samples, n_samples, time);
+    receive_and_sense(q, samples, n_samples);
     gl_comb comb;
     const bool lost = !q->marked && !q->listening.options.hurry; /* and with time to look why */
     for (size_t antenna = 0; lost && antenna < q->n_rx_antennas; antenna++)
@@ -295,6 +330,8 @@ static void listen_to(gl_node *q, const gl_block *block, size_t at, size_t n_sam
             gl_engine_overhear_comb(q->engine, &comb, q->offset_hz, time);
     q->time += n_samples;
     report_to_engine(q);
+    if (q->ahead)
+        gl_sensor_queue_release(q->sensing, q->time - gl_receiver_lag(q->receiver));
 }
 
 /* Shortens *n_samples to a stretch that is all inside our own turn, or all outside. */
@@ -315,23 +352,31 @@ static bool is_own(const gl_node *q, uint64_t time, size_t *n_samples)
 /* Samples that were on their way had the former gain, and would teach the sensor a false floor. */
 static void follow_gain(gl_node *q, const gl_block *block)
 {
-    if (q->started && block->scale != q->scale) {
+    if (block->scale == q->scale)
+        return;
+    settle(q);
+    if (q->started) {
         q->settled_at = block->time + 2 * q->radio.rx_delay + block->n_samples;
-        gl_sensor_gain_changed(q->sensor, gl_power(block->scale / q->scale));
+        gl_sensor_gain_changed(sensor(q), gl_power(block->scale / q->scale));
     }
     q->scale = block->scale;
-    gl_sensor_set_converter_noise(q->sensor, q->radio.converter_noise * gl_power(q->scale));
+    gl_sensor_set_converter_noise(sensor(q), q->radio.converter_noise * gl_power(q->scale));
 }
 
 void gl_node_receive(gl_node *q, const gl_block *block, uint64_t backlog)
 {
+    q->ahead = q->listening.options.parallel && backlog > 0;
+    q->block_samples = block->n_samples;
+    if (!q->ahead)
+        settle(q);
     const size_t n_kept_back = gl_lookout_take(q->lookout, block);
     if (n_kept_back && n_kept_back == block->n_samples)
         return;
     if (q->started &&
         (block->frequency_hz != q->frequency_hz || block->offset_hz != q->offset_hz)) {
+        settle(q);
         q->steered_at = block->time;
-        gl_sensor_reset(q->sensor);
+        gl_sensor_reset(sensor(q));
         gl_engine_retuned(q->engine);
         q->marked = 0;
     }
@@ -368,48 +413,30 @@ static void note_own_turn(gl_node *q, const gl_outgoing *out)
     q->own[q->n_own % OWN_BURSTS].end = out->start + out->n_samples + GL_BINS;
 }
 
-/* Puts copies of the frame before it, reversed and conjugated: they have its spectrum, and no
- * receiver reads them. From then on they count as part of it. */
-static void reserve(gl_node *q, gl_outgoing *out)
+/* To receive the last block of a backlog is to wait for all the workers, which no burst should. */
+bool gl_node_begin_burst(gl_node *q, uint64_t now, uint64_t queued)
 {
-    const size_t n = out->n_samples, room = GL_MAX_FRAME_SAMPLES - n;
-    const size_t n_reserved = GL_MIN(out->n_reserved, room) / n * n;
-    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++) {
-        float complex *burst = q->burst[antenna];
-        memmove(burst + n_reserved, burst, n * sizeof *burst);
-        for (size_t i = 0; i < n_reserved; i++)
-            burst[i] = conjf(burst[n_reserved + n - 1 - i % n]);
-    }
-    out->start -= n_reserved;
-    out->n_samples += n_reserved;
+    const uint64_t unheard = q->backlog + gl_receiver_lag(q->receiver);
+    const gl_link_clock clock = {now, now - GL_MIN(now, unheard), queued};
+    return gl_burst_maker_begin(q->bursts, &clock, q->backlog > q->block_samples);
+}
+
+bool gl_node_burst_is_ready(const gl_node *q)
+{
+    return gl_burst_maker_is_ready(q->bursts);
+}
+
+bool gl_node_finish_burst(gl_node *q, gl_burst *burst)
+{
+    const gl_outgoing *out = gl_burst_maker_finish(q->bursts, burst);
+    if (out && q->hears_itself)
+        note_own_turn(q, out);
+    return out;
 }
 
 bool gl_node_transmit(gl_node *q, uint64_t now, uint64_t queued, gl_burst *burst)
 {
-    const gl_link_clock clock = {now, now - GL_MIN(now, q->backlog), queued};
-    gl_outgoing out;
-    const bool framed = gl_engine_transmit(q->engine, &clock, &out);
-    if (framed ? !gl_transmit_antennas(q->transmitter, &out.format, out.priority, out.payload,
-                                       q->burst, NULL)
-               : !gl_engine_filler(q->engine, &clock, &out))
-        return false;
-    if (out.n_reserved)
-        reserve(q, &out);
-    const bool continues = gl_notice_mixer_is_busy(q->notices);
-    const float underlay_share = gl_notice_mixer_add(q->notices, &out, q->burst);
-    for (size_t antenna = 0; antenna < q->n_tx_antennas; antenna++)
-        memset(q->burst[antenna] + out.n_samples, 0, out.n_quiet * sizeof *q->burst[0]);
-    if (q->hears_itself)
-        note_own_turn(q, &out);
-    *burst = (gl_burst){{q->burst[0], q->burst[1]},
-                        q->n_tx_antennas,
-                        out.n_samples + out.n_quiet,
-                        out.timed ? out.start : GL_AT_ONCE,
-                        out.more || gl_notice_mixer_is_busy(q->notices),
-                        underlay_share,
-                        out.level_db,
-                        continues};
-    return true;
+    return gl_node_begin_burst(q, now, queued) && gl_node_finish_burst(q, burst);
 }
 
 double gl_node_rx_offset_hz(const gl_node *q)
@@ -437,7 +464,7 @@ void gl_node_read_status(const gl_node *q, gl_node_status *status)
 
 void gl_node_read_spectrum(const gl_node *q, gl_sensor_report *report)
 {
-    gl_sensor_read(q->sensor, report);
+    gl_sensor_read(sensor(q), report);
 }
 
 size_t gl_node_read_constellation(const gl_node *q, float complex cells[GL_CONSTELLATION_POINTS])

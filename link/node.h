@@ -9,6 +9,9 @@
  *     while (gl_node_transmit(node, now, queued, &burst)) hand the burst to the radio
  *     sleep until samples or traffic come, or until gl_node_deadline
  *
+ * With workers in config.rx.parallel, a node that has a backlog leaves bodies, the underlay,
+ * sensing and modulating to them. One that keeps up holds nothing back.
+ *
  * Everything but create and destroy is real-time safe. */
 #pragma once
 
@@ -50,6 +53,12 @@ bool gl_node_send_message(gl_node *q, const uint8_t *bytes, size_t n_bytes);
  * earlier bursts have left the antenna. The node paces itself by it. The samples last until the
  * next call. */
 bool gl_node_transmit(gl_node *q, uint64_t now, uint64_t queued, gl_burst *burst);
+
+/* The same in two steps. If the burst is not ready, a worker has it, and one block may be received
+ * between them. */
+bool gl_node_begin_burst(gl_node *q, uint64_t now, uint64_t queued);
+bool gl_node_burst_is_ready(const gl_node *q);
+bool gl_node_finish_burst(gl_node *q, gl_burst *burst);
 
 /* Gives the next command for the radio, if there is one. */
 bool gl_node_command(gl_node *q, uint64_t now, uint64_t queued, gl_radio_command *command);

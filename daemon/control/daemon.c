@@ -16,8 +16,8 @@
 #include "daemon/settings/muting.h"
 #include "link/spectrum/mode.h"
 
-/* For the DSP thread, the radio's, the network and the rest of the host. */
-enum { BUSY_CORES = 4 };
+/* One for the DSP thread, and one for the radio's threads, the network and the rest of the host. */
+enum { BUSY_CORES = 2 };
 
 static int check_folder(const char *folder, gl_error *err)
 {

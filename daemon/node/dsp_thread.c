@@ -24,6 +24,7 @@ struct gl_dsp_thread {
     double snapshot_due_s;
     gl_radio_command command;
     bool command_waits, packets_delivered;
+    bool received_early; /* the next round's block, while a worker modulated */
 };
 
 static void deliver_packet(void *context, const uint8_t *bytes, size_t n_bytes)
@@ -94,7 +95,10 @@ static bool transmit(gl_dsp_thread *q)
 {
     gl_burst burst;
     if (gl_radio_io_retuning(q->radio) ||
-        !gl_node_transmit(q->node, gl_radio_io_now(q->radio), gl_radio_io_queued(q->radio), &burst))
+        !gl_node_begin_burst(q->node, gl_radio_io_now(q->radio), gl_radio_io_queued(q->radio)))
+        return false;
+    q->received_early = !gl_node_burst_is_ready(q->node) && receive(q);
+    if (!gl_node_finish_burst(q->node, &burst))
         return false;
     const bool taken = gl_radio_io_send(q->radio, &burst);
     q->samples += taken ? burst.n_samples : 0;
@@ -141,7 +145,8 @@ static void *run(void *context)
     discard_until_ready(q);
     while (!q->stopping) {
         pass_commands_on(q);
-        const bool received = receive(q);
+        const bool received = q->received_early || receive(q);
+        q->received_early = false;
         if (q->packets_delivered)
             gl_wakeup_signal(q->wiring->net_wakeup);
         q->packets_delivered = false;
@@ -150,7 +155,7 @@ static void *run(void *context)
         const double now_s = gl_now_s();
         if (now_s >= q->snapshot_due_s)
             take_snapshot(q, now_s, gl_clock_s(CLOCK_THREAD_CPUTIME_ID));
-        if (!received && !sent)
+        if (!received && !sent && !q->received_early)
             sleep_until_needed(q);
     }
     return NULL;

@@ -93,8 +93,7 @@ static const gl_setting rows[] = {
              "one. 0: ordinary scheduling."},
     {GL_CONFIG_ROW("daemon.decode_threads", INTEGER, daemon.decode_threads),
      GL_OR_AUTO(gl_config, daemon.auto_decode_threads, 0), .max = GL_MAX_WORKERS, .initial = "auto",
-     .help = "How many threads help the DSP thread to decode. With auto, as many as there are "
-             "spare cores for."},
+     .help = "How many workers help the DSP thread. With auto, one for each core beyond two."},
 };
 
 static int check_mtu(const gl_net_config *net, const gl_address *address, gl_error *err)

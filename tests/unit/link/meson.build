@@ -11,6 +11,7 @@ unit_tests += files(
   'test_mcs.c',
   'test_moves.c',
   'test_node.c',
+  'test_node_workers.c',
   'test_one_way.c',
   'test_path.c',
   'test_rank.c',
