@@ -286,7 +286,9 @@ static void begin_burst(gl_streams *q, uint64_t wanted)
 
     /* Half of the lead is a margin, which is spent before a gap is left or a time is missed. */
     const uint64_t soonest = now + info->write_lead / (info->traits->switched ? 1 : 2);
-    const bool on_time = stamped && wanted != GL_AT_ONCE && start >= soonest;
+    /* Where a burst with no stamp ends is only an estimate, and a stamp could fall inside it. */
+    const bool clear = tx->burst.timed || start >= tx->cursor + info->write_lead;
+    const bool on_time = stamped && wanted != GL_AT_ONCE && start >= soonest && clear;
     if (on_time)
         tx->cursor = GL_MAX(tx->cursor, start);
     else if (tx->cursor < soonest)

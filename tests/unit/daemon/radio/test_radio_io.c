@@ -192,12 +192,49 @@ TEST(a_radio_that_cannot_run_two_channels_says_why)
     }
 }
 
+/* The first burst ends 15 ms later than its sender reckons, and so 10 ms into the second's time. */
+TEST(no_stamp_falls_inside_a_burst_that_had_none)
+{
+    enum { MS = 1000, LEAD_MS = 40, LENGTH_MS = 20 };
+    static const float complex samples[LENGTH_MS * MS];
+    char path[] = "/tmp/gaplink-test-XXXXXX", arguments[96];
+    const int file = mkstemp(path);
+    check(file >= 0, "no temporary file");
+    close(file);
+    snprintf(arguments, sizeof arguments, "hidden_latency_ms=%d,record=%s", LEAD_MS + 15, path);
+    gl_radio_config config = config_of(arguments, 'a', 1, 1);
+    config.sample_rate_hz = 1000 * MS;
+    config.lead_ms = LEAD_MS;
+    gl_error err;
+    gl_wakeup *on_samples = gl_wakeup_create(&err);
+    gl_radio_io *radio = on_samples ? gl_radio_io_start(&config, on_samples, &err) : NULL;
+    check(radio, "%s", err.text);
+    const double end_s = gl_now_s() + 30;
+    for (; !gl_radio_io_receive(radio); gl_sleep_s(1e-3))
+        check(gl_now_s() < end_s, "no samples come");
+
+    gl_burst burst = {.samples = {samples}, .n_antennas = 1, .n_samples = GL_COUNT(samples)};
+    const uint64_t now = gl_radio_io_now(radio);
+    assert_true(gl_radio_io_send(radio, &burst));
+    burst.time = now + (LEAD_MS + LENGTH_MS + 5) * MS;
+    assert_true(gl_radio_io_send(radio, &burst));
+    for (gl_radio_status status = {0}; status.tx_samples < 2 * burst.n_samples; gl_sleep_s(1e-3)) {
+        check(gl_now_s() < end_s, "they are not sent");
+        gl_radio_io_status(radio, &status);
+    }
+    assert_true(gl_radio_io_stop(radio));
+    assert_int_equal(count_lines(path, "violation"), 0);
+    gl_wakeup_destroy(on_samples);
+    unlink(path);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_muted_radio_waits_for_its_new_frequency_before_it_sends),
         cmocka_unit_test(every_antenna_in_use_reaches_every_other),
         cmocka_unit_test(a_radio_that_cannot_run_two_channels_says_why),
+        cmocka_unit_test(no_stamp_falls_inside_a_burst_that_had_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
