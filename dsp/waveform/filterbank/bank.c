@@ -49,5 +49,11 @@ void gl_fb_synthesise_row(gl_fb_bank *q, const gl_fb_carriers *carriers, float *
 void gl_fb_analyse(gl_fb_bank *q, const gl_fb_carriers *carriers, gl_fb_row *out, const float *re,
                    const float *im)
 {
-    q->kernels->analyse(&q->tables, carriers, out, re, im);
+    gl_fb_analyse_slots(q, carriers, NULL, out, re, im, 1);
+}
+
+void gl_fb_analyse_slots(gl_fb_bank *q, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                         gl_fb_row *out, const float *re, const float *im, size_t n_slots)
+{
+    q->kernels->analyse(&q->tables, carriers, gains, out, re, im, n_slots);
 }

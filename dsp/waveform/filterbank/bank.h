@@ -30,3 +30,7 @@ void gl_fb_synthesise_row(gl_fb_bank *q, const gl_fb_carriers *carriers, float *
  * cosine branch and the imaginary part the sine branch. The row's padding is set to zero. */
 void gl_fb_analyse(gl_fb_bank *q, const gl_fb_carriers *carriers, gl_fb_row *out, const float *re,
                    const float *im);
+
+/* Likewise for slots that are a hop apart, each times `gains` unless that is NULL. */
+void gl_fb_analyse_slots(gl_fb_bank *q, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                         gl_fb_row *out, const float *re, const float *im, size_t n_slots);

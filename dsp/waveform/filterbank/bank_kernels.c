@@ -7,7 +7,7 @@
 bool gl_fb_tables_init(gl_fb_tables *t, const gl_fb_shape *shape)
 {
     const size_t half = shape->half, size = 2 * half;
-    *t = (gl_fb_tables){.half = half, .length = shape->length};
+    *t = (gl_fb_tables){.half = half, .hop = shape->hop, .length = shape->length};
     gl_twiddles_init(&t->twiddles, size);
 
     /* With c the middle, (i - c) (m - c) is i m, plus c (c / 2 - i) and the like for m. */
@@ -35,8 +35,8 @@ static void transform(const gl_fb_tables *t, float complex *out, float complex *
         out[i] *= gl_fb_at(&t->centring, i);
 }
 
-static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
-                    const float *re, const float *im)
+static void analyse_slot(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
+                         const float *re, const float *im)
 {
     _Alignas(64) float complex sums[GL_FB_MAX_CARRIERS] = {0}, all[GL_FB_MAX_CARRIERS];
     const float *taps = gl_fb_taps_of(t);
@@ -48,6 +48,16 @@ static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb
     for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; run++)
         for (size_t i = 0; i < run->count; i++, at++)
             gl_fb_set(out, at, all[run->first + i] * carriers->sign[at]);
+}
+
+static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                    gl_fb_row *out, const float *re, const float *im, size_t n_slots)
+{
+    for (size_t s = 0; s < n_slots; s++) {
+        analyse_slot(t, carriers, &out[s], re + s * t->hop, im + s * t->hop);
+        for (size_t i = 0; gains && i < carriers->runs.count; i++)
+            gl_fb_set(&out[s], i, gl_fb_at(&out[s], i) * gl_fb_at(gains, i));
+    }
 }
 
 static void synthesise(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re, float *im,

@@ -15,7 +15,8 @@ typedef struct {
     gl_twiddles twiddles;
     gl_fb_row centring; /* before and after a DFT, it moves both origins to the middle */
     float padded_taps[GL_FB_MAX_HALF + GL_FB_MAX_LENGTH + GL_FB_MAX_HALF];
-    size_t half;   /* M */
+    size_t half; /* M */
+    size_t hop;
     size_t length; /* of the filters */
     gl_transform fft;
 } gl_fb_tables;
@@ -31,8 +32,8 @@ static inline const float *gl_fb_taps_of(const gl_fb_tables *t)
 
 typedef struct {
     /* As in bank.h. */
-    void (*analyse)(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
-                    const float *re, const float *im);
+    void (*analyse)(const gl_fb_tables *t, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                    gl_fb_row *out, const float *re, const float *im, size_t n_slots);
     void (*synthesise)(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re, float *im,
                        const gl_fb_row *symbols);
 

@@ -9,40 +9,31 @@ enum {
     MOST_VECTORS = GL_FB_MAX_CARRIERS / GL_LANES,
 };
 
-/* The plain twin's, in place, with M a constant. */
-GL_INLINE void transform(const gl_fb_tables *t, size_t half, float *re, float *im)
+/* The inverse of the plain twin's transform, in place. Here and below, M is a constant. */
+GL_INLINE void transform_back(const gl_fb_tables *t, size_t half, gl_fb_row *row)
 {
     gl_vz x[MOST_VECTORS], spare[MOST_VECTORS];
 #pragma GCC unroll 16
     for (size_t i = 0; i < 2 * half; i += GL_LANES)
-        x[i / GL_LANES] = gl_vz_multiply((gl_vz){gl_vf_load(re + i), gl_vf_load(im + i)},
-                                         gl_vz_load(&t->centring, i));
-    const gl_vz *bins = gl_planar_fft(x, spare, &t->twiddles, 2 * half);
+        x[i / GL_LANES] =
+            gl_vz_multiply(gl_vz_swap(gl_vz_load(row, i)), gl_vz_load(&t->centring, i));
+    const gl_vz *sums = gl_planar_fft(x, spare, &t->twiddles, 2 * half);
 #pragma GCC unroll 16
-    for (size_t i = 0; i < 2 * half; i += GL_LANES) {
-        const gl_vz bin = gl_vz_multiply(bins[i / GL_LANES], gl_vz_load(&t->centring, i));
-        gl_vf_store(re + i, bin.re);
-        gl_vf_store(im + i, bin.im);
-    }
+    for (size_t i = 0; i < 2 * half; i += GL_LANES)
+        gl_vz_store(row, i,
+                    gl_vz_swap(gl_vz_multiply(sums[i / GL_LANES], gl_vz_load(&t->centring, i))));
 }
 
-/* With the planes swapped, it is the inverse. */
-static void transform_planes(const gl_fb_tables *t, float *re, float *im)
+/* The polyphase filters and the transform, but for its last centring. */
+GL_INLINE void fold_and_transform(const gl_fb_tables *t, size_t half, gl_fb_row *out,
+                                  const float *re, const float *im)
 {
-    if (t->half == GL_FB_MAX_HALF)
-        transform(t, GL_FB_MAX_HALF, re, im);
-    else
-        transform(t, GL_FB_MAX_HALF / 2, re, im);
-}
-
-/* The polyphase filters. */
-static void fold(const gl_fb_tables *t, gl_fb_row *sums, const float *re, const float *im)
-{
-    const size_t half = t->half, length = t->length;
+    gl_vz x[MOST_VECTORS], spare[MOST_VECTORS];
     const float *taps = gl_fb_taps_of(t);
+#pragma GCC unroll 4
     for (size_t phase = 0; phase < 2 * half; phase += SPAN * GL_LANES) {
         gl_vz sum[SPAN] = {0};
-        for (size_t n = phase; n < length; n += 2 * half) {
+        for (size_t n = phase; n < t->length; n += 2 * half) {
 #pragma GCC unroll 4
             for (size_t v = 0; v < SPAN; v++) {
                 const gl_vf tap = gl_vf_load(taps + n + v * GL_LANES);
@@ -51,9 +42,15 @@ static void fold(const gl_fb_tables *t, gl_fb_row *sums, const float *re, const 
             }
         }
 #pragma GCC unroll 4
-        for (size_t v = 0; v < SPAN; v++)
-            gl_vz_store(sums, gl_fb_sum_index(half, phase + v * GL_LANES), sum[v]);
+        for (size_t v = 0; v < SPAN; v++) {
+            const size_t at = gl_fb_sum_index(half, phase + v * GL_LANES);
+            x[at / GL_LANES] = gl_vz_multiply(sum[v], gl_vz_load(&t->centring, at));
+        }
     }
+    const gl_vz *bins = gl_planar_fft(x, spare, &t->twiddles, 2 * half);
+#pragma GCC unroll 16
+    for (size_t i = 0; i < 2 * half; i += GL_LANES)
+        gl_vz_store(out, i, bins[i / GL_LANES]);
 }
 
 /* Moves a run of subcarriers, and writes zeros to the end of its last vector. */
@@ -68,18 +65,42 @@ GL_INLINE void copy_signed(gl_fb_row *out, size_t to, const gl_fb_row *in, size_
     gl_vz_store(out, to + i, (gl_vz){gl_vf_where(inside, last.re), gl_vf_where(inside, last.im)});
 }
 
-static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_fb_row *out,
-                    const float *re, const float *im)
+/* The subcarriers in use, times their factors, and zeros in the padding. */
+GL_INLINE void pick(gl_fb_row *out, const gl_fb_row *all, const gl_fb_runs *runs,
+                    const gl_fb_row *factors)
 {
-    gl_fb_row all;
-    fold(t, &all, re, im);
-    gl_vz_store(&all, 2 * t->half, (gl_vz){0});
-    transform_planes(t, all.re, all.im);
     size_t at = 0;
-    for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; at += run++->count)
-        copy_signed(out, at, &all, run->first, carriers->sign + at, run->count);
+    for (const gl_run *run = runs->run; at < runs->count; at += run++->count)
+        for (size_t i = 0, first = run->first, count = run->count; i < count; i += GL_LANES)
+            gl_vz_store(out, at + i,
+                        gl_vz_multiply(gl_vz_load(all, first + i), gl_vz_load(factors, at + i)));
     for (size_t i = 0; i < GL_FB_ROW_PADDING; i += GL_LANES)
         gl_vz_store(out, at + i, (gl_vz){0});
+}
+
+/* The last centring, the signs and the gains make one factor. Each slot is picked after the next
+ * has been transformed, for a load that straddles two stores must wait for them to finish. */
+static void analyse(const gl_fb_tables *t, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                    gl_fb_row *out, const float *re, const float *im, size_t n_slots)
+{
+    gl_fb_row factors = {0}, all[2];
+    size_t at = 0;
+    for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; at += run++->count)
+        copy_signed(&factors, at, &t->centring, run->first, carriers->sign + at, run->count);
+    for (size_t i = 0; gains && i < at; i += GL_LANES)
+        gl_vz_store(&factors, i, gl_vz_multiply(gl_vz_load(&factors, i), gl_vz_load(gains, i)));
+    for (size_t i = 0; i < 2; i++)
+        gl_vz_store(&all[i], 2 * t->half, (gl_vz){0});
+
+    for (size_t s = 0; s <= n_slots; s++) {
+        if (s < n_slots && t->half == GL_FB_MAX_HALF)
+            fold_and_transform(t, GL_FB_MAX_HALF, &all[s % 2], re + s * t->hop, im + s * t->hop);
+        else if (s < n_slots)
+            fold_and_transform(t, GL_FB_MAX_HALF / 2, &all[s % 2], re + s * t->hop,
+                               im + s * t->hop);
+        if (s > 0)
+            pick(&out[s - 1], &all[(s - 1) % 2], &carriers->runs, &factors);
+    }
 }
 
 /* What the polyphase filters are to be fed. */
@@ -92,7 +113,10 @@ static void modulate(const gl_fb_tables *t, const gl_fb_carriers *carriers, gl_f
     size_t at = 0;
     for (const gl_run *run = carriers->runs.run; at < carriers->runs.count; at += run++->count)
         copy_signed(sums, run->first, symbols, at, carriers->sign + at, run->count);
-    transform_planes(t, sums->im, sums->re);
+    if (t->half == GL_FB_MAX_HALF)
+        transform_back(t, GL_FB_MAX_HALF, sums);
+    else
+        transform_back(t, GL_FB_MAX_HALF / 2, sums);
 }
 
 static void synthesise(const gl_fb_tables *t, const gl_fb_carriers *carriers, float *re, float *im,

@@ -93,6 +93,7 @@ void gl_fb_drift_step(gl_fb_drift *q, size_t row, gl_fb_pair innovation, gl_fb_m
     q->step[row].covariance = b->covariance;
     q->step[row].weight = weight;
     q->step[row].keep = keep;
+    q->step[row].measured = true;
 
     const gl_fb_pair scaled = product(innovation, keep);
     const gl_fb_matrix scaled_variance = multiply(weight, keep);
@@ -107,6 +108,15 @@ void gl_fb_drift_step(gl_fb_drift *q, size_t row, gl_fb_pair innovation, gl_fb_m
     advance(b, q->row_samples);
 }
 
+void gl_fb_drift_coast(gl_fb_drift *q, size_t row)
+{
+    q->step[row].value = q->now.value;
+    q->step[row].value_variance = q->now.value_variance;
+    q->step[row].covariance = q->now.covariance;
+    q->step[row].measured = false;
+    advance(&q->now, q->row_samples);
+}
+
 /* The Bryson-Frazier smoother: what later rows ask of the values and the rates is carried back. */
 void gl_fb_drift_smooth(const gl_fb_drift *q, gl_fb_pair *value, size_t n_rows)
 {
@@ -114,9 +124,11 @@ void gl_fb_drift_smooth(const gl_fb_drift *q, gl_fb_pair *value, size_t n_rows)
     for (size_t row = n_rows; row-- > 0;) {
         on_rate = add_scaled(on_rate, q->row_samples, on_value);
         const gl_fb_pair by_rate = product(on_rate, transpose(q->step[row].covariance));
-        on_value = add_scaled(on_value, 1, q->step[row].innovation);
-        on_value = add_scaled(on_value, -1, product(by_rate, q->step[row].weight));
-        on_value = product(on_value, q->step[row].keep);
+        if (q->step[row].measured) {
+            on_value = add_scaled(on_value, 1, q->step[row].innovation);
+            on_value = add_scaled(on_value, -1, product(by_rate, q->step[row].weight));
+            on_value = product(on_value, q->step[row].keep);
+        }
         value[row] = add_product(add_scaled(q->step[row].value, 1, by_rate), on_value,
                                  q->step[row].value_variance);
     }

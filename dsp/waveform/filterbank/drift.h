@@ -5,6 +5,7 @@
  * each other. This is that filter with pairs for numbers and 2 x 2 matrices for variances. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 enum { GL_FB_SEGMENT_SLOTS = 64 };
@@ -33,6 +34,7 @@ typedef struct {
     struct {
         gl_fb_pair value, innovation;
         gl_fb_matrix value_variance, covariance, weight, keep;
+        bool measured;
     } step[GL_FB_SEGMENT_SLOTS];
 } gl_fb_drift;
 
@@ -43,6 +45,9 @@ void gl_fb_drift_begin(gl_fb_drift *q, double row_samples, double carrier_deviat
 /* Takes a row's measurement and moves on to the next row. `weight` is the inverse of its variance,
  * and `innovation` is its difference from the value, times that weight. */
 void gl_fb_drift_step(gl_fb_drift *q, size_t row, gl_fb_pair innovation, gl_fb_matrix weight);
+
+/* Moves on to the next row without a measurement. */
+void gl_fb_drift_coast(gl_fb_drift *q, size_t row);
 
 /* The value at each row, given the later rows too. */
 void gl_fb_drift_smooth(const gl_fb_drift *q, gl_fb_pair *value, size_t n_rows);

@@ -112,7 +112,7 @@ static void fit_training(gl_fb_receiver *q, const gl_channel_estimate *estimate)
     const float delay = (float)q->tuner.delay, oversampling = (float)gl_fb_slots_per_row(q->shape);
     gl_fb_row gain;
     float noise[GL_FB_ROW], count[GL_FB_ROW], weight[GL_FB_ROW] = {0};
-    gl_fb_tuner_read(&q->tuner, &q->carriers, q->slots, 0, n_slots);
+    gl_fb_tuner_read(&q->tuner, &q->carriers, NULL, q->slots, 0, n_slots);
     gl_fb_training_measure(&q->training, q->slots, &gain, noise);
     for (size_t i = 0; i < GL_FB_ROW; i++)
         count[i] = (float)(n_slots - 1) / oversampling;
@@ -323,6 +323,7 @@ static outcome read_body(gl_fb_receiver *q, const gl_body *body, bool moving,
     memset(q->all_noise, 0, sizeof q->all_noise);
     q->all_bits = 0;
     q->moving_rows = 0;
+    q->may_coast = true;
     train(q, body->estimate);
 
     gl_fb_segment s = {.count = moving ? q->layout.training_rows : segment_rows(q, 0)};

@@ -131,20 +131,23 @@ static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const 
     return verdict;
 }
 
-static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
-                   float trust, size_t n)
+static float gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
+                    const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                    float trust, size_t n)
 {
+    float misfit = 0;
     for (size_t i = 0; i < n; i++) {
         const findings f = examine(scales, slots, turn, known, decide, i);
         sums->gain.re[i] += trust * (f.known_amplitude + faith * f.unknown_amplitude);
         sums->gain.im[i] += trust * (f.known_phase + faith * f.unknown_phase);
         sums->known_error[i] += trust * f.known_error;
         sums->unknown_error[i] += trust * f.unknown_error;
+        misfit += (f.known_error + f.unknown_error) * scales->known[i] / 2;
     }
     filter(slots.first, turn, slots.first, 1, n);
     if (slots.second)
         filter(slots.second, turn, slots.second, 1, n);
+    return misfit;
 }
 
 static size_t read_cells(float complex *cells, float *precision, gl_fb_slots slots,

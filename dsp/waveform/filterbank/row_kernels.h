@@ -74,12 +74,12 @@ typedef struct {
 
     /* Both look at the slots times `turn`. `known` holds the pilots and zeros, and the other cells
      * count by `faith`, from 0 to 1, or not at all unless `decide`. gather adds to the sums, times
-     * `trust`, and keeps the turned slots. */
+     * `trust`, keeps the turned slots and returns the misfit. */
     gl_fb_verdict (*judge)(const gl_fb_scales *scales, gl_fb_slots slots, const gl_fb_row *turn,
                            const gl_fb_row *known, bool decide, float faith, size_t n);
-    void (*gather)(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
-                   float trust, size_t n);
+    float (*gather)(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
+                    const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                    float trust, size_t n);
 
     /* The cells of the slots times `factor`, and their precisions, with the pilots left out.
      * Returns how many there are, and may write a vector more. */

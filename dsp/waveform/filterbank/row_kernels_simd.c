@@ -61,7 +61,8 @@ static void project(float complex *out, const gl_fb_row *x, const gl_fb_row *bas
             along = (gl_vz){along.re + a.re * b.re, along.im + a.im * b.re};
             across = (gl_vz){across.re + a.re * b.im, across.im + a.im * b.im};
         }
-        out[k] = gl_complex(gl_vf_sum(along.re + across.im), gl_vf_sum(along.im - across.re));
+        const gl_vz sum = {along.re + across.im, along.im - across.re};
+        out[k] = gl_vc_sum(gl_vc_zip_low(sum.re, sum.im) + gl_vc_zip_high(sum.re, sum.im));
     }
 }
 
@@ -231,10 +232,11 @@ static gl_fb_verdict judge(const gl_fb_scales *scales, gl_fb_slots slots, const 
                            gl_vf_sum(misfit) / 2};
 }
 
-static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
-                   const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
-                   float trust, size_t n)
+static float gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slots,
+                    const gl_fb_row *turn, const gl_fb_row *known, bool decide, float faith,
+                    float trust, size_t n)
 {
+    gl_vf misfit = {0};
     const lattice grid = lattice_of(scales, faith);
     for (size_t i = 0; i < n; i += GL_LANES) {
         const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(turn, i));
@@ -247,24 +249,38 @@ static void gather(gl_fb_sums *sums, const gl_fb_scales *scales, gl_fb_slots slo
         accumulate(sums->gain.im + i, trust * f.phase);
         accumulate(sums->known_error + i, trust * f.known_error);
         accumulate(sums->unknown_error + i, trust * f.unknown_error);
+        misfit += (f.known_error + f.unknown_error) * gl_vf_load(scales->known + i);
     }
+    return gl_vf_sum(misfit) / 2;
+}
+
+#define NEXT_LANES(i) 2 * (i) + 1, 2 * (i) + 2
+
+/* The lanes above move down by one. */
+GL_INLINE gl_vf drop_lane(gl_vf v, size_t lane)
+{
+    return gl_vf_select(GL_VF_LANES < (float)(int)lane, v, GL_SHUFFLE(v, v, NEXT_LANES));
 }
 
 static size_t read_cells(float complex *cells, float *precision, gl_fb_slots slots,
                          const gl_fb_row *factor, const float *row_precision, gl_fb_comb pilots,
                          size_t n)
 {
-    size_t skipped = 0, count = 0;
-    for (size_t from = 0; from < n;
-         from = pilots.first + 1, pilots.first += pilots.period, skipped++) {
-        const size_t to = GL_MIN(pilots.first, n);
-        for (size_t i = from; i < to; i += GL_LANES) {
-            const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
-            const gl_vz b = second_axis(slots, a, gl_vz_load(factor, i), i);
-            gl_vz_join(cells + i - skipped, (gl_vz){a.re, b.re});
-            gl_vf_store(precision + i - skipped, gl_vf_load(row_precision + i));
+    size_t count = 0;
+    for (size_t i = 0; i < n; i += GL_LANES) {
+        const gl_vz a = gl_vz_multiply(gl_vz_load(slots.first, i), gl_vz_load(factor, i));
+        gl_vz cell = {a.re, second_axis(slots, a, gl_vz_load(factor, i), i).re};
+        gl_vf weight = gl_vf_load(row_precision + i);
+        const size_t end = GL_MIN(i + GL_LANES, n);
+        size_t from = i;
+        for (; pilots.first < end; pilots.first += pilots.period, from++) {
+            const size_t lane = pilots.first - from;
+            cell = (gl_vz){drop_lane(cell.re, lane), drop_lane(cell.im, lane)};
+            weight = drop_lane(weight, lane);
         }
-        count = to - skipped;
+        gl_vz_join(cells + count, cell);
+        gl_vf_store(precision + count, weight);
+        count += end - from;
     }
     return count;
 }

@@ -8,6 +8,12 @@
 #define TILT_CAUTION 50.0f /* a tilt known to 1/7 of a unit halves the faith; 10 loses clocks */
 #define DEEPEST_PREDICTION 0.25f /* of a gain's power, over that at the segment's middle */
 #define BURST 2.0f               /* a row with this many times its due error is trusted less */
+#define COASTING_LOSS                                                                              \
+    0.015f            /* of SNR, to the tracker's prediction; smoothing leaves under half          \
+                       */
+#define STARTLING 2.0 /* standard deviations */
+
+enum { MOST_COASTED = 3 }; /* rows on end */
 
 void gl_fb_segment_rewind(gl_fb_receiver *q, const gl_channel_estimate *estimate)
 {
@@ -132,7 +138,32 @@ static gl_fb_matrix weigh_row(const gl_fb_receiver *q, gl_fb_slots slots, size_t
     return (gl_fb_matrix){{m.phase, m.both}, {m.both, m.tilt}};
 }
 
-/* Runs the tracker through the rows. */
+/* How far a row is believed, given its squared errors over their expected variance. */
+static float trust_in(float misfit, size_t width)
+{
+    const float due = BURST * (float)width + 6 * sqrtf((float)width);
+    return misfit < due ? 1 : due / misfit;
+}
+
+/* An error of phase with the variance v costs the share v (1 + SNR) of the SNR. This is the v below
+ * which the tracker needs no news. */
+static float coasting_variance(const gl_fb_receiver *q)
+{
+    if (!q->may_coast || q->echoes.moving || q->noise.floor > BURST * q->least_floor)
+        return 0;
+    return COASTING_LOSS / (1 + q->evidence.known.phase / (float)(2 * q->layout.width));
+}
+
+static bool is_sure(const gl_fb_receiver *q, float enough)
+{
+    const gl_fb_belief *b = &q->drift.now;
+    const float span = q->echoes.span;
+    return fabs(b->surprise) < STARTLING &&
+           b->value_variance.phase.phase + b->value_variance.tilt.tilt * (span * span / 12) <
+               enough;
+}
+
+/* Runs the tracker through the rows, and passes over those that it does not need. */
 static void track(gl_fb_receiver *q, gl_fb_segment *s)
 {
     const gl_fb_evidence *e = &q->evidence;
@@ -140,10 +171,19 @@ static void track(gl_fb_receiver *q, gl_fb_segment *s)
     const float pilot_share = 1 / (float)q->layout.pilot_period;
     const float per_due_lock = 1 / (e->unknown.tilt * (1 - pilot_share) + 1e-12f);
 
-    const float due_misfit = BURST * (float)width + 6 * sqrtf((float)width);
+    const float enough = coasting_variance(q);
     float lock = 1, locks = 0;
-    for (size_t r = 0; r < s->count; r++) {
-        const size_t row = s->first + r, pilot = first_pilot(&q->layout, row);
+    for (size_t r = 0, coasted = MOST_COASTED; r < s->count; r++) {
+        const size_t row = s->first + r;
+        if (coasted < MOST_COASTED && row >= q->layout.training_rows && is_sure(q, enough)) {
+            gl_fb_drift_coast(&q->drift, r);
+            coasted++;
+            s->trust[r] = 1;
+            locks += lock;
+            continue;
+        }
+        coasted = 0;
+        const size_t pilot = first_pilot(&q->layout, row);
         const bool decide = is_decided(q, row);
         const float faith = GL_MIN(lock, 1) * sureness(q);
         const gl_fb_row *shown = show_known(q, row, pilot);
@@ -154,7 +194,7 @@ static void track(gl_fb_receiver *q, gl_fb_segment *s)
         if (decide)
             lock = follow_lock(lock, verdict.lock * per_due_lock, e->strength);
 
-        const float trust = verdict.misfit < due_misfit ? 1 : due_misfit / verdict.misfit;
+        const float trust = trust_in(verdict.misfit, width);
         gl_fb_drift_step(
             &q->drift, r, (gl_fb_pair){trust * verdict.phase, trust * verdict.tilt},
             weigh_row(q, slots_of(q, r), row, pilot, decide ? faith * lock : 0, trust));
@@ -165,8 +205,9 @@ static void track(gl_fb_receiver *q, gl_fb_segment *s)
     s->lock = s->faith * locks / (float)s->count;
 }
 
-/* Turns the rows by their smoothed phases, and sums what they say of each subcarrier. */
-static void gather(gl_fb_receiver *q, const gl_fb_segment *s)
+/* Turns the rows by their smoothed phases, and sums what they say of each subcarrier. Gives up at a
+ * burst in a row that the tracker passed over, for that row has been trusted. */
+static bool gather(gl_fb_receiver *q, const gl_fb_segment *s)
 {
     gl_fb_evidence *e = &q->evidence;
     const size_t width = q->layout.width;
@@ -178,9 +219,11 @@ static void gather(gl_fb_receiver *q, const gl_fb_segment *s)
         const float trust = s->trust[r], decided = decide ? trust : 0;
         const gl_fb_row *shown = show_known(q, row, pilot);
         set_turn(q, turn[r], samples_from_middle(q, s, r));
-        q->kernels->gather(&e->sums, &e->scales, slots_of(q, r), &q->turn, shown, decide, s->faith,
-                           trust, width);
+        const float misfit = q->kernels->gather(&e->sums, &e->scales, slots_of(q, r), &q->turn,
+                                                shown, decide, s->faith, trust, width);
         hide_pilots(q, pilot);
+        if (!q->drift.step[r].measured && trust_in(misfit, width) < 1)
+            return false;
         e->training_rows += row < q->layout.training_rows ? trust : 0;
         e->decided_rows += decided;
         for (size_t i = pilot; i < width; i += q->layout.pilot_period) {
@@ -188,21 +231,32 @@ static void gather(gl_fb_receiver *q, const gl_fb_segment *s)
             e->decided_pilots[i] += decided;
         }
     }
+    return true;
+}
+
+/* An equaliser of one tap is left to the bank, which has to turn each subcarrier anyway. */
+static void read_equalised(gl_fb_receiver *q, const gl_fb_segment *s)
+{
+    const size_t per_row = gl_fb_slots_per_row(q->shape), reach = q->equaliser.n_taps / 2;
+    gl_fb_tuner_read(&q->tuner, &q->carriers, reach ? NULL : q->equaliser.taps.tap, q->slots,
+                     (ptrdiff_t)(s->first * per_row) - (ptrdiff_t)reach,
+                     s->count * per_row + 2 * reach);
+    if (reach)
+        gl_fb_equalise(&q->equaliser, q->slots, s->count * per_row, q->layout.width);
 }
 
 void gl_fb_segment_examine(gl_fb_receiver *q, gl_fb_segment *s)
 {
-    const size_t per_row = gl_fb_slots_per_row(q->shape), reach = q->equaliser.n_taps / 2;
-    gl_fb_tuner_read(&q->tuner, &q->carriers, q->slots,
-                     (ptrdiff_t)(s->first * per_row) - (ptrdiff_t)reach,
-                     s->count * per_row + 2 * reach);
-    gl_fb_equalise(&q->equaliser, q->slots, s->count * per_row, q->layout.width);
     /* A straying tracker looks like noise, and a ripple dulled for that could not bring it back. In
      * fading, the noise is as likely to be real. */
     const float hope = q->echoes.moving ? 1 : fminf(q->least_floor / q->noise.floor, 1);
-    gl_fb_evidence_expect(&q->evidence, q->variance, hope);
-    track(q, s);
-    gather(q, s);
+    for (const gl_fb_belief start = q->drift.now;; q->drift.now = start, q->may_coast = false) {
+        read_equalised(q, s);
+        gl_fb_evidence_expect(&q->evidence, q->variance, hope);
+        track(q, s);
+        if (gather(q, s))
+            return;
+    }
 }
 
 /* What the examined cells are still to be multiplied by, and the precision that they then have. */

@@ -32,6 +32,7 @@ typedef struct {
     gl_fb_layout layout;
     size_t n_taps;     /* 0: as many as are needed */
     float least_floor; /* of the noise in this frame; fading looks like more */
+    bool may_coast;    /* the tracker may pass over rows; a burst ends that for the frame */
     const gl_fb_shape *shape;
     const gl_fb_row_kernels *kernels;
 } gl_fb_receiver;

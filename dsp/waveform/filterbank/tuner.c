@@ -5,16 +5,20 @@
 void gl_fb_tuner_begin(gl_fb_tuner *q, const gl_body *body, size_t width)
 {
     const gl_channel_estimate *estimate = body->estimate;
-    float complex turn = 0;
-    float energy = 0;
-    unsigned n_bins = 0;
+    /* The compiler vectorises loads of floats, and not those of complex numbers. */
+    const float *parts = (const float *)estimate->channel;
+    float along = 0, across = 0, energy = 0, n_bins = 0;
+#pragma omp simd reduction(+ : along, across, energy, n_bins)
     for (size_t bin = 1; bin < GL_BINS; bin++) {
-        turn += estimate->channel[bin] * conjf(estimate->channel[bin - 1]);
-        energy += gl_power(estimate->channel[bin]);
-        n_bins += estimate->channel[bin] != 0;
+        const float complex here = gl_complex(parts[2 * bin], parts[2 * bin + 1]);
+        const float complex turn = here * gl_complex(parts[2 * bin - 2], -parts[2 * bin - 1]);
+        along += crealf(turn);
+        across += cimagf(turn);
+        energy += gl_power(here);
+        n_bins += gl_power(here) > 0 ? 1.0f : 0.0f;
     }
-    const float middle = -cargf(turn) * (float)(GL_BINS / GL_TWO_PI);
-    const float level = energy / (float)n_bins * (float)gl_fb_row_samples(q->shape) / (float)width;
+    const float middle = -atan2f(across, along) * (float)(GL_BINS / GL_TWO_PI);
+    const float level = energy / n_bins * (float)gl_fb_row_samples(q->shape) / (float)width;
     q->body = body;
     q->gain = level > 0 ? 1 / sqrtf(level) : 1;
     q->delay = lrintf(fminf(fmaxf(middle, 0), estimate->last_delay));
@@ -37,8 +41,8 @@ static void tune(gl_fb_tuner *q, size_t at, ptrdiff_t first, ptrdiff_t n)
                        q->gain, (double)from * step, step);
 }
 
-void gl_fb_tuner_read(gl_fb_tuner *q, const gl_fb_carriers *carriers, gl_fb_row *slots,
-                      ptrdiff_t first, size_t n_slots)
+void gl_fb_tuner_read(gl_fb_tuner *q, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                      gl_fb_row *slots, ptrdiff_t first, size_t n_slots)
 {
     const size_t hop = q->shape->hop, overlap = q->shape->length - hop;
     ptrdiff_t next = first * (ptrdiff_t)hop - (ptrdiff_t)q->shape->trim + q->delay;
@@ -49,7 +53,6 @@ void gl_fb_tuner_read(gl_fb_tuner *q, const gl_fb_carriers *carriers, gl_fb_row 
         memcpy(q->im, q->im + GL_FB_TUNER_SLOTS * hop, kept * sizeof(float));
         tune(q, kept, next, fresh);
         next += fresh;
-        for (size_t s = 0; s < batch; s++)
-            gl_fb_analyse(q->bank, carriers, &slots[done + s], q->re + s * hop, q->im + s * hop);
+        gl_fb_analyse_slots(q->bank, carriers, gains, slots + done, q->re, q->im, batch);
     }
 }

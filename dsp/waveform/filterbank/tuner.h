@@ -24,6 +24,6 @@ typedef struct {
 /* Sets the delay to the middle of the echoes, where they do the least harm. */
 void gl_fb_tuner_begin(gl_fb_tuner *q, const gl_body *body, size_t width);
 
-/* Slots may lie outside the body. */
-void gl_fb_tuner_read(gl_fb_tuner *q, const gl_fb_carriers *carriers, gl_fb_row *slots,
-                      ptrdiff_t first, size_t n_slots);
+/* Slots may lie outside the body. They are multiplied by `gains`, unless that is NULL. */
+void gl_fb_tuner_read(gl_fb_tuner *q, const gl_fb_carriers *carriers, const gl_fb_row *gains,
+                      gl_fb_row *slots, ptrdiff_t first, size_t n_slots);

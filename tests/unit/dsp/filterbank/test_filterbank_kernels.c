@@ -46,7 +46,7 @@ static void check_rows(const gl_fb_row pair[2], size_t n, const char *what)
 
 static void check_bank(const gl_fb_bank_kernels *const twins[2], const gl_fb_shape *shape)
 {
-    enum { ROOM = GL_FB_MAX_LENGTH + 1 };
+    enum { ROOM = GL_FB_MAX_LENGTH + GL_FB_MAX_HOP + 1 };
     gl_fb_tables tables;
     assert_true(gl_fb_tables_init(&tables, shape));
     gl_fb_runs runs;
@@ -60,16 +60,21 @@ static void check_bank(const gl_fb_bank_kernels *const twins[2], const gl_fb_sha
     fill(im[0], ROOM);
     memcpy(re[1], re[0], sizeof re[0]);
     memcpy(im[1], im[0], sizeof im[0]);
-    gl_fb_row symbols, analysed[2];
+    gl_fb_row symbols, analysed[2], second[2];
     fill_rows(&symbols, 1, GL_FB_ROW);
-    fill_rows(analysed, 2, GL_FB_ROW);
     for (int k = 0; k < 2; k++) {
-        twins[k]->analyse(&tables, &carriers, &analysed[k], re[k] + 1, im[k] + 1);
+        gl_fb_row slots[2];
+        fill_rows(slots, 2, GL_FB_ROW);
+        twins[k]->analyse(&tables, &carriers, runs.count % 2 ? &symbols : NULL, slots, re[k] + 1,
+                          im[k] + 1, 2);
+        analysed[k] = slots[0];
+        second[k] = slots[1];
         twins[k]->synthesise(&tables, &carriers, re[k] + 1, im[k] + 1, &symbols);
         if (shape->real)
             twins[k]->synthesise_axes(&tables, &carriers, re[k] + 1, im[k] + 1, &symbols);
     }
     check_rows(analysed, runs.count + GL_FB_ROW_PADDING, "analyse");
+    check_rows(second, runs.count + GL_FB_ROW_PADDING, "analyse");
     check_same(re[1], re[0], ROOM, "synthesise");
     check_same(im[1], im[0], ROOM, "synthesise");
     gl_fft_destroy(tables.fft);
@@ -166,17 +171,19 @@ static void check_evidence(const gl_fb_row_kernels *const twins[2], size_t n, bo
     gl_fb_verdict verdict[2];
     gl_fb_sums sums[2] = {0};
     float complex cells[2][GL_FB_ROW];
-    float precision[2][GL_FB_ROW];
+    float precision[2][GL_FB_ROW], misfit[2];
     size_t count[2];
     const gl_fb_comb pilots = {gl_random_below(&source, 40), 8 + gl_random_below(&source, 30)};
     for (int k = 0; k < 2; k++) {
         const gl_fb_slots row = {&slots[k][0], real ? &slots[k][1] : NULL};
         verdict[k] = twins[k]->judge(&evidence.scales, row, &turn, &known, decide, 0.7f, n);
         for (int twice = 0; twice < 2; twice++)
-            twins[k]->gather(&sums[k], &evidence.scales, row, &turn, &known, decide, 0.7f, 0.5f, n);
+            misfit[k] = twins[k]->gather(&sums[k], &evidence.scales, row, &turn, &known, decide,
+                                         0.7f, 0.5f, n);
         count[k] = twins[k]->read_cells(cells[k], precision[k], row, &turn, variance, pilots, n);
     }
     check_same(&verdict[1], &verdict[0], 4, "judge");
+    check_same(&misfit[1], &misfit[0], 1, "misfit");
     check_rows((gl_fb_row[]){sums[0].gain, sums[1].gain}, n, "gather");
     check_same(sums[1].known_error, sums[0].known_error, n, "known error");
     check_same(sums[1].unknown_error, sums[0].unknown_error, n, "unknown error");
