@@ -77,6 +77,29 @@ GL_INLINE gl_vf gl_vf_select(gl_vi mask, gl_vf if_set, gl_vf if_clear)
     return (gl_vf)((mask & (gl_vi)if_set) | (~mask & (gl_vi)if_clear));
 }
 
+/* Bit i is set if lane i is negative, as it is where a comparison holds. */
+GL_INLINE unsigned gl_vi_signs(gl_vi v)
+{
+#if defined(GL_SIMD_AVX512)
+    return GL_AVX512(movepi32_mask)((gl_native_int)v);
+#elif defined(GL_SIMD_AVX2)
+    return (unsigned)_mm256_movemask_ps((__m256)v);
+#elif defined(GL_SIMD_SSE)
+    return (unsigned)_mm_movemask_ps((__m128)v);
+#else
+    return vaddvq_u32((uint32x4_t)((v < 0) & (gl_vi){1, 2, 4, 8}));
+#endif
+}
+
+#define GL_LANE_BITS(i) 1 << 2 * (i), 2 << 2 * (i)
+
+/* The way back, from the low GL_LANES bits to lanes of 0 and -1. */
+GL_INLINE gl_vi gl_vi_from_signs(unsigned signs)
+{
+    const gl_vu bits = {GL_EACH_PAIR(GL_LANE_BITS)};
+    return (bits & signs) == bits;
+}
+
 /* min and max give b where a is NaN. gl_vf_store_int8 rounds to nearest; v must be within 127. */
 #if defined(GL_SIMD_AVX512)
 GL_INLINE gl_vf gl_vf_min(gl_vf a, gl_vf b)

@@ -2,6 +2,7 @@
 
 #include "base/maths.h"
 #include "dsp/spectrum/bank.h"
+#include "dsp/spectrum/kernels.h"
 
 enum {
     VOUCHING_MEMORIES = 5, /* of the burst meter: a burst seen in the samples vouches this long */
@@ -58,21 +59,20 @@ void gl_burst_detector_note_frame(gl_burst_detector *q, const gl_frame *frame, b
     gl_burst_meter_mark(&q->meter, frame->end, &frame->hits, trust_in(q, frame, spill));
 }
 
-static float clipped_mean(const float *power, const float *noise, gl_map map)
+static float clipped_mean(const gl_burst_view *view, gl_map map)
 {
-    float sum = 0;
-    for (gl_map rest = map; rest; rest &= rest - 1)
-        sum += GL_MIN(power[__builtin_ctzll(rest)] / noise[__builtin_ctzll(rest)], BURST);
-    return sum / (float)gl_map_count(map);
+    return gl_subband_kernels_best()->clipped_sum(view->power, view->noise, BURST, map) /
+           (float)gl_map_count(map);
 }
 
-static gl_map find_bursts(const float *power, const float *noise)
+static gl_map over_noise(const gl_burst_view *view, float factor)
 {
-    gl_map high = 0, lone = 0;
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        high |= (gl_map)(power[s] > BURST * noise[s]) << s;
-        lone |= (gl_map)(power[s] > LONE_BURST * noise[s]) << s;
-    }
+    return gl_subband_kernels_best()->above(view->power, view->noise, factor, 0);
+}
+
+static gl_map find_bursts(const gl_burst_view *view)
+{
+    const gl_map high = over_noise(view, BURST), lone = high ? over_noise(view, LONE_BURST) : 0;
     return lone | (high & (high << 1 | high >> 1));
 }
 
@@ -80,18 +80,16 @@ static gl_map find_bursts(const float *power, const float *noise)
 static bool is_idle(const gl_burst_detector *q, const gl_burst_view *view, gl_map hit)
 {
     const gl_map rest = q->watched & ~gl_map_widen(hit, 1);
-    return 2 * gl_map_count(rest) > gl_map_count(q->watched) &&
-           clipped_mean(view->power, view->noise, rest) < IDLE &&
+    return 2 * gl_map_count(rest) > gl_map_count(q->watched) && clipped_mean(view, rest) < IDLE &&
            (!(hit & q->watched) || q->own_density > LONE_BURST * view->floor);
 }
 
 static gl_map over_own(const gl_burst_detector *q, const gl_burst_view *view)
 {
     const float peak = q->own_peak * (view->start < q->fading_until ? UNSEEN_PEAK : 1);
-    gl_map over = 0;
-    for (unsigned s = 0; q->own_density > 0 && s < GL_SUBBANDS; s++)
-        over |= (gl_map)(view->power[s] > OVER_OWN * (peak + view->floor)) << s;
-    return over;
+    const float limit = OVER_OWN * (peak + view->floor);
+    return q->own_density > 0 ? gl_subband_kernels_best()->above(view->power, view->noise, 0, limit)
+                              : 0;
 }
 
 /* Users that land on most of our map and stay are no wide burst, if they leave a gap in it. */
@@ -112,13 +110,12 @@ static gl_map beside_steady_users(gl_burst_detector *q, uint64_t time, gl_map ov
  * above it. The frames say the rest. */
 bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
 {
-    const float *noise = view->noise;
     const bool ours = view->own_map & q->watched;
-    gl_map hit[GL_SPARSE_STRIDE] = {find_bursts(view->power, noise) & GL_MAP_USABLE};
+    gl_map hit[GL_SPARSE_STRIDE] = {find_bursts(view) & GL_MAP_USABLE};
     gl_hits hits = {GL_HITS_ALL, hit, ours ? GL_SPARSE_STRIDE : 1};
     const gl_map over = over_own(q, view), judged = beside_steady_users(q, view->start, over);
     if (ours ? 2 * gl_map_count(over & judged) > gl_map_count(judged)
-             : hit[0] && clipped_mean(view->power, noise, judged) > WIDE)
+             : hit[0] && clipped_mean(view, judged) > WIDE)
         hit[0] = GL_MAP_ALL;
     else if (ours && !is_idle(q, view, hit[0]))
         hits.known = GL_HITS_UNKNOWN;
@@ -132,10 +129,7 @@ bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
     else if (!ours && hit[0] && hit[0] & ~gl_map_widen(~q->watched, SKIRT_SUBBANDS))
         q->narrow_until = until;
     if (!view->own_map && hit[0] == GL_MAP_ALL) {
-        unsigned present = 0;
-        for (gl_map rest = GL_MAP_USABLE; rest; rest &= rest - 1)
-            present += view->power[__builtin_ctzll(rest)] >
-                       GL_PRESENT_LEVEL * noise[__builtin_ctzll(rest)];
+        const unsigned present = gl_map_count(over_noise(view, GL_PRESENT_LEVEL) & GL_MAP_USABLE);
         const bool covers = (float)present > COVERED * (float)gl_map_count(GL_MAP_USABLE);
         q->covering = GL_CLAMP(q->covering + (covers ? 1 : -1), -COVERING_FRAMES, COVERING_FRAMES);
     }

@@ -1,8 +1,12 @@
 #include "dsp/spectrum/floor.h"
 
+#include <string.h>
+
 #include "base/maths.h"
 
 enum {
+    UPDATE_FRAMES = 48, /* FFT frames that are averaged for each update */
+    UPDATE_SAMPLES = UPDATE_FRAMES * GL_BINS,
     FEWEST_FREE = 4,              /* sub-bands that make a plateau */
     WIDEST_CLIFF = 4,             /* usable sub-bands at each edge that a steep filter may take */
     NEIGHBOURS = 4,               /* on each side, that vouch for a sub-band's floor */
@@ -102,7 +106,7 @@ static void learn_subbands(gl_floor *noise, const float *levels)
 
 static void restart(gl_floor *noise, float level)
 {
-    *noise = (gl_floor){.level = level, .most_hold = noise->most_hold};
+    *noise = (gl_floor){.level = level, .most_hold = noise->most_hold, .latest = noise->latest};
     for (int s = 0; s < GL_SUBBANDS; s++)
         noise->subband[s] = level;
 }
@@ -118,26 +122,48 @@ static bool still_seen(const gl_floor *noise, const float *levels)
     return same >= FEWEST_FREE;
 }
 
-void gl_floor_update(gl_floor *noise, const float levels[GL_SUBBANDS], uint64_t n_samples)
+static void update(gl_floor *noise, const float *levels)
 {
     const float plateau = lowest_plateau(levels);
     if (!(plateau > 0))
         return;
     const float most = noise->level * (still_seen(noise, levels) ? TILT : FREE);
-    if (plateau > most && noise->hold > n_samples) {
-        noise->hold -= n_samples;
+    if (plateau > most && noise->hold > UPDATE_SAMPLES) {
+        noise->hold -= UPDATE_SAMPLES;
         return;
     }
     if (plateau > most || plateau < noise->level / 2)
         restart(noise, plateau);
     noise->level += (plateau - noise->level) / 4;
     noise->n_pauses -= noise->n_pauses > 0;
-    noise->hold = GL_MIN(noise->hold + HOLD_PER_SAMPLE * n_samples, noise->most_hold);
+    noise->hold =
+        GL_MIN(noise->hold + (uint64_t)HOLD_PER_SAMPLE * UPDATE_SAMPLES, noise->most_hold);
     learn_subbands(noise, levels);
+}
+
+void gl_floor_learn(gl_floor *restrict noise, const float levels[restrict GL_SUBBANDS],
+                    unsigned n_frames)
+{
+    n_frames = GL_MIN(n_frames, UPDATE_FRAMES - noise->latest.n_frames);
+    const float share = (float)n_frames / UPDATE_FRAMES;
+    for (size_t s = 0; s < GL_SUBBANDS; s++)
+        noise->latest.mean[s] += share * levels[s];
+    noise->latest.n_frames += n_frames;
+    if (noise->latest.n_frames < UPDATE_FRAMES)
+        return;
+    update(noise, noise->latest.mean);
+    gl_floor_drop_latest(noise);
+}
+
+void gl_floor_drop_latest(gl_floor *noise)
+{
+    memset(noise->latest.mean, 0, sizeof noise->latest.mean);
+    noise->latest.n_frames = 0;
 }
 
 void gl_floor_raise(gl_floor *noise, float factor)
 {
+    gl_floor_drop_latest(noise);
     noise->level *= factor;
     for (int s = 0; s < GL_SUBBANDS; s++) {
         noise->subband[s] *= factor;
@@ -147,6 +173,11 @@ void gl_floor_raise(gl_floor *noise, float factor)
 
 void gl_floor_note_moment(gl_floor *noise, float power)
 {
+    /* A pause, 6 dB or more under the floor, counts once however long it is. */
+    const bool was_in_pause = noise->latest.in_pause;
+    noise->latest.in_pause = power < noise->level / 4;
+    if (was_in_pause && noise->latest.in_pause)
+        return;
     if (power * PAUSE_DEPTH >= noise->level) {
         if (power < noise->level && noise->hold < PAUSE_HOLD_SAMPLES)
             noise->hold = GL_MIN((uint64_t)PAUSE_HOLD_SAMPLES, noise->most_hold);

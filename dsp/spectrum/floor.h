@@ -16,10 +16,18 @@ typedef struct {
     uint64_t hold, most_hold;      /* samples for which a covered band is still not believed */
     float pauses[GL_FLOOR_PAUSES]; /* recent moments far below the floor */
     unsigned n_pauses;
+    struct {
+        float mean[GL_SUBBANDS]; /* being gathered for the next update */
+        unsigned n_frames;
+        bool in_pause;
+    } latest;
 } gl_floor;
 
-/* Takes the mean levels over n_samples that were free of our own signal. */
-void gl_floor_update(gl_floor *noise, const float levels[GL_SUBBANDS], uint64_t n_samples);
+/* Takes the mean levels of FFT frames that were free of our own signal. */
+void gl_floor_learn(gl_floor *noise, const float levels[GL_SUBBANDS], unsigned n_frames);
+
+/* Forgets the levels that have not yet moved the floor. */
+void gl_floor_drop_latest(gl_floor *noise);
 
 /* For when the floor may have risen by up to this factor. It falls back by itself if it has not. */
 void gl_floor_raise(gl_floor *noise, float factor);

@@ -101,3 +101,6 @@ void gl_sensor_reset(gl_sensor *q);
 void gl_sensor_forget_users(gl_sensor *q);
 
 void gl_sensor_read(const gl_sensor *q, gl_sensor_report *report);
+
+/* What total_db is for one antenna, and linear. */
+void gl_sensor_read_total(const gl_sensor *q, size_t antenna, float total[GL_SUBBANDS]);

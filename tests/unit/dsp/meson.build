@@ -27,6 +27,7 @@ unit_tests += files(
   'spectrum/test_fit.c',
   'spectrum/test_regrowth.c',
   'spectrum/test_sensor.c',
+  'spectrum/test_subband_kernels.c',
   'test_bursts.c',
   'test_chains.c',
   'test_diversity.c',
