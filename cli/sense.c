@@ -10,7 +10,7 @@
 #include "dsp/spectrum/survey.h"
 #include "hw/iq/reader.h"
 
-static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *const surveys[],
+static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *survey,
                       gl_iq_block *block)
 {
     gl_progress progress =
@@ -18,8 +18,8 @@ static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *const
     double done = 0;
     ssize_t n;
     while ((n = gl_iq_read_block(reader, block, &call->err)) > 0) {
-        for (size_t c = 0; c < GL_MAX_ANTENNAS && surveys[c]; c++)
-            gl_band_survey_feed(surveys[c], block->channels[c], (size_t)n);
+        gl_band_survey_feed(
+            survey, (const float complex *[]){block->channels[0], block->channels[1]}, (size_t)n);
         done += (double)n;
         gl_progress_update(&progress, done);
     }
@@ -27,47 +27,18 @@ static int survey_all(gl_call *call, gl_iq_reader *reader, gl_band_survey *const
     return (int)n;
 }
 
-/* A user is there if either antenna hears it, and a level is the higher of the two. */
-static void merge(gl_band_survey_result *result, const gl_band_survey_result *other)
-{
-    gl_burst_class ours, theirs;
-    gl_bursts_kind(&result->bursts, &ours);
-    gl_bursts_kind(&other->bursts, &theirs);
-    if (theirs.share > ours.share)
-        result->bursts = other->bursts;
-    result->busy |= other->busy;
-    result->skirts = (result->skirts | other->skirts) & ~result->busy;
-    result->floor_db = fmaxf(result->floor_db, other->floor_db);
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        result->subband_floor_db[s] =
-            fmaxf(result->subband_floor_db[s], other->subband_floor_db[s]);
-        result->level_db[s] = fmaxf(result->level_db[s], other->level_db[s]);
-        result->peak_db[s] = fmaxf(result->peak_db[s], other->peak_db[s]);
-        result->duty[s] = fmaxf(result->duty[s], other->duty[s]);
-    }
-}
-
 static int measure(gl_call *call, gl_iq_reader *reader, gl_band_survey_result *result)
 {
-    const unsigned n_channels = gl_iq_reader_info(reader)->n_channels;
-    gl_band_survey *surveys[GL_MAX_ANTENNAS] = {0};
     gl_iq_block *block = GL_NEW(gl_iq_block, 1);
-    bool sound = block || gl_no_memory(&call->err, "samples");
-    for (size_t c = 0; sound && c < n_channels; c++)
-        sound = (surveys[c] = gl_band_survey_create(&call->err));
-    sound = sound && survey_all(call, reader, surveys, block) == 0;
-    for (size_t c = 0; sound && c < n_channels; c++) {
-        gl_band_survey_result other;
-        sound = gl_band_survey_finish(surveys[c], c ? &other : result, &call->err) == 0;
-        if (!sound)
-            gl_error_wrap(&call->err, "%s", call->operands[0]);
-        else if (c > 0)
-            merge(result, &other);
-    }
+    gl_band_survey *survey =
+        block ? gl_band_survey_create(gl_iq_reader_info(reader)->n_channels, &call->err)
+              : gl_no_memory(&call->err, "samples");
+    int status = survey ? survey_all(call, reader, survey, block) : -1;
+    if (status == 0 && gl_band_survey_finish(survey, result, &call->err) < 0)
+        status = gl_error_wrap(&call->err, "%s", call->operands[0]);
+    gl_band_survey_destroy(survey);
     gl_free(block);
-    for (size_t c = 0; c < GL_MAX_ANTENNAS; c++)
-        gl_band_survey_destroy(surveys[c]);
-    return sound ? 0 : -1;
+    return status;
 }
 
 /* The lowest sub-band reaches half a bin past what was sampled. */

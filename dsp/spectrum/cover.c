@@ -9,6 +9,8 @@ enum { CERTAIN = 4 }; /* means in a row that show a second user, or that it has 
 /* Shares of the power that are unexplained. Above the first, what is left of a weak user would pass
  * for a raised floor. Echoes within a sub-band and the mixers' images leave about the second. */
 static const double STRONG_USER = 1.0 / 30, LEAST_UNEXPLAINED = 1e-3;
+/* Only rounding leaves less: one channel is a copy of the other, noise and all. */
+static const double COPY = 1e-6;
 static const float COVER_OVER_FLOOR = 16, SECOND_USER_OVER_COVER = 1.f / 8;
 
 /* The level that three quarters of the usable sub-bands exceed. */
@@ -55,7 +57,7 @@ static void conclude(gl_cover *q, float floor)
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         const double re = crealf(q->cross[s]), im = cimagf(q->cross[s]);
         const double share = 1 - (re * re + im * im) / ((double)q->power[0][s] * q->power[1][s]);
-        const bool strong = share < STRONG_USER;
+        const bool strong = share > COPY && share < STRONG_USER;
         n_strong += strong;
         unexplained[s] = (float)GL_MAX(share, LEAST_UNEXPLAINED);
         for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)

@@ -5,6 +5,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "dsp/core/antennas.h"
 
 enum {
     STEP_SAMPLES = 2048,      /* between readings of the sensor */
@@ -17,18 +18,21 @@ static const double SKIRT_DB = 30, SKIRT_SOURCE_VARIATION = 0.3, SKIRT_CORRELATI
 
 struct gl_band_survey {
     gl_sensor *sensor;
-    float complex *replay;
+    unsigned n_antennas;
+    float complex *replay[GL_MAX_ANTENNAS];
     size_t n_replay;
     bool learnt;
     uint64_t time, readings;
     gl_map ever;
     double level[GL_SUBBANDS], duty[GL_SUBBANDS]; /* summed over readings */
     double product[GL_SUBBANDS][GL_SUBBANDS];     /* of two levels, likewise */
+    /* Likewise, by antenna: the mean of the higher reading would put noise 0.3 dB too high. */
+    double heard[GL_MAX_ANTENNAS][GL_SUBBANDS];
     float peak_db[GL_SUBBANDS];
     gl_sensor_report report;
 };
 
-gl_band_survey *gl_band_survey_create(gl_error *err)
+gl_band_survey *gl_band_survey_create(unsigned n_antennas, gl_error *err)
 {
     gl_band_survey *q = GL_NEW(gl_band_survey, 1);
     if (!q)
@@ -36,10 +40,14 @@ gl_band_survey *gl_band_survey_create(gl_error *err)
     const gl_sensor_params params = {.hold_samples = STEP_SAMPLES,
                                      .average_samples = STEP_SAMPLES,
                                      .floor_hold_samples = UINT64_MAX / 2,
-                                     .burst_memory_samples = UINT64_MAX};
+                                     .burst_memory_samples = UINT64_MAX,
+                                     .n_antennas = n_antennas};
     q->sensor = gl_sensor_create(&params, err);
-    q->replay = GL_NEW(float complex, REPLAY_SAMPLES);
-    if (!q->sensor || !q->replay) {
+    q->n_antennas = GL_CLAMP(n_antennas, 1U, GL_MAX_ANTENNAS);
+    bool whole = q->sensor;
+    for (size_t antenna = 0; whole && antenna < q->n_antennas; antenna++)
+        whole = (q->replay[antenna] = GL_NEW(float complex, REPLAY_SAMPLES));
+    if (!whole) {
         gl_band_survey_destroy(q);
         return gl_no_memory(err, "the survey");
     }
@@ -51,7 +59,8 @@ void gl_band_survey_destroy(gl_band_survey *q)
     if (!q)
         return;
     gl_sensor_destroy(q->sensor);
-    gl_free(q->replay);
+    for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
+        gl_free(q->replay[antenna]);
     gl_free(q);
 }
 
@@ -61,10 +70,17 @@ static void take_reading(gl_band_survey *q)
     if (!q->report.ready || !q->report.time)
         return;
     q->ever |= q->report.busy;
-    double level[GL_SUBBANDS];
+    double level[GL_SUBBANDS] = {0};
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
+        float total[GL_SUBBANDS];
+        gl_sensor_read_total(q->sensor, antenna, total);
+        for (size_t s = 0; s < GL_SUBBANDS; s++) {
+            q->heard[antenna][s] += total[s];
+            level[s] = GL_MAX(level[s], total[s]);
+        }
+    }
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         const float level_db = q->report.total_db[s];
-        level[s] = gl_from_db(level_db);
         q->level[s] += level[s];
         q->duty[s] += q->report.duty[s];
         q->peak_db[s] = q->readings ? GL_MAX(q->peak_db[s], level_db) : level_db;
@@ -75,14 +91,14 @@ static void take_reading(gl_band_survey *q)
     q->readings++;
 }
 
-static void listen(gl_band_survey *q, const float complex *samples, size_t n_samples)
+/* To the samples from `at` to `end`. */
+static void listen(gl_band_survey *q, const float complex *const samples[], size_t at, size_t end)
 {
-    while (n_samples) {
-        const size_t n = GL_MIN(n_samples, STEP_SAMPLES - (size_t)(q->time % STEP_SAMPLES));
-        gl_sensor_feed(q->sensor, samples, n, q->time);
+    for (size_t n; at < end; at += n) {
+        n = GL_MIN(end - at, STEP_SAMPLES - (size_t)(q->time % STEP_SAMPLES));
+        const float complex *const step[] = {samples[0] + at, samples[q->n_antennas - 1] + at};
+        gl_sensor_feed_antennas(q->sensor, step, n, q->time);
         q->time += n;
-        samples += n;
-        n_samples -= n;
         if (q->time % STEP_SAMPLES == 0)
             take_reading(q);
     }
@@ -90,23 +106,25 @@ static void listen(gl_band_survey *q, const float complex *samples, size_t n_sam
 
 static void learn_and_listen(gl_band_survey *q)
 {
+    const float complex *const replay[] = {q->replay[0], q->replay[1]};
     for (size_t heard = 0; heard < LEAST_LEARNING_SAMPLES; heard += q->n_replay)
-        gl_sensor_feed(q->sensor, q->replay, q->n_replay, 0);
+        gl_sensor_feed_antennas(q->sensor, replay, q->n_replay, 0);
     gl_sensor_forget_users(q->sensor);
     q->learnt = true;
-    listen(q, q->replay, q->n_replay);
+    listen(q, replay, 0, q->n_replay);
 }
 
-void gl_band_survey_feed(gl_band_survey *q, const float complex *samples, size_t n_samples)
+void gl_band_survey_feed(gl_band_survey *q, const float complex *const samples[], size_t n_samples)
 {
     const size_t kept = GL_MIN(n_samples, REPLAY_SAMPLES - q->n_replay);
-    memcpy(q->replay + q->n_replay, samples, kept * sizeof *samples);
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+        memcpy(q->replay[antenna] + q->n_replay, samples[antenna], kept * sizeof *samples[0]);
     q->n_replay += kept;
     if (kept == n_samples)
         return;
     if (!q->learnt)
         learn_and_listen(q);
-    listen(q, samples + kept, n_samples - kept);
+    listen(q, samples, kept, n_samples);
 }
 
 static double covariance(const gl_band_survey *q, unsigned a, unsigned b)
@@ -156,8 +174,8 @@ int gl_band_survey_finish(gl_band_survey *q, gl_band_survey_result *result, gl_e
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         result->skirts |= (gl_map)(gl_map_has(q->ever, s) && is_skirt(q, s)) << s;
         result->subband_floor_db[s] = q->report.subband_floor_db[s];
-        result->level_db[s] =
-            q->readings ? (float)gl_to_db(q->level[s] / readings) : result->floor_db;
+        const double heard = GL_MAX(q->heard[0][s], q->heard[1][s]);
+        result->level_db[s] = heard > 0 ? (float)gl_to_db(heard / readings) : result->floor_db;
         result->peak_db[s] = q->readings ? q->peak_db[s] : result->floor_db;
         result->duty[s] = (float)(q->duty[s] / readings);
     }

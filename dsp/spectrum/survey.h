@@ -15,10 +15,10 @@ typedef struct {
 
 typedef struct gl_band_survey gl_band_survey;
 
-gl_band_survey *gl_band_survey_create(gl_error *err);
+gl_band_survey *gl_band_survey_create(unsigned n_antennas, gl_error *err);
 void gl_band_survey_destroy(gl_band_survey *q);
 
-void gl_band_survey_feed(gl_band_survey *q, const float complex *samples, size_t n_samples);
+void gl_band_survey_feed(gl_band_survey *q, const float complex *const samples[], size_t n_samples);
 
 /* Ends the survey. Fails if there were too few samples to measure; silence is an empty band. */
 int gl_band_survey_finish(gl_band_survey *q, gl_band_survey_result *result, gl_error *err);

@@ -150,3 +150,21 @@ def test_sense_and_mask_hear_either_antenna(tmp_path):
     spectrum = np.array(gaplink_json("mask", tmp_path / "a.sigmf-meta", "--spectrum")["spectrum"])
     low, gap, high = np.interp([-2.5e6, 0, 1.5e6], *spectrum[:, :2].T.astype(float))
     assert abs(low - high) < 2 and gap < low - 10
+
+
+def test_sense_tells_a_user_that_covers_the_band_from_the_noise_under_it(tmp_path):
+    """One antenna takes it for the floor. Two show that it comes from one direction."""
+    def sensed(rows):
+        save(tmp_path, "a.sigmf-meta", pair(0.003 * woven(rows), num_channels=2))
+        return gaplink_json("sense", tmp_path / "a.sigmf-meta")
+
+    n = 1 << 17
+    own_noise = np.array([noise(n, 0), noise(n, 1)])
+    empty, covered = sensed(own_noise), sensed(own_noise + 20 * np.outer([1, 1j], noise(n, 2)))
+    assert empty["busy_hz"] == [] and all(band["busy"] for band in covered["subbands"])
+    for report, over_db in (empty, 0), (covered, 26):
+        level_db = np.mean([band["level_db"] for band in report["subbands"]])
+        assert abs(level_db - empty["floor_db"] - over_db) < 0.2
+    assert 0 < covered["floor_db"] - empty["floor_db"] < 3.5  # both antennas' noise
+    copied = sensed(own_noise[[0, 0]])
+    assert copied["busy_hz"] == [] and abs(copied["floor_db"] - empty["floor_db"]) < 0.3

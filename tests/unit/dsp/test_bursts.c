@@ -201,11 +201,11 @@ TEST(the_survey_gives_a_neighbours_share_and_burst_length)
     for (size_t n = 0; n < GL_COUNT(lengths); n++) {
         run *r = GL_NEW(run, 1);
         gl_channel *channel = gl_channel_create(&(gl_channel_params){.noise_power = 0.1}, NULL);
-        gl_band_survey *survey = gl_band_survey_create(NULL);
+        gl_band_survey *survey = gl_band_survey_create(1, NULL);
         check(r && channel && survey, "no memory");
         for (size_t at = 30000; lengths[n] && at + lengths[n] < ROOM; at += 4 * lengths[n])
             add_burst(r, at, lengths[n]);
-        gl_band_survey_feed(survey, r->heard[0],
+        gl_band_survey_feed(survey, (const float complex *[]){r->heard[0]},
                             gl_channel_process(channel, r->heard[0], r->sent, ROOM));
         gl_band_survey_result result;
         assert_int_equal(gl_band_survey_finish(survey, &result, NULL), 0);

@@ -240,11 +240,11 @@ TEST(a_survey_finds_a_burst_that_covers_the_band_at_the_very_start)
     enum { N = 8 * MS };
     const gl_interferer user = sensing_user(-0.45, 0.45, 15, 0, 2 * MS);
     float complex *samples = record(&user, 1, N);
-    gl_band_survey *q = gl_band_survey_create(NULL);
+    gl_band_survey *q = gl_band_survey_create(1, NULL);
     gl_band_survey_result result;
-    gl_band_survey_feed(q, samples, 100);
+    gl_band_survey_feed(q, (const float complex *[]){samples}, 100);
     check(gl_band_survey_finish(q, &result, NULL) < 0, "100 samples were enough");
-    gl_band_survey_feed(q, samples + 100, N - 100);
+    gl_band_survey_feed(q, (const float complex *[]){samples + 100}, N - 100);
     assert_int_equal(gl_band_survey_finish(q, &result, NULL), 0);
     check_edges(result.busy, &user);
     check_near(result.floor_db, 0, 0.4);
