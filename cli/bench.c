@@ -2,10 +2,14 @@
 #include <stdio.h>
 #include <string.h>
 
+#include <volk/volk.h>
+
 #include "base/cpu.h"
 #include "base/maths.h"
 #include "cli/bench/benchmark.h"
+#include "cli/bench/liquid_peer.h"
 #include "cli/commands.h"
+#include "dsp/core/fft.h"
 
 enum { MAX_BENCHMARKS = 128 };
 
@@ -108,6 +112,7 @@ static void record(gl_call *call, const gl_benchmark *b, const gl_bench_timing *
                             json_of(peer->peer_name ? peer->peer_name : "liquid-dsp ofdmflexframe",
                                     timing->peer_rate, peer));
         put_number(entry, "ratio", timing->ratio);
+        json_object_set_new(entry, "like_work", json_boolean(!peer->unlike));
     }
     if (b->quoted_rate > 0)
         put_number(entry, "srsran_zen5_rate", b->quoted_rate);
@@ -121,12 +126,12 @@ static void print(const gl_call *call, const gl_benchmark *b, const gl_bench_tim
     if (peer && peer->peer_name)
         snprintf(comparison, sizeof comparison, "%5.2f x %s, %.1f", timing->ratio, peer->peer_name,
                  timing->peer_rate / 1e6);
-    else if (peer)
+    else if (peer && !peer->unlike)
         snprintf(comparison, sizeof comparison, "%5.1f x liquid-dsp, %.1f", timing->ratio,
                  timing->peer_rate / 1e6);
     else if (b->quoted_rate > 0)
-        snprintf(comparison, sizeof comparison, "%5.1f x srsRAN on Zen 5, %.0f",
-                 timing->rate / b->quoted_rate, b->quoted_rate / 1e6);
+        snprintf(comparison, sizeof comparison, "srsRAN, quoted, not run: %.0f",
+                 b->quoted_rate / 1e6);
     if (ours->offered)
         snprintf(input, sizeof input, "%3.0f%% decoded at %.1f dB", 100 * decoded_share(ours),
                  ours->snr_db);
@@ -155,6 +160,19 @@ static int run_benchmark(gl_call *call, const gl_benchmark *b)
     return result < 0 ? gl_error_wrap(&call->err, "%s", b->name) : 0;
 }
 
+/* FFTW's version lists the instruction sets that it may choose from. */
+static void name_libraries(const gl_call *call)
+{
+    json_object_set_new(call->result, "libraries",
+                        json_pack("{s:s, s:s, s:s, s:s}", "liquid_dsp", gl_liquid_version(),
+                                  "liquid_dsp_file", gl_liquid_file(), "fftw", fftwf_version,
+                                  "volk_machine", volk_get_machine()));
+    gl_say(call, "Peer: ofdmflexframe of liquid-dsp %s, from %s", gl_liquid_version(),
+           gl_liquid_file());
+    gl_say(call, "Choosing their own instructions: %s, for the peer too, and VOLK (%s)",
+           fftwf_version, volk_get_machine());
+}
+
 static int run(gl_call *call)
 {
     const bench_options *chosen = call->options;
@@ -171,9 +189,11 @@ static int run(gl_call *call)
     json_t *entries = json_array();
     json_object_set_new(call->result, "cpu", json_string(gl_cpu_names[gl_cpu_best()]));
     json_object_set_new(call->result, "benchmarks", entries);
-    if (!chosen->list)
+    if (!chosen->list) {
+        name_libraries(call);
         gl_say(call, "Work per second of CPU time on one core, with %s kernels:",
                gl_cpu_names[gl_cpu_best()]);
+    }
     gl_error failure = {0};
     for (size_t i = 0; i < n; i++) {
         if (chosen->list) {

@@ -11,6 +11,7 @@ struct gl_workload {
     void (*release)(gl_workload *q); /* NULL, or frees what the state points to */
     uint64_t offered, decoded;       /* frames or blocks, if it decodes */
     double snr_db;                   /* of its input; NaN if that has none */
+    bool unlike;                     /* a peer that does other work than ours */
     bool uses_threads;               /* so it is timed by the wall clock */
     const char *peer_name;           /* what it is called as a peer; NULL for liquid-dsp */
 };

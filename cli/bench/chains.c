@@ -318,12 +318,22 @@ static gl_workload *make_search(const gl_bench_setup *setup, gl_error *err)
     return create(setup, receive, fill_with_noise, err);
 }
 
+/* The peer has one antenna, and nothing like the underlay. */
+static gl_workload *matched(gl_workload *peer, const gl_trial_params *ours, unsigned n_antennas)
+{
+    if (peer)
+        peer->unlike = n_antennas > 1 || ours->format.mode.waveform == GL_UNDERLAY;
+    return peer;
+}
+
 static gl_workload *make_peer_transmit(const gl_bench_setup *setup, gl_error *err)
 {
     gl_trial_params params;
     if (choose_params(setup, &params, err) < 0)
         return NULL;
-    return gl_liquid_transmit_workload(params.format.mode.modulation, setup->frame_bytes, err);
+    return matched(
+        gl_liquid_transmit_workload(params.format.mode.modulation, setup->frame_bytes, err),
+        &params, params.antennas.n_tx);
 }
 
 static gl_workload *make_peer_receive(const gl_bench_setup *setup, gl_error *err)
@@ -331,13 +341,26 @@ static gl_workload *make_peer_receive(const gl_bench_setup *setup, gl_error *err
     gl_trial_params params;
     if (choose_params(setup, &params, err) < 0)
         return NULL;
-    return gl_liquid_receive_workload(params.format.mode.modulation, setup->frame_bytes, err);
+    return matched(
+        gl_liquid_receive_workload(params.format.mode.modulation, setup->frame_bytes, err), &params,
+        params.antennas.n_rx);
 }
 
-static gl_workload *make_peer_search(__attribute__((unused)) const gl_bench_setup *setup,
-                                     gl_error *err)
+static gl_workload *make_peer_search(const gl_bench_setup *setup, gl_error *err)
 {
-    return gl_liquid_search_workload(err);
+    gl_trial_params params;
+    if (choose_params(setup, &params, err) < 0)
+        return NULL;
+    return matched(gl_liquid_search_workload(err), &params, params.antennas.n_rx);
+}
+
+/* It decodes frames while we search empty air. */
+static gl_workload *make_busier_peer(const gl_bench_setup *setup, gl_error *err)
+{
+    gl_workload *peer = make_peer_receive(setup, err);
+    if (peer)
+        peer->unlike = true;
+    return peer;
 }
 
 #define VARIANT(...)                                                                               \
@@ -405,7 +428,7 @@ const gl_benchmark gl_chain_benchmarks[] = {
     {"two-cores.qam64", "S", make_two_cores, make_one_core, MODE("ofdm", "qam64", "3/4"), 0},
     {"search.data", "S", make_search, make_peer_search, VARIANT("phy.waveform=ofdm", ONE_ANTENNA),
      0},
-    {"search.data.against-rx", "S", make_search, make_peer_receive, MODE("ofdm", "qpsk", "1/2"), 0},
+    {"search.data.against-rx", "S", make_search, make_busier_peer, MODE("ofdm", "qpsk", "1/2"), 0},
     {"search.underlay", "S", make_search, make_peer_search,
      VARIANT("phy.waveform=underlay", ONE_ANTENNA), 0},
     {"search.two-antennas", "S", make_search, make_peer_search,

@@ -1,6 +1,7 @@
 #include "cli/bench/liquid_peer.h"
 
 #include <complex.h>
+#include <dlfcn.h>
 #include <string.h>
 
 #include <liquid/liquid.h>
@@ -150,4 +151,15 @@ gl_workload *gl_liquid_search_workload(gl_error *err)
         return NULL;
     q->n_samples = GL_BENCH_STREAM_SAMPLES;
     return add_noise(q, 1, err);
+}
+
+const char *gl_liquid_version(void)
+{
+    return liquid_libversion();
+}
+
+const char *gl_liquid_file(void)
+{
+    Dl_info object;
+    return dladdr(liquid_libversion(), &object) ? object.dli_fname : "this program";
 }

@@ -11,3 +11,7 @@ gl_workload *gl_liquid_receive_workload(gl_modulation modulation, size_t frame_b
                                         gl_error *err);
 
 gl_workload *gl_liquid_search_workload(gl_error *err);
+
+/* Of the library that was loaded. */
+const char *gl_liquid_version(void);
+const char *gl_liquid_file(void);

@@ -97,6 +97,18 @@ def test_every_benchmark_that_decodes_does_so():
     assert results[0]["name"] == "rx.ofdm.qam64" and results[0]["peer"]["decoded_share"] >= 0.9
 
 
+def test_only_like_work_gets_a_ratio():
+    like = {"tx.ofdm.qpsk": True, "tx.underlay": False, "tx.two-streams.qpsk": False,
+            "search.data": True, "search.data.against-rx": False, "search.two-antennas": False}
+    report = gaplink_json("bench", *like, "--time-s", 0.01)
+    assert {row["name"]: row["like_work"] for row in report["benchmarks"]} == like
+    text = gaplink("bench", "tx.ofdm.qpsk", "tx.underlay", "ldpc.encode.bg2-1/2", "--time-s", 0.01)
+    peer, *_, ofdm, underlay, ldpc = text.stdout.splitlines()
+    assert f"liquid-dsp {report['libraries']['liquid_dsp']}, from /" in peer and "libliquid" in peer
+    assert [" x " in row for row in (ofdm, underlay, ldpc)] == [True, False, False]
+    assert "quoted, not run" in ldpc
+
+
 def test_benchmarks_are_chosen_by_name_and_level():
     assert gaplink("bench", "qpsk.rx.sc", "--list").stdout == "rx.sc.qpsk\n"
     assert "no benchmark matches" in gaplink("bench", "ofdm", "odfm", status=2).stderr
