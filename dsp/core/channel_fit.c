@@ -50,14 +50,34 @@ static void solve_taps(float complex taps[GL_BINS], const equations *e, gl_echo_
         taps[at_delay(window.first + i)] = solution[i];
 }
 
+static float strongest_of(const float complex *x, int n)
+{
+    const float *parts = (const float *)x; /* the compiler vectorises loads of floats alone */
+    float strongest = 0;
+#pragma omp simd reduction(max : strongest)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float power = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1];
+        strongest = GL_MAX(strongest, power);
+    }
+    return strongest;
+}
+
+/* Of delays on both sides of 0. */
+static float strongest_among(const float complex *profile, gl_echo_span among)
+{
+    const float early = strongest_of(profile + at_delay(among.first), -among.first);
+    const float late = strongest_of(profile, among.last + 1);
+    return GL_MAX(early, late);
+}
+
 /* From the first to the last delay, of those given, that is above both `least` and a share of the
  * strongest. Empty (first > last) if there is none. */
 static gl_echo_span strong_delays(const float complex *profile, gl_echo_span among, float least,
                                   float share)
 {
-    float strongest = 0;
-    for (int delay = among.first; delay <= among.last; delay++)
-        strongest = GL_MAX(strongest, gl_power(profile[at_delay(delay)]));
+    const float strongest = strongest_among(profile, among);
+    if (strongest <= least)
+        return (gl_echo_span){1, 0};
     const float threshold = GL_MAX(least, share * strongest);
     while (among.first <= among.last && gl_power(profile[at_delay(among.first)]) <= threshold)
         among.first++;
@@ -80,9 +100,7 @@ static bool widen(gl_echo_span *window, gl_echo_span echoes, int margin)
  * echo may be one, and has to wait until that echo has been fitted. */
 static float sidelobe_share(const equations *e)
 {
-    float worst = 0;
-    for (int delay = 2; delay <= REACH + MAX_MARGIN; delay++)
-        worst = GL_MAX(worst, gl_power(e->correlation[delay]));
+    const float worst = strongest_of(e->correlation + 2, REACH + MAX_MARGIN - 1);
     return GL_CLAMP(2 * worst / gl_power(e->correlation[0]), 0.1f, 0.9f);
 }
 
@@ -104,11 +122,7 @@ static float over_residual(const float complex *residual, float least)
 
 static bool has_far_echo(const float complex *residual, float least)
 {
-    float power[GL_BINS] = {0}, strongest = 0;
-    gl_frame_kernels_best()->add_power(power, residual, GL_BINS);
-#pragma omp simd reduction(max : strongest)
-    for (size_t i = REACH + 1; i < GL_BINS - REACH; i++)
-        strongest = GL_MAX(strongest, power[i]);
+    const float strongest = strongest_of(residual + REACH + 1, GL_BINS - 2 * REACH - 1);
     return strongest > far_margin * least &&
            strongest > far_margin * over_residual(residual, least);
 }
@@ -202,9 +216,7 @@ gl_echo_span gl_channel_fit(gl_dft dft, float complex channel[GL_BINS],
 
     /* Each delay of the profile holds noise of variance total_weight. */
     const float total_weight = crealf(e.correlation[0]);
-    float peak = 0;
-    for (int delay = -LOCK_ERROR; delay <= LOCK_ERROR; delay++)
-        peak = GL_MAX(peak, gl_power(e.profile[at_delay(delay)]));
+    const float peak = strongest_among(e.profile, (gl_echo_span){-LOCK_ERROR, LOCK_ERROR});
     const float power = peak / total_weight / total_weight, snr = peak / total_weight;
     const float least = GL_MAX(GL_ECHO_OVER_NOISE * total_weight, faintest_echo * peak);
 

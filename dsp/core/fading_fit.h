@@ -12,7 +12,9 @@
 #include "base/error.h"
 #include "dsp/core/channel_fit.h"
 
-enum { GL_FIT_MAX_PILOTS = 8192, GL_FIT_MAX_TIMES = 512 };
+enum { GL_FIT_MAX_PILOTS = 8192, GL_FIT_MAX_TIMES = 512, GL_FIT_ORDERS = 8 };
+
+typedef float complex gl_fit_row[GL_BINS];
 
 typedef struct {
     float complex value; /* received over sent, at any scale; a sure decision serves too */
@@ -42,6 +44,12 @@ void gl_fading_fit_destroy(gl_fading_fit *q);
  * within the two limits above. A stretch may last about 1.3 / doppler. */
 gl_fading_measures gl_fading_fit_run(gl_fading_fit *q, const gl_pilot *pilots, size_t n_pilots,
                                      gl_echo_span delays);
+
+/* The channel is the sum over the orders of p_q(t) times a row by bin. Returns how many count. */
+unsigned gl_fading_fit_orders(gl_fading_fit *q, gl_fit_row **rows);
+
+/* Those p_q. Returns as gl_fading_fit_at does. */
+float gl_fading_fit_factors(const gl_fading_fit *q, float time, float p[GL_FIT_ORDERS]);
 
 /* The channel at a time within the stretch. Returns the variance of its error among the pilots'
  * bins, which grows towards the stretch's ends. */

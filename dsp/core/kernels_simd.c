@@ -2,7 +2,7 @@
 #include "dsp/core/kernels.h"
 
 #include "base/maths.h"
-#include "base/simd.h"
+#include "dsp/core/planes.h"
 #include "dsp/fec/codec.h"
 
 static const gl_frame_kernels *const plain = &gl_frame_kernels_c;
@@ -194,25 +194,11 @@ static void add_reals(float *out, const float *x, float gain, size_t n)
         out[i] += gain * x[i];
 }
 
-/* Taylor series at half the angle, where they converge fast, and then the double-angle rule. */
 static void phasors(float complex *out, const float *position, float start, float step, size_t n)
 {
     size_t i = 0;
-    for (; i + GL_LANES <= n; i += GL_LANES) {
-        const gl_vf turns = start + step * gl_vf_load(position + i);
-        const gl_vf x = (turns - gl_vf_round(turns)) * (float)GL_PI, x2 = x * x;
-        const gl_vf sine =
-            x * (1 + x2 * (-1.f / 6 +
-                           x2 * (1.f / 120 + x2 * (-1.f / 5040 +
-                                                   x2 * (1.f / 362880 - x2 * (1.f / 39916800))))));
-        const gl_vf cosine =
-            1 +
-            x2 * (-1.f / 2 +
-                  x2 * (1.f / 24 + x2 * (-1.f / 720 + x2 * (1.f / 40320 - x2 * (1.f / 3628800)))));
-        const gl_vf re = cosine * cosine - sine * sine, im = 2 * sine * cosine;
-        gl_vf_store(out + i, gl_vc_zip_low(re, im));
-        gl_vf_store(out + i + GL_PAIRS, gl_vc_zip_high(re, im));
-    }
+    for (; i + GL_LANES <= n; i += GL_LANES)
+        gl_vz_join(out + i, gl_vz_phasor(start + step * gl_vf_load(position + i)));
     if (i < n)
         plain->phasors(out + i, position + i, start, step, n - i);
 }

@@ -1,5 +1,7 @@
 #include "dsp/frame/cells.h"
 
+#include <string.h>
+
 #include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/fec/transport.h"
@@ -32,30 +34,38 @@ static size_t place_of(const field_layout *field, size_t cell, size_t *n_cells)
            (round * field->n_parts + (field->part + round) % field->n_parts) * RUN_CELLS;
 }
 
-enum { HAND_CELLS = 256 };
+enum { HAND_CELLS = 128 };
 
 /* Some cells of a payload whose code blocks are dealt, in the code's order. */
 typedef struct {
     _Alignas(64) float complex cell[HAND_CELLS];
     _Alignas(64) float weight[HAND_CELLS];
-    uint32_t place[HAND_CELLS];
+    size_t first, n;      /* in the code */
+    size_t place, stride; /* in the body */
 } hand;
 
 /* On a fading path the code blocks take turns cell by cell, so that each sees the whole body and
- * none a fade alone. The few cells that are left over keep their places. Fills in the places from
- * `cell` on, and returns how many. */
-static size_t deal(hand *it, const field_layout *field, size_t cell)
+ * none a fade alone. The few cells that are left over keep their places. Hands come in the body's
+ * order, for the cache's sake, and the last ones overlap to be full. False when there are no more.
+ */
+static bool deal(hand *it, const field_layout *field, size_t index)
 {
-    const size_t n = GL_MIN(field->code.n_cells - cell, (size_t)HAND_CELLS);
     const size_t turns = field->n_dealt, rounds = field->code.n_cells / turns;
-    for (size_t i = 0, run; i < n; i += run) {
-        const size_t turn = (cell + i) / rounds, round = (cell + i) % rounds;
-        const size_t first = field->first_cell + (turn < turns ? round * turns + turn : cell + i);
-        run = turn < turns ? GL_MIN(n - i, rounds - round) : 1;
-        for (size_t k = 0; k < run; k++)
-            it->place[i + k] = (uint32_t)(first + k * turns);
+    const size_t n_full = gl_divide_up(rounds, HAND_CELLS) * turns;
+    if (index < n_full) {
+        it->n = GL_MIN(rounds, (size_t)HAND_CELLS);
+        const size_t turn = index % turns,
+                     round = GL_MIN(index / turns * HAND_CELLS, rounds - it->n);
+        it->first = turn * rounds + round;
+        it->place = field->first_cell + round * turns + turn;
+        it->stride = turns;
+        return true;
     }
-    return n;
+    it->first = GL_MIN(rounds * turns + (index - n_full) * HAND_CELLS, field->code.n_cells);
+    it->n = GL_MIN(field->code.n_cells - it->first, (size_t)HAND_CELLS);
+    it->place = field->first_cell + it->first;
+    it->stride = 1;
+    return it->n > 0;
 }
 
 /* The priority field carries half the payload's bits in each cell, and one at most. */
@@ -152,11 +162,11 @@ void gl_cell_encoder_destroy(gl_cell_encoder *q)
 static void map_dealt(const field_layout *field, const uint8_t *labels, float complex *cells)
 {
     hand it;
-    for (size_t cell = 0, n; (n = deal(&it, field, cell)); cell += n) {
-        gl_constellation_map_rows(field->modulation, it.cell, labels + cell, field->code.n_cells,
-                                  n);
-        for (size_t i = 0; i < n; i++)
-            cells[it.place[i]] = it.cell[i];
+    for (size_t index = 0; deal(&it, field, index); index++) {
+        gl_constellation_map_rows(field->modulation, it.cell, labels + it.first,
+                                  field->code.n_cells, it.n);
+        for (size_t i = 0; i < it.n; i++)
+            memcpy(&cells[it.place + i * it.stride], &it.cell[i], sizeof *cells);
     }
 }
 
@@ -303,23 +313,31 @@ bool gl_cells_whole(const gl_cell_decoder *q)
     return whole;
 }
 
-static void demap_field(const field_layout *field, int8_t *llr, size_t stride,
+static void demap_dealt(const field_layout *field, int8_t *llr, size_t stride,
                         const float complex *cells, const float *precision)
 {
     hand it;
+    for (size_t index = 0; deal(&it, field, index); index++) {
+#pragma GCC unroll 4
+        for (size_t i = 0; i < it.n; i++) {
+            memcpy(&it.cell[i], &cells[it.place + i * it.stride], sizeof *cells); /* one move */
+            it.weight[i] = precision[it.place + i * it.stride];
+        }
+        gl_constellation_demap(field->modulation, llr + it.first, stride, it.cell, it.weight, it.n);
+    }
+}
+
+static void demap_field(const field_layout *field, int8_t *llr, size_t stride,
+                        const float complex *cells, const float *precision)
+{
+    if (field->n_dealt) {
+        demap_dealt(field, llr, stride, cells, precision);
+        return;
+    }
     for (size_t cell = 0, n; (n = field->code.n_cells - cell); cell += n) {
-        if (!field->n_dealt) {
-            const size_t place = place_of(field, cell, &n);
-            gl_constellation_demap(field->modulation, llr + cell, stride, cells + place,
-                                   precision + place, n);
-            continue;
-        }
-        n = deal(&it, field, cell);
-        for (size_t i = 0; i < n; i++) {
-            it.cell[i] = cells[it.place[i]];
-            it.weight[i] = precision[it.place[i]];
-        }
-        gl_constellation_demap(field->modulation, llr + cell, stride, it.cell, it.weight, n);
+        const size_t place = place_of(field, cell, &n);
+        gl_constellation_demap(field->modulation, llr + cell, stride, cells + place,
+                               precision + place, n);
     }
 }
 
@@ -352,11 +370,12 @@ static void expect_dealt(const field_layout *field, const int8_t *llr, size_t st
                          float complex *mean, float *variance)
 {
     hand it;
-    for (size_t cell = 0, n; (n = deal(&it, field, cell)); cell += n) {
-        gl_constellation_expect(field->modulation, it.cell, it.weight, llr + cell, stride, n);
-        for (size_t i = 0; i < n; i++) {
-            mean[it.place[i]] = it.cell[i];
-            variance[it.place[i]] = it.weight[i];
+    for (size_t index = 0; deal(&it, field, index); index++) {
+        gl_constellation_expect(field->modulation, it.cell, it.weight, llr + it.first, stride,
+                                it.n);
+        for (size_t i = 0; i < it.n; i++) {
+            mean[it.place + i * it.stride] = it.cell[i];
+            variance[it.place + i * it.stride] = it.weight[i];
         }
     }
 }

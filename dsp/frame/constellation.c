@@ -1,8 +1,8 @@
 #include "dsp/frame/constellation.h"
 
 #include "base/maths.h"
-#include "dsp/core/kernels.h"
 #include "dsp/fec/codec.h"
+#include "dsp/frame/grid.h"
 
 const char *const gl_modulation_names[] = {"bpsk",  "qpsk",   "psk8",    "qam16",
                                            "qam64", "qam256", "qam1024", NULL};
@@ -72,6 +72,11 @@ __attribute__((constructor)) static void fill_tables(void)
 unsigned gl_modulation_bits(gl_modulation modulation)
 {
     return formats[modulation].bits;
+}
+
+gl_qam_grid gl_constellation_grid(gl_modulation modulation)
+{
+    return formats[modulation].grid;
 }
 
 void gl_constellation_map_rows(gl_modulation modulation, float complex *cells,

@@ -22,16 +22,35 @@ void gl_demodulator_tune(gl_demodulator *q, double frequency, float gain)
     const double turns = -frequency * q->size;
     q->frequency = frequency;
     q->gain = gain;
+    q->last_at = q->last_step = q->steps_left = 0;
     q->kernels->phasors(q->taps, q->index, 0, (float)-frequency, q->size);
     q->kernels->phasors(q->taps + q->size, q->index, (float)(turns - rint(turns)),
                         (float)-frequency, q->ramp);
     q->kernels->weigh(q->taps, q->taps, q->window, q->size + q->ramp);
 }
 
+/* Windows mostly follow each other evenly, and a product is quicker than a sine and a cosine. */
+static float complex tuning_at(gl_demodulator *q, ptrdiff_t at)
+{
+    enum { MOST_STEPS = 16 }; /* each adds a rounding */
+    const ptrdiff_t step = at - q->last_at;
+    q->last_at = at;
+    if (step != q->last_step || step == 0) {
+        q->last_step = step;
+        q->steps_left = 0;
+    } else if (q->steps_left-- > 0) {
+        return q->tuning *= q->turn;
+    } else {
+        q->turn = gl_phasor(-q->frequency * (double)step);
+        q->steps_left = MOST_STEPS;
+    }
+    return q->tuning = q->gain * gl_phasor(-q->frequency * (double)at);
+}
+
 void gl_demodulate(gl_demodulator *q, float complex *bins, const float complex *samples,
                    ptrdiff_t at)
 {
-    const float complex gain = q->gain * gl_phasor(-q->frequency * (double)at);
+    const float complex gain = tuning_at(q, at);
     q->kernels->multiply(q->folded, samples + at, q->taps, gain, q->size);
     if (q->ramp)
         q->kernels->multiply_add(q->folded, samples + at + q->size, q->taps + q->size, gain,

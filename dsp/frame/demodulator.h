@@ -16,6 +16,8 @@ typedef struct {
     size_t size, ramp;
     double frequency;
     float gain;
+    float complex tuning, turn; /* at the last window, and from one to the next */
+    ptrdiff_t last_at, last_step, steps_left;
 } gl_demodulator;
 
 /* size is a power of 2 up to GL_BINS, and ramp at most size. */

@@ -22,7 +22,8 @@ void gl_leakage_init(gl_leakage *q, size_t ramp)
 bool gl_leakage_add(const gl_leakage *q, float noise[GL_BINS])
 {
     float quietest = noise[0], loudest = noise[0];
-    for (unsigned k = 0; k < GL_BINS; k += GL_BINS_PER_SUBBAND) {
+#pragma omp simd reduction(min : quietest) reduction(max : loudest)
+    for (size_t k = 0; k < GL_BINS; k += GL_BINS_PER_SUBBAND) {
         quietest = GL_MIN(quietest, noise[k]);
         loudest = GL_MAX(loudest, noise[k]);
     }

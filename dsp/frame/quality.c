@@ -4,35 +4,54 @@
 
 static const float HIGHEST_SNR = 1e15f; /* so that sums stay finite */
 
-static float decibels(float ratio)
+/* Of a positive number, to 1e-6, in a form that vectorises: the exponent, and the series of
+ * 2 atanh((m - 1) / (m + 1)) for a mantissa m within a half octave of 1. */
+static inline float binary_log(float x)
 {
-    return 3.0103f * log2f(ratio + 1e-6f);
+    enum { HALF_ROOT_2 = 0x3f3504f3, MANTISSA_BITS = 23 };
+    union {
+        float number;
+        int32_t bits;
+    } m = {x};
+    const int32_t exponent = (m.bits - HALF_ROOT_2) >> MANTISSA_BITS;
+    m.bits -= exponent * (1 << MANTISSA_BITS);
+    const float s = (m.number - 1) / (m.number + 1), s2 = s * s;
+    return (float)exponent +
+           (float)(2 / M_LN2) * s * (1 + s2 * (1.f / 3 + s2 * (0.2f + s2 * (1.f / 7))));
+}
+
+static inline float decibels(float ratio)
+{
+    return 3.0103f * binary_log(ratio + 1e-6f);
 }
 
 float gl_db_of_capacity(float bits)
 {
-    return decibels(exp2f(bits) - 1);
+    return 3.0103f * log2f(exp2f(bits) - 1 + 1e-6f);
 }
 
 void gl_quality_from_bins(gl_frame_quality *quality, const gl_bins *bins,
                           const float signal[GL_BINS], const float noise[GL_BINS])
 {
     float snr[GL_BINS] = {0}, used[GL_BINS] = {0}, total = 0, bits = 0;
-    for (unsigned i = 0; i < bins->count; i++) {
-        const unsigned bin = bins->bin[i];
-        const float ratio = signal[bin] / noise[bin];
-        snr[bin] = ratio > 0 ? GL_MIN(ratio, HIGHEST_SNR) : 0;
-        used[bin] = 1;
+    for (unsigned i = 0; i < bins->spans.n_spans; i++) {
+        const size_t first = bins->spans.span[i].first, end = first + bins->spans.span[i].count;
+#pragma omp simd
+        for (size_t k = first; k < end; k++) {
+            const float ratio = signal[k] / noise[k], limited = GL_MIN(ratio, HIGHEST_SNR);
+            snr[k] = ratio > 0 ? limited : 0;
+            used[k] = 1;
+        }
     }
-    for (unsigned s = 0, k = 0; s < GL_SUBBANDS; s++, k += GL_BINS_PER_SUBBAND) {
+#pragma omp simd reduction(+ : total, bits)
+    for (size_t s = 0; s < GL_SUBBANDS; s++) {
+        const size_t k = s * GL_BINS_PER_SUBBAND;
         const float count = (used[k] + used[k + 1]) + (used[k + 2] + used[k + 3]);
         const float sum = (snr[k] + snr[k + 1]) + (snr[k + 2] + snr[k + 3]);
-        quality->subband_snr_db[s] = 0;
-        if (count > 0) {
-            quality->subband_snr_db[s] = decibels(sum / count);
-            bits += count * log2f(1 + sum / count);
-            total += sum;
-        }
+        const float mean = sum / (count + 1e-9f), db = decibels(mean);
+        quality->subband_snr_db[s] = count > 0 ? db : 0;
+        bits += count * binary_log(1 + mean);
+        total += sum;
     }
     quality->snr_db = decibels(total / (float)bins->count);
     quality->effective_db = gl_db_of_capacity(bits / (float)bins->count);
@@ -42,17 +61,15 @@ void gl_quality_from_bins(gl_frame_quality *quality, const gl_bins *bins,
 void gl_fading_quality_add(gl_fading_quality *q, const gl_bins *bins, const float *signal,
                            const float *noise, const float *error)
 {
-    enum { FACTORS = 4 }; /* share a logarithm */
-    float power = 0;
-    for (unsigned first = 0; first < bins->count; first += FACTORS) {
-        float product = 1;
-        for (unsigned i = first; i < GL_MIN(first + FACTORS, bins->count); i++) {
-            product *= 1 + GL_MIN(signal[i] / (noise[i] + error[i]), 1e9f);
-            q->snr[i] += signal[i] / noise[i];
-            power += signal[i];
-        }
-        q->bits += log2f(product);
+    float power = 0, bits = 0;
+#pragma omp simd reduction(+ : power, bits)
+    for (size_t i = 0; i < bins->count; i++) {
+        const float snr = signal[i] / (noise[i] + error[i]);
+        bits += binary_log(1 + GL_MIN(snr, 1e9f));
+        q->snr[i] += signal[i] / noise[i];
+        power += signal[i];
     }
+    q->bits += bits;
     q->power += power / (float)bins->count;
     q->n_symbols++;
 }

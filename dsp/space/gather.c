@@ -26,7 +26,7 @@ gl_gather *gl_gather_create(gl_cell_decoder *decoder, unsigned n_beams, gl_error
     bool whole = q;
     for (unsigned i = 0; whole && i <= (n_beams > 1 ? MERGED : 0); i++) {
         q->readings[i].cells = GL_NEW(float complex, GL_MAX_FRAME_CELLS + GL_BINS);
-        q->readings[i].precision = GL_NEW(float, GL_MAX_FRAME_CELLS);
+        q->readings[i].precision = GL_NEW(float, GL_MAX_FRAME_CELLS + GL_BINS);
         whole = q->readings[i].cells && q->readings[i].precision;
     }
     if (!whole) {

@@ -22,12 +22,14 @@ static const double clock_deviation = 60e-6;
 /* A symbol as it came from the FFT. */
 typedef struct {
     float complex pilot[GL_OFDM_MAX_PILOTS]; /* over what was sent */
+    float frequency[GL_OFDM_MAX_PILOTS];
     uint8_t bin[GL_OFDM_MAX_PILOTS];
     int early; /* its window, in samples */
 } raw_symbol;
 
 struct gl_ofdm_fading {
-    _Alignas(64) float complex bins[GL_BINS], channel[GL_BINS], ramp[GL_BINS];
+    _Alignas(64) float complex bins[GL_BINS], ramp[GL_BINS];
+    gl_fit_row orders[GL_FIT_ORDERS];          /* the fit's, by place */
     float frequency[GL_BINS], weight[GL_BINS]; /* by place, and by bin */
     gl_pilot pilots[GL_FIT_MAX_PILOTS];
     raw_symbol raw[2 * LONGEST]; /* a ring */
@@ -36,11 +38,13 @@ struct gl_ofdm_fading {
     gl_ofdm_fading_report report;
     gl_fading_fit *fit;
     const gl_frame_kernels *kernels;
+    const gl_ofdm_kernels *own_kernels;
 
     const gl_body *body;
     const gl_ofdm_layout *layout;
     const gl_ofdm_lattice *lattice;
     gl_demodulator *demodulator;
+    const gl_ofdm_tracking *rows;
     int lead;
     size_t n_symbols, n_transformed;
     double origin, delay; /* a time at which the drift's phase is zero, and the delay then */
@@ -60,6 +64,7 @@ gl_ofdm_fading *gl_ofdm_fading_create(gl_dft dft, const gl_ofdm_lattice *lattice
     }
     q->lattice = lattice;
     q->kernels = gl_frame_kernels_best();
+    q->own_kernels = gl_ofdm_kernels_best();
     return q;
 }
 
@@ -94,25 +99,36 @@ static void transform_until(gl_ofdm_fading *q, size_t end)
     for (; q->n_transformed < end; q->n_transformed++) {
         const size_t symbol = q->n_transformed;
         raw_symbol *raw = raw_of(q, symbol);
-        raw->early = q->lead - (int)lrint(fmin(fmax(delay_at(q, time_of(q, symbol)), -most), most));
-        gl_ofdm_transform(q->body, layout, q->demodulator,
-                          (gl_symbol_window){symbol, q->lead, q->lead - raw->early}, q->bins);
-        gl_spans_gather(&layout->bins.spans, q->body->cells + symbol * layout->bins.count, q->bins);
+        float complex *row = q->body->cells + symbol * layout->bins.count;
+        const double delay = delay_at(q, time_of(q, symbol));
+        const int slip = (int)lrint(delay > -most ? GL_MIN(delay, most) : -most);
+        raw->early = q->lead - slip;
+        if (!q->rows || q->rows->measurements[symbol].slip != slip) {
+            gl_ofdm_transform(q->body, layout, q->demodulator,
+                              (gl_symbol_window){symbol, q->lead, slip}, q->bins);
+            gl_spans_gather(&layout->bins.spans, row, q->bins);
+        }
         const gl_ofdm_pilots *pilots = &q->lattice->of_symbol[symbol];
         for (unsigned i = 0; i < layout->n_pilots; i++) {
             raw->bin[i] = (uint8_t)layout->bins.bin[pilots->place[i]];
-            raw->pilot[i] = q->bins[raw->bin[i]] * pilots->sign[i];
+            raw->pilot[i] = row[pilots->place[i]] * pilots->sign[i];
+            raw->frequency[i] = q->frequency[pilots->place[i]];
         }
     }
 }
 
-/* The phasors that take the drift and an early window out of some frequencies. */
+/* Takes out the drift and an early window. */
+static gl_phase_ramp drift_ramp(const gl_ofdm_fading *q, float time, int early)
+{
+    const double turns = -q->report.drift.carrier_offset * time;
+    return (gl_phase_ramp){(float)(turns - rint(turns)), (float)(delay_at(q, time) + early)};
+}
+
 static void undo_drift(const gl_ofdm_fading *q, float complex *out, const float *frequency,
                        size_t n, float time, int early)
 {
-    const double turns = -q->report.drift.carrier_offset * time;
-    q->kernels->phasors(out, frequency, (float)(turns - rint(turns)),
-                        (float)(delay_at(q, time) + early), gl_round_up(n, 16));
+    const gl_phase_ramp ramp = drift_ramp(q, time, early);
+    q->kernels->phasors(out, frequency, ramp.turns, ramp.delay, gl_round_up(n, 16));
 }
 
 static size_t list_head(gl_ofdm_fading *q)
@@ -141,10 +157,7 @@ static void fit_stretch(gl_ofdm_fading *q, stretch s, gl_fading_measures *measur
     for (size_t symbol = s.first; symbol < s.end; symbol++) {
         const raw_symbol *raw = raw_of(q, symbol);
         const float time = time_of(q, symbol);
-        float frequency[GL_OFDM_MAX_PILOTS] = {0};
-        for (unsigned i = 0; i < n_pilots; i++)
-            frequency[i] = ((float)raw->bin[i] - GL_CARRIER_BIN) / GL_BINS;
-        undo_drift(q, q->ramp, frequency, n_pilots, time, raw->early);
+        undo_drift(q, q->ramp, raw->frequency, n_pilots, time, raw->early);
         for (unsigned i = 0; i < n_pilots; i++)
             *next++ =
                 (gl_pilot){raw->pilot[i] * q->ramp[i], q->weight[raw->bin[i]], time, raw->bin[i]};
@@ -165,25 +178,25 @@ static void learn_drift(gl_ofdm_fading *q, const gl_fading_measures *measures)
     q->rate_variance *= 1 - gain;
 }
 
-/* Divides a symbol's row by the fitted channel. Its common phase is left for later. */
-static void equalise_symbol(gl_ofdm_fading *q, size_t symbol)
+/* Divides each symbol's row by the fitted channel. Its common phase is left for later. */
+static void equalise_stretch(gl_ofdm_fading *q, stretch s)
 {
     const gl_bins *bins = &q->layout->bins;
-    float complex *row = q->body->cells + symbol * bins->count;
-    float *power = q->body->precision + symbol * bins->count;
-    _Alignas(64) float inverse[GL_BINS];
-    const float time = time_of(q, symbol);
-    const float error = q->report.symbol_error[symbol] = gl_fading_fit_at(q->fit, time, q->bins);
-    gl_spans_gather(&bins->spans, q->channel, q->bins);
-    memset(power, 0, bins->count * sizeof *power);
-    q->kernels->add_power(power, q->channel, bins->count);
-#pragma omp simd
-    for (unsigned i = 0; i < bins->count; i++)
-        inverse[i] = 1 / (power[i] + 1e-3f * error + 1e-36f);
-    undo_drift(q, q->ramp, q->frequency, bins->count, time, raw_of(q, symbol)->early);
-    q->kernels->weigh(q->channel, q->channel, inverse, bins->count);
-    q->kernels->multiply_conj(q->ramp, q->ramp, q->channel, 1, bins->count);
-    q->kernels->multiply(row, row, q->ramp, 1, bins->count);
+    gl_fit_row *by_bin;
+    gl_faded_channel channel = {.orders = q->orders,
+                                .n_orders = gl_fading_fit_orders(q->fit, &by_bin),
+                                .frequency = q->frequency};
+    for (unsigned n = 0; n < channel.n_orders; n++)
+        gl_spans_gather(&bins->spans, q->orders[n], by_bin[n]);
+    for (size_t symbol = s.first; symbol < s.end; symbol++) {
+        const float time = time_of(q, symbol);
+        q->report.symbol_error[symbol] = gl_fading_fit_factors(q->fit, time, channel.p);
+        channel.least_power = 1e-3f * q->report.symbol_error[symbol] + 1e-36f;
+        channel.ramp = drift_ramp(q, time, raw_of(q, symbol)->early);
+        q->own_kernels->equalise_faded(q->body->cells + symbol * bins->count,
+                                       q->body->precision + symbol * bins->count, &channel,
+                                       bins->count);
+    }
 }
 
 /* Phase noise is too quick for the fit, and shows as a phase that a symbol's pilots share. */
@@ -268,16 +281,16 @@ static void begin(gl_ofdm_fading *q, gl_ofdm_drift guess)
     }
 }
 
-const gl_ofdm_fading_report *gl_ofdm_fading_equalise(gl_ofdm_fading *q, const gl_body *body,
-                                                     const gl_ofdm_layout *layout,
-                                                     gl_demodulator *demodulator, int lead,
-                                                     gl_ofdm_drift guess)
+const gl_ofdm_fading_report *
+gl_ofdm_fading_equalise(gl_ofdm_fading *q, const gl_body *body, const gl_ofdm_layout *layout,
+                        gl_ofdm_window window, const gl_ofdm_tracking *rows, gl_ofdm_drift guess)
 {
     gl_ofdm_fading_report *report = &q->report;
     q->body = body;
     q->layout = layout;
-    q->demodulator = demodulator;
-    q->lead = lead;
+    q->demodulator = window.demodulator;
+    q->lead = window.lead;
+    q->rows = rows;
     begin(q, guess);
     for (size_t first = 0, length = LONGEST; first < q->n_symbols;) {
         stretch fitted;
@@ -290,8 +303,7 @@ const gl_ofdm_fading_report *gl_ofdm_fading_equalise(gl_ofdm_fading *q, const gl
             length = GL_MAX(length, (size_t)SHORTEST);
             continue;
         }
-        for (size_t symbol = own.first; symbol < own.end; symbol++)
-            equalise_symbol(q, symbol);
+        equalise_stretch(q, own);
         follow_phase_noise(q, own, measures.noise_ratio);
 
         const float share = (float)(own.end - own.first) / (float)q->n_symbols;

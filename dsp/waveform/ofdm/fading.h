@@ -3,8 +3,7 @@
 #pragma once
 
 #include "dsp/core/fading_fit.h"
-#include "dsp/frame/demodulator.h"
-#include "dsp/waveform/ofdm/tracking.h"
+#include "dsp/waveform/ofdm/window.h"
 
 /* phase = carrier_offset t, in cycles, and delay = delay_rate t, beyond what the head measured. */
 typedef struct {
@@ -28,9 +27,8 @@ gl_ofdm_fading *gl_ofdm_fading_create(gl_dft dft, const gl_ofdm_lattice *lattice
 void gl_ofdm_fading_destroy(gl_ofdm_fading *q);
 
 /* Leaves each symbol's equalised row, pilots and all, in body->cells, and the channel's power on it
- * in body->precision. The demodulator is tuned, and its window begins `lead` samples early. The
- * report lasts until the next call. */
-const gl_ofdm_fading_report *gl_ofdm_fading_equalise(gl_ofdm_fading *q, const gl_body *body,
-                                                     const gl_ofdm_layout *layout,
-                                                     gl_demodulator *demodulator, int lead,
-                                                     gl_ofdm_drift guess);
+ * in body->precision. The window's demodulator is tuned. `rows` is NULL, or the tracking
+ * whose rows are still in body->cells, to save transforms. The report lasts until the next call. */
+const gl_ofdm_fading_report *
+gl_ofdm_fading_equalise(gl_ofdm_fading *q, const gl_body *body, const gl_ofdm_layout *layout,
+                        gl_ofdm_window window, const gl_ofdm_tracking *rows, gl_ofdm_drift guess);

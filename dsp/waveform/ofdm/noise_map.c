@@ -27,21 +27,6 @@ static const float VISIBLE = 0.03f;  /* of the signal: distances show anything s
 /* Noise N throws a dense QAM outside its square by a mean square of OVERSHOOT N^1.5. */
 static const float OVERSHOOT = 0.153f;
 
-static float median_of(const float *x, size_t n)
-{
-    size_t best = 0;
-    for (size_t i = 0, below = 0; i < n; i++) {
-        size_t rank = 0;
-        for (size_t j = 0; j < n; j++)
-            rank += x[j] < x[i];
-        if (rank >= below && 2 * rank < n) {
-            below = rank;
-            best = i;
-        }
-    }
-    return x[best];
-}
-
 void gl_noise_map_begin(gl_noise_map *q, const gl_ofdm_layout *layout,
                         const gl_channel_estimate *estimate)
 {
@@ -51,6 +36,7 @@ void gl_noise_map_begin(gl_noise_map *q, const gl_ofdm_layout *layout,
         mean += gl_power(estimate->channel[bins->bin[i]]) / (float)bins->count;
     q->level = mean;
     q->layout = layout;
+    q->kernels = gl_ofdm_kernels_best();
     q->borrowed = estimate->borrowed;
     q->n_symbols = 0;
     q->fades = false;
@@ -76,30 +62,24 @@ void gl_noise_map_fade(gl_noise_map *q, const float *power)
             GL_LEAST_MAPPED_NOISE;
 }
 
-void gl_noise_map_add(gl_noise_map *q, const float complex *row, const float complex *nearest,
+void gl_noise_map_add(gl_noise_map *q, const float complex *row, const float error[GL_BINS],
                       const gl_ofdm_pilots *pilots, float gain)
 {
     const size_t symbol = q->n_symbols++, count = q->layout->bins.count;
-    const float *x = (const float *)row, *ideal = (const float *)nearest;
-    float error[GL_BINS + GL_GROUP_PLACES], *distance = q->distance[symbol];
-#pragma omp simd
-    for (size_t i = 0; i < count; i++) {
-        const float re = x[2 * i] - ideal[2 * i], im = x[2 * i + 1] - ideal[2 * i + 1];
-        error[i] = (re * re + im * im) * q->signal[i] * gain * gain;
-    }
-    for (size_t i = count; i < count + GL_GROUP_PLACES; i++)
-        error[i] = error[count - 1];
-#pragma omp simd
-    for (size_t g = 0; g < q->n_groups; g++)
-        distance[g] = (error[4 * g] + error[4 * g + 1] + error[4 * g + 2] + error[4 * g + 3]) / 4;
+    const size_t last = q->n_groups - 1, missing = q->n_groups * GL_GROUP_PLACES - count;
+    const float power = gain * gain;
+    q->kernels->group_means(q->distance[symbol], error, q->signal, power);
+    /* The last place stands in for those that its group lacks. */
+    q->distance[symbol][last] +=
+        error[count - 1] * q->signal[count - 1] * power * (float)missing / GL_GROUP_PLACES;
     for (unsigned i = 0; i < q->layout->n_pilots; i++) {
-        q->symbols[symbol].error[i] = error[pilots->place[i]];
+        q->symbols[symbol].error[i] = error[pilots->place[i]] * q->signal[pilots->place[i]] * power;
         q->symbols[symbol].value[i] = row[pilots->place[i]] * pilots->sign[i];
         q->symbols[symbol].place[i] = pilots->place[i];
         q->symbols[symbol].group[i] = pilots->place[i] / GL_GROUP_PLACES;
     }
     q->symbols[symbol].level =
-        median_of(q->symbols[symbol].error, q->layout->n_pilots) / (float)M_LN2;
+        q->kernels->median(q->symbols[symbol].error, q->layout->n_pilots) / (float)M_LN2;
 }
 
 static float excess_at(const gl_noise_map *q, size_t symbol, int offset)
@@ -114,7 +94,8 @@ static void find_blocked(gl_noise_map *q)
     const float per_floor = 1 / q->floor;
     for (size_t t = 0; t < q->n_symbols; t++) {
         float sum = 0;
-        for (unsigned i = 0; i < n_pilots; i++)
+#pragma omp simd reduction(+ : sum)
+        for (size_t i = 0; i < n_pilots; i++)
             sum += GL_MIN(q->symbols[t].error[i] * per_floor, CLIP);
         q->symbols[t].excess = sum / (float)n_pilots;
     }
@@ -130,7 +111,7 @@ static void find_blocked(gl_noise_map *q)
  * lie in a burst from end to end. */
 static void find_floor(gl_noise_map *q)
 {
-    const float head = median_of(q->head, q->n_groups);
+    const float head = q->kernels->median(q->head, q->n_groups);
     const float most = q->borrowed ? MOST_FLOOR * GL_MAX(head, q->headed_floor)
                                    : GL_MAX(MOST_FLOOR * head, MOST_DISTORTION);
     q->floor = q->n_symbols < FLOOR_SYMBOLS ? head : most;
@@ -143,12 +124,18 @@ static void find_floor(gl_noise_map *q)
     for (int round = 0; round < FLOOR_ROUNDS; round++) {
         find_blocked(q);
         float sum = q->floor * FLOOR_SYMBOLS, count = FLOOR_SYMBOLS;
-        for (size_t t = 0; t < q->n_symbols; t++)
-            for (unsigned i = 0; !q->symbols[t].blocked && i < q->layout->n_pilots; i++) {
-                const bool usual = q->symbols[t].error[i] < USUAL * q->floor;
-                sum += usual ? q->symbols[t].error[i] / USUAL_MEAN : 0;
-                count += usual;
+        for (size_t t = 0; t < q->n_symbols; t++) {
+            const float *error = q->symbols[t].error, limit = USUAL * q->floor;
+            const size_t n = q->symbols[t].blocked ? 0 : q->layout->n_pilots;
+            float own_sum = 0, own_count = 0;
+#pragma omp simd reduction(+ : own_sum, own_count)
+            for (size_t i = 0; i < n; i++) {
+                own_sum += error[i] < limit ? error[i] : 0;
+                own_count += error[i] < limit ? 1.f : 0.f;
             }
+            sum += own_sum / USUAL_MEAN;
+            count += own_count;
+        }
         q->floor = GL_CLAMP(sum / count, GL_LEAST_MAPPED_NOISE, most);
     }
     q->headed_floor = q->borrowed ? q->headed_floor : q->floor;
@@ -193,70 +180,102 @@ static void find_steady(gl_noise_map *q)
             n >= LEAST_STEADY_PILOTS && quiet[g] + quiet[g + 1] + quiet[g + 2] > QUIET_SHARE * n;
         q->steady[g] = gone || q->head[g] < 2 * q->floor ? q->floor : q->head[g];
     }
+    for (size_t g = q->n_groups; g < GL_GROUPS; g++)
+        q->steady[g] = 1;
+}
+
+/* To 1e-5, in a form that vectorises: a third of the exponent gives a guess at x^(-1/3), and
+ * Newton's method does the rest. */
+static inline float two_thirds_power(float x)
+{
+    union {
+        float number;
+        int32_t bits;
+    } guess = {x};
+    guess.bits = 0x54a23000 - (int32_t)((float)guess.bits / 3);
+    float root = guess.number;
+    root *= (4 - x * root * root * root) * (1.f / 3);
+    root *= (4 - x * root * root * root) * (1.f / 3);
+    return x * root;
 }
 
 /* A group is hit if its distances are large both along time and along frequency, which keeps the
- * edges of a burst sharp in each. */
-static void judge_distances(gl_noise_map *q, size_t t, float saturation)
+ * edges of a burst sharp in each. Returns true if any is. */
+static bool judge_distances(gl_noise_map *q, size_t t, float saturation)
 {
     const float *own = q->distance[t], *before = q->distance[t ? t - 1 : t];
     const float *after = q->distance[t + 1 < q->n_symbols ? t + 1 : t];
+    const float *signal = gl_noise_map_signal(q, t);
     const size_t n = q->n_groups;
     float padded[GL_GROUPS + 2], found[GL_GROUPS + 2] = {0};
-    memcpy(padded + 1, own, n * sizeof *own);
+    memcpy(padded + 1, own, sizeof q->distance[t]);
     padded[0] = own[0];
     padded[n + 1] = own[n - 1];
     int any = 0;
 #pragma omp simd reduction(| : any)
     for (size_t g = 0; g < n; g++) {
         const float in_time = before[g] + after[g], in_frequency = padded[g] + padded[g + 2];
-        const float mean = (own[g] + GL_MIN(in_time, in_frequency)) / 3;
+        const float mean = (own[g] + GL_MIN(in_time, in_frequency)) * (1.f / 3);
         found[g + 1] = mean > FAR * q->steady[g] ? mean : 0;
         any |= mean > FAR * q->steady[g];
     }
-    for (size_t g = 0; any && g < n; g++) {
-        const float relative = found[g + 1] / gl_noise_map_signal(q, t)[g];
-        if (relative > saturation && relative < 1 / (OVERSHOOT * OVERSHOOT)) {
-            const float root = cbrtf(relative / OVERSHOOT);
-            found[g + 1] = root * root * gl_noise_map_signal(q, t)[g];
-        }
+    memcpy(q->noise[t], q->steady, sizeof q->steady);
+    if (!any)
+        return false;
+#pragma omp simd
+    for (size_t g = 0; g < n; g++) {
+        const float seen = found[g + 1], relative = seen / signal[g];
+        const float cause = two_thirds_power(relative * (1 / OVERSHOOT) + 1e-9f) * signal[g];
+        found[g + 1] =
+            (relative > saturation) & (relative < 1 / (OVERSHOOT * OVERSHOOT)) ? cause : seen;
     }
 #pragma omp simd
     for (size_t g = 0; g < n; g++) {
         const float skirt = GL_MIN(SKIRT * GL_MAX(found[g], found[g + 2]), VISIBLE);
         q->noise[t][g] = GL_MAX(GL_MAX(found[g + 1], skirt), q->steady[g]);
     }
+    return true;
 }
 
+/* By group, over the symbols in a tile; with TILE_GROUPS of zeros on each side. */
 typedef struct {
     float sum[GL_GROUPS + 2 * TILE_GROUPS], count[GL_GROUPS + 2 * TILE_GROUPS];
 } tiles;
 
-/* Adds a symbol's pilots to the tiles around them, or takes them out. */
+/* Adds a symbol's pilots to the tiles, or takes them out. */
 static void slide(const gl_noise_map *q, tiles *it, size_t t, float sign)
 {
     for (unsigned i = 0; t < q->n_symbols && !q->symbols[t].blocked && i < q->layout->n_pilots;
          i++) {
         const unsigned g = q->symbols[t].group[i];
         const float error = q->symbols[t].error[i];
-        if (q->distance[t][g] > VISIBLE) /* it has been found already, with sharper edges */
-            continue;
-        for (unsigned k = g; k <= g + 2 * TILE_GROUPS; k++) {
-            it->sum[k] += sign * GL_MAX(error - (q->steady[g] - q->floor), 0);
-            it->count[k] += sign;
-        }
+        /* What is visible has been found already, with sharper edges. */
+        const float counted = sign * (float)!(q->distance[t][g] > VISIBLE);
+        it->sum[g + TILE_GROUPS] += counted * GL_MAX(error - (q->steady[g] - q->floor), 0);
+        it->count[g + TILE_GROUPS] += counted;
     }
 }
 
-static void raise_to_tiles(gl_noise_map *q, const tiles *it, size_t t)
+/* Returns true if any tile is hit. */
+static bool raise_to_tiles(gl_noise_map *q, const tiles *it, size_t t)
 {
-#pragma omp simd
+    const float floor = q->floor;
+    float *noise = q->noise[t];
+    int any = 0;
+#pragma omp simd reduction(| : any)
     for (size_t g = 0; g < q->n_groups; g++) {
         /* Two pilots' worth of the floor keeps a nearly empty tile from crying out. */
-        const float mean =
-            (it->sum[g + TILE_GROUPS] + 2 * q->floor) / (it->count[g + TILE_GROUPS] + 2);
-        q->noise[t][g] = GL_MAX(q->noise[t][g], mean > TILE_HIT * q->floor ? mean : 0);
+        float sum = 2 * floor, count = 2;
+#pragma GCC unroll 5
+        for (size_t k = 0; k <= 2 * TILE_GROUPS; k++) {
+            sum += it->sum[g + k];
+            count += it->count[g + k];
+        }
+        const float mean = sum / count, level = mean > TILE_HIT * floor ? mean : 0;
+        any |= level > 0;
+        noise[g] = GL_MAX(noise[g], level);
     }
+    return any;
 }
 
 void gl_noise_map_finish(gl_noise_map *q, gl_modulation modulation)
@@ -271,12 +290,14 @@ void gl_noise_map_finish(gl_noise_map *q, gl_modulation modulation)
         slide(q, &it, t, 1);
     for (size_t t = 0; t < q->n_symbols; t++) {
         slide(q, &it, t + TILE_SYMBOLS, 1);
-        judge_distances(q, t, saturation);
-        raise_to_tiles(q, &it, t);
+        q->symbols[t].raised = judge_distances(q, t, saturation);
+        q->symbols[t].raised |= raise_to_tiles(q, &it, t);
         if (t >= TILE_SYMBOLS)
             slide(q, &it, t - TILE_SYMBOLS, -1);
-        const float level = q->symbols[t].blocked ? q->symbols[t].level : 0;
-        for (size_t g = 0; level > 0 && g < q->n_groups; g++)
+        if (!q->symbols[t].blocked)
+            continue;
+        const float level = q->symbols[t].level;
+        for (size_t g = 0; g < GL_GROUPS; g++)
             q->noise[t][g] = GL_MAX(q->noise[t][g], level);
     }
 }
@@ -310,16 +331,11 @@ gl_echo_span gl_noise_map_refit(const gl_noise_map *q, gl_dft dft, gl_channel_es
 
 void gl_noise_map_row(const gl_noise_map *q, size_t symbol, float gain, float row[GL_BINS])
 {
-    for (size_t g = 0; g < q->n_groups; g++) {
-        const float per_noise = gain * gain / q->noise[symbol][g];
-        for (size_t i = g * GL_GROUP_PLACES; i < (g + 1) * GL_GROUP_PLACES; i++)
-            row[i] = q->signal[i] * per_noise;
-    }
+    q->kernels->divide_by_group(row, q->signal, q->noise[symbol], gain * gain);
 }
 
-void gl_noise_map_noise(const gl_noise_map *q, size_t symbol, float row[GL_BINS])
+void gl_noise_map_divide(const gl_noise_map *q, size_t symbol, const float power[GL_BINS],
+                         float out[GL_BINS])
 {
-    for (size_t g = 0; g < q->n_groups; g++)
-        for (size_t i = g * GL_GROUP_PLACES; i < (g + 1) * GL_GROUP_PLACES; i++)
-            row[i] = q->noise[symbol][g] * q->level;
+    q->kernels->divide_by_group(out, power, q->noise[symbol], 1 / q->level);
 }

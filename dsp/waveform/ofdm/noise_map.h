@@ -9,8 +9,6 @@
 #include "dsp/core/channel_fit.h"
 #include "dsp/waveform/ofdm/tracking.h"
 
-enum { GL_GROUP_PLACES = 4, GL_GROUPS = GL_BINS / GL_GROUP_PLACES };
-
 #define GL_LEAST_MAPPED_NOISE 1e-5f /* keeps ratios finite */
 
 /* Powers are of a bin before the equaliser, where the mean signal is 1. */
@@ -22,6 +20,7 @@ typedef struct {
     float floor, headed_floor;          /* of this body, and of the last that had its own head */
     bool borrowed;
     const gl_ofdm_layout *layout;
+    const gl_ofdm_kernels *kernels;
     size_t n_symbols, n_groups;
     bool abrupt; /* some wide burst began or ended within a few symbols, as fading does not */
     bool fades;  /* the signal is not the head's */
@@ -37,6 +36,7 @@ typedef struct {
         float level;  /* of the noise on most of them */
         float excess; /* their mean over the floor, each clipped */
         bool blocked; /* by a burst over most of the band */
+        bool raised;  /* some group's noise is above the steady */
     } symbols[GL_OFDM_MAX_SYMBOLS];
 } gl_noise_map;
 
@@ -46,8 +46,9 @@ void gl_noise_map_begin(gl_noise_map *q, const gl_ofdm_layout *layout,
 /* Before each symbol of a body that fades: the channel's power on its row. */
 void gl_noise_map_fade(gl_noise_map *q, const float *power);
 
-/* The next symbol's equalised row, and its nearest points with the pilots among them. */
-void gl_noise_map_add(gl_noise_map *q, const float complex *row, const float complex *nearest,
+/* The next symbol's equalised row, and its squared distances from the pilots and the nearest
+ * points. */
+void gl_noise_map_add(gl_noise_map *q, const float complex *row, const float error[GL_BINS],
                       const gl_ofdm_pilots *pilots, float gain);
 
 void gl_noise_map_finish(gl_noise_map *q, gl_modulation modulation);
@@ -62,8 +63,9 @@ gl_echo_span gl_noise_map_refit(const gl_noise_map *q, gl_dft dft, gl_channel_es
 /* The precisions of a symbol's row. */
 void gl_noise_map_row(const gl_noise_map *q, size_t symbol, float gain, float row[GL_BINS]);
 
-/* The noise on a symbol's row, in the units of gl_channel_estimate. */
-void gl_noise_map_noise(const gl_noise_map *q, size_t symbol, float row[GL_BINS]);
+/* A row of powers in the units of gl_channel_estimate, over a symbol's noise. */
+void gl_noise_map_divide(const gl_noise_map *q, size_t symbol, const float power[GL_BINS],
+                         float out[GL_BINS]);
 
 /* By group. */
 static inline const float *gl_noise_map_signal(const gl_noise_map *q, size_t symbol)

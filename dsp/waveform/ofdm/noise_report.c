@@ -44,6 +44,9 @@ void gl_noise_map_report(const gl_noise_map *q, gl_body_report *report)
             clear += clear_bits[g] = capacity(q, 0, q->steady, g);
     }
 
+    bool steady_hit = false;
+    for (size_t g = 0; g < q->n_groups; g++)
+        steady_hit |= q->steady[g] > NARROW_HIT * q->floor;
     float lost = 0, blocked_bits = 0, n_blocked = 0;
     size_t tick = 0;
     for (size_t t = 0; t < q->n_symbols; t++) {
@@ -51,7 +54,7 @@ void gl_noise_map_report(const gl_noise_map *q, gl_body_report *report)
         if (hit) {
             blocked_bits += log2f(1 + 1 / (q->symbols[t].level + GL_LEAST_MAPPED_NOISE));
             n_blocked++;
-        } else {
+        } else if (q->symbols[t].raised || steady_hit) {
             lost += narrow_loss(q, t, clear_bits, &hit);
         }
         for (; tick < report->hits.n_ticks &&

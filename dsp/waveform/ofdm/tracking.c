@@ -19,6 +19,8 @@ void gl_ofdm_tracking_begin(gl_ofdm_tracking *q, const gl_ofdm_layout *layout,
 {
     const double carrier_deviation = GL_TWO_PI * estimate->carrier_deviation;
     q->kernels = gl_frame_kernels_best();
+    q->own_kernels = gl_ofdm_kernels_best();
+    q->slip = 0;
     q->n_pilots = layout->n_pilots;
     q->symbol_samples = layout->symbol_samples;
     q->n_symbols = 0;
@@ -42,40 +44,22 @@ gl_ofdm_measurement *gl_ofdm_tracking_next(gl_ofdm_tracking *q, int max_slip)
     gl_tracker_advance(&q->phase, q->symbol_samples);
     gl_tracker_advance(&q->delay, q->symbol_samples);
     gl_ofdm_measurement *measured = &q->measurements[q->n_symbols];
-    measured->slip = (int)lrint(GL_CLAMP(q->delay.value, -max_slip, max_slip));
+    /* As a branch that is seldom taken, this lets the next FFT start before the filter is done. */
+    if (!(fabs(q->delay.value - q->slip) < 0.5))
+        q->slip = (int)lrint(GL_CLAMP(q->delay.value, -max_slip, max_slip));
+    measured->slip = q->slip;
     return measured;
 }
 
-/* The pilots with a phase and a delay taken out. Whole vectors are turned. */
-static void turn_pilots(const gl_ofdm_tracking *q, float complex turned[GL_OFDM_MAX_PILOTS],
-                        const gl_ofdm_measurement *measured, double phase, float delay)
+/* The pilots with a phase and a delay taken out. */
+static gl_pilot_moments turn_pilots(const gl_ofdm_tracking *q,
+                                    float complex turned[GL_OFDM_MAX_PILOTS],
+                                    const gl_ofdm_measurement *measured, double phase, float delay)
 {
-    const double turns = -phase / GL_TWO_PI;
-    const size_t width = gl_round_up(q->n_pilots, 16);
-    q->kernels->phasors(turned, measured->frequency, (float)(turns - rint(turns)), delay, width);
-    q->kernels->multiply(turned, turned, measured->value, 1, width);
-}
-
-/* Sums over a symbol's pilots z, at frequencies f, each weighted by its SNR. */
-typedef struct {
-    float complex z, fz;
-    float weight, f, ff, zz;
-} moments;
-
-static inline moments moments_of(const gl_ofdm_measurement *measured, const float complex *turned,
-                                 unsigned n)
-{
-    moments m = {.weight = tiny};
-    for (unsigned i = 0; i < n; i++) {
-        const float weight = measured->snr[i], f = measured->frequency[i];
-        const float complex z = weight * turned[i];
-        m.z += z;
-        m.fz += f * z;
-        m.weight += weight;
-        m.f += weight * f;
-        m.ff += weight * f * f;
-        m.zz += weight * gl_power(turned[i]);
-    }
+    const double turns = phase * (-1 / GL_TWO_PI);
+    const gl_phase_ramp ramp = {(float)(turns - rint(turns)), delay};
+    gl_pilot_moments m = q->own_kernels->turn_pilots(turned, measured, ramp, q->n_pilots);
+    m.weight += tiny;
     return m;
 }
 
@@ -114,13 +98,13 @@ void gl_ofdm_tracking_update(gl_ofdm_tracking *q)
 {
     gl_ofdm_measurement *measured = &q->measurements[q->n_symbols];
     _Alignas(64) float complex turned[GL_OFDM_MAX_PILOTS];
-    turn_pilots(q, turned, measured, q->phase.value, (float)(q->delay.value - measured->slip));
-    moments m = moments_of(measured, turned, q->n_pilots);
+    const float delay = (float)(q->delay.value - measured->slip);
+    gl_pilot_moments m = turn_pilots(q, turned, measured, q->phase.value, delay);
     const float scatter = (m.zz - gl_power(m.z) / m.weight) / (float)(q->n_pilots - 1);
     watch_for_bursts(q, scatter);
     if (q->hit && scatter > HIT) {
         distrust(q, turned, measured->snr, scatter);
-        m = moments_of(measured, turned, q->n_pilots);
+        m = turn_pilots(q, turned, measured, q->phase.value, delay);
     }
     const float snr = m.weight, centre = m.f / snr, spread = m.ff - centre * m.f;
 
@@ -150,20 +134,12 @@ float gl_ofdm_tracked_delay(const gl_ofdm_tracking *q, size_t symbol)
     return (float)(gl_tracker_at(&q->delay, -before_last) - q->measurements[symbol].slip);
 }
 
-static float variance_of(const gl_ofdm_tracking *q, size_t symbol)
-{
-    float snr = tiny;
-    for (unsigned i = 0; i < q->n_pilots; i++)
-        snr += q->measurements[symbol].snr[i];
-    return 1 / (2 * snr);
-}
-
 /* After a burst the symbols' variances differ. Returns the slope, a sample. */
 static float smooth_unevenly(gl_ofdm_tracking *q, float *x, double rate_variance)
 {
     static const double process_noises[] = {1e-10, 1e-8, 2e-7, 4e-6, 4e-5};
     for (size_t t = 0; t < q->n_symbols; t++)
-        q->uneven[t] = (gl_measurement){(float)(t * q->symbol_samples), x[t], variance_of(q, t)};
+        q->uneven[t] = (gl_measurement){(float)(t * q->symbol_samples), x[t], q->variances[t]};
     gl_tracker tracker = {.value = x[0], .value_variance = 100, .rate_variance = rate_variance};
     gl_tracker_smooth(&tracker, 0, q->uneven, q->n_symbols, process_noises,
                       GL_COUNT(process_noises));
@@ -207,14 +183,9 @@ void gl_ofdm_tracking_finish(gl_ofdm_tracking *q, const float complex *whitened)
     for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
         const gl_ofdm_measurement *measured = &q->measurements[symbol];
         _Alignas(64) float complex turned[GL_OFDM_MAX_PILOTS];
-        turn_pilots(q, turned, measured, q->phases[symbol], gl_ofdm_tracked_delay(q, symbol));
-        float complex sum = 0;
-        float snr = tiny;
-        for (unsigned i = 0; i < q->n_pilots; i++) {
-            sum += measured->snr[i] * turned[i];
-            snr += measured->snr[i];
-        }
-        const float complex mean = sum / snr;
+        const gl_pilot_moments m =
+            turn_pilots(q, turned, measured, q->phases[symbol], gl_ofdm_tracked_delay(q, symbol));
+        const float complex mean = m.z / m.weight;
         for (unsigned i = 0; i < q->n_pilots; i++) {
             const unsigned place = measured->place[i];
             compare_error(&errors, &last_error[place / 4], (turned[i] - mean) * whitened[place]);
@@ -222,7 +193,8 @@ void gl_ofdm_tracking_finish(gl_ofdm_tracking *q, const float complex *whitened)
         }
         q->phases[symbol] += GL_CLAMP(cimagf(mean) / q->gains[symbol], -3.f, 3.f);
         q->gains[symbol] = GL_CLAMP(crealf(mean), -10.f, 10.f);
-        all_snr += snr;
+        all_snr += m.weight;
+        q->variances[symbol] = 1 / (2 * m.weight);
         q->mean_gain += q->gains[symbol] / (float)q->n_symbols;
     }
     q->raw_noise_ratio = errors.power / (float)(q->n_symbols * (q->n_pilots - 1));

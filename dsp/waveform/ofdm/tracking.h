@@ -4,9 +4,8 @@
  *     pilot / (sent channel) = gain exp(j (phase - 2 pi frequency delay)) + noise */
 #pragma once
 
-#include "dsp/core/kernels.h"
 #include "dsp/core/tracker.h"
-#include "dsp/waveform/ofdm/layout.h"
+#include "dsp/waveform/ofdm/kernels.h"
 #include "dsp/waveform/waveform.h"
 
 typedef enum { GL_BURSTS_POSSIBLE, GL_BURSTS_EXPECTED } gl_burst_belief;
@@ -17,23 +16,18 @@ static inline int gl_ofdm_most_slip(const gl_ofdm_layout *layout)
     return GL_BODY_MARGIN - (layout->prefix > 32 ? (int)layout->prefix : 32);
 }
 
-/* One symbol's pilots, each divided by what was sent and by the channel. */
-typedef struct {
-    float complex value[GL_OFDM_MAX_PILOTS];
-    float frequency[GL_OFDM_MAX_PILOTS], snr[GL_OFDM_MAX_PILOTS];
-    uint8_t place[GL_OFDM_MAX_PILOTS];
-    int slip; /* how far the FFT window had been moved */
-} gl_ofdm_measurement;
-
 typedef struct {
     const gl_frame_kernels *kernels;
+    const gl_ofdm_kernels *own_kernels;
     gl_tracker phase, delay; /* radians; samples */
     unsigned n_pilots, symbol_samples;
     size_t n_symbols;
+    int slip;
     float gain_now;
     float usual_scatter; /* of the last few symbols' pilots, over what was expected */
     bool hit;            /* that has leapt, as it does in a burst and not in a fade */
     gl_ofdm_measurement measurements[GL_OFDM_MAX_SYMBOLS];
+    float variances[GL_OFDM_MAX_SYMBOLS]; /* of each symbol's phase and gain */
     gl_measurement uneven[GL_OFDM_MAX_SYMBOLS];
     gl_smoothing_step scratch[GL_OFDM_MAX_SYMBOLS];
 

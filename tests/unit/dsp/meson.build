@@ -12,6 +12,7 @@ unit_tests += files(
   'frame/test_constellation.c',
   'frame/test_estimators.c',
   'frame/test_frame_kernels.c',
+  'frame/test_ofdm_kernels.c',
   'frame/test_header.c',
   'frame/test_map.c',
   'frame/test_modulator.c',
