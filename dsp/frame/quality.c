@@ -34,14 +34,11 @@ void gl_quality_from_bins(gl_frame_quality *quality, const gl_bins *bins,
                           const float signal[GL_BINS], const float noise[GL_BINS])
 {
     float snr[GL_BINS] = {0}, used[GL_BINS] = {0}, total = 0, bits = 0;
-    for (unsigned i = 0; i < bins->spans.n_spans; i++) {
-        const size_t first = bins->spans.span[i].first, end = first + bins->spans.span[i].count;
-#pragma omp simd
-        for (size_t k = first; k < end; k++) {
-            const float ratio = signal[k] / noise[k], limited = GL_MIN(ratio, HIGHEST_SNR);
-            snr[k] = ratio > 0 ? limited : 0;
-            used[k] = 1;
-        }
+    for (unsigned i = 0; i < bins->count; i++) {
+        const unsigned bin = bins->bin[i];
+        const float ratio = signal[bin] / noise[bin];
+        snr[bin] = ratio > 0 ? GL_MIN(ratio, HIGHEST_SNR) : 0;
+        used[bin] = 1;
     }
 #pragma omp simd reduction(+ : total, bits)
     for (size_t s = 0; s < GL_SUBBANDS; s++) {
