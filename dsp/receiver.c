@@ -72,6 +72,12 @@ gl_receiver_params gl_receiver_defaults(void)
     };
 }
 
+/* Samples after the view's end, which the canceller has yet to finish. */
+static size_t n_held(const gl_receiver *q)
+{
+    return q->canceller ? gl_canceller_held(q->canceller) : 0;
+}
+
 static void start_stream(gl_receiver *q, int64_t time)
 {
     for (unsigned i = 0; i < q->n_antennas; i++) {
@@ -185,6 +191,10 @@ static bool accept_header(gl_receiver *q)
     q->found.start =
         GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->found.headed.bins.count), 0);
     q->found.body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
+    if (q->canceller)
+        gl_canceller_hear_frame(q->canceller, q->found.body_start +
+                                                  (int64_t)q->found.headed.plan.body_samples -
+                                                  q->view.end);
     return true;
 }
 
@@ -431,7 +441,7 @@ static void make_room(gl_receiver *q)
     const int64_t keep = kept_from(q);
     for (unsigned i = 0; i < q->n_antennas; i++)
         memmove(q->buffers[i], q->buffers[i] + (keep - q->view.start),
-                (size_t)(q->view.end - keep) * sizeof *q->buffers[i]);
+                ((size_t)(q->view.end - keep) + n_held(q)) * sizeof *q->buffers[i]);
     q->view.start = keep;
 }
 
@@ -465,17 +475,15 @@ static void advance(gl_receiver *q, size_t n_fresh)
 static void take_in(gl_receiver *q, const float complex *const samples[], size_t from,
                     size_t n_samples)
 {
-    float complex *fresh[GL_MAX_ANTENNAS];
     for (unsigned i = 0; i < q->n_antennas; i++) {
-        fresh[i] = free_space(q, i) + (q->canceller ? GL_CANCELLER_MOST_DELAY : 0);
+        float complex *fresh = free_space(q, i) + n_held(q);
         for (size_t at = 0; at < n_samples; at += BLOCK)
-            gl_dc_remove(&q->dc[i], fresh[i] + at, samples[i] + from + at,
+            gl_dc_remove(&q->dc[i], fresh + at, samples[i] + from + at,
                          GL_MIN(n_samples - at, (size_t)BLOCK));
     }
     if (q->canceller)
         n_samples = gl_canceller_process(
-            q->canceller, (float complex *const[]){free_space(q, 0), free_space(q, 1)},
-            (const float complex *const *)fresh, n_samples);
+            q->canceller, (float complex *const[]){free_space(q, 0), free_space(q, 1)}, n_samples);
     advance(q, n_samples);
 }
 
@@ -487,10 +495,10 @@ static void take_in_partial(gl_receiver *q)
 
 static void receive(gl_receiver *q, const float complex *const samples[], size_t n_samples)
 {
-    /* What the stages tell the canceller must reach it at a fixed time. */
-    const size_t most = q->canceller ? BLOCK : PIECE;
     for (size_t from = 0, n; n_samples > 0; from += n, n_samples -= n) {
         if (q->n_partial == 0 && n_samples >= BLOCK) {
+            /* What the stages tell the canceller must reach it at a fixed time. */
+            const size_t most = q->canceller ? gl_canceller_needs(q->canceller) : PIECE;
             n = GL_MIN(n_samples / BLOCK * BLOCK, most);
             take_in(q, samples, from, n);
         } else {

@@ -6,6 +6,7 @@
 
 #include <string.h>
 
+#include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/space/user_meter.h"
 
@@ -14,7 +15,7 @@ enum {
     BLOCK = 256, /* for which the filter is held */
     LOOKAHEAD = GL_CANCELLER_MOST_DELAY - HOP,
     PAST = 8, /* samples kept for the filter's reach */
-    CAPACITY = 16 * HOP,
+    FRAME_END_MARGIN = 256, /* for the meter to settle before the next preamble */
     USUAL_FRAME = 1 << 15, /* the longest wait for one to end */
 
     /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
@@ -46,10 +47,10 @@ static const int64_t never = INT64_MAX;
 typedef enum { COPYING, WAITING, FILTERING } canceller_state; /* it waits for a frame to end */
 
 typedef struct {
-    int64_t start, written, metered, end; /* times: of the buffers' first sample, and so on */
+    int64_t written, metered, end; /* times, up to which samples are finished, and so on */
     int64_t filtered_from, filtered_until;
     int64_t blind_until, frame_spacing;
-    int64_t frame_start; /* of the latest */
+    int64_t frame_start, frame_end; /* of the latest; the end is as its header gave it */
     int64_t jump_at;     /* when the fitted filter takes over */
     canceller_state state;
     int64_t credit, wary_until, dense_until;
@@ -59,24 +60,26 @@ typedef struct {
 } stream;
 
 struct gl_canceller {
-    float complex samples[GL_MAX_ANTENNAS][PAST + CAPACITY + PAST];
-    const gl_frame_kernels *kernels;
+    /* A block as it came, between the samples before and after. The first PAST always hold those
+     * before the next. */
+    float complex raw[GL_MAX_ANTENNAS][PAST + BLOCK + PAST];
     gl_user_meter *meter;
     gl_null_fit fit;
     gl_map wanted;
     stream s;
 };
 
+/* The caller's samples, and the time of the first. */
 typedef struct {
     float complex *const *samples;
-    size_t count;
-} output;
+    int64_t start;
+} buffer;
 
 void gl_canceller_reset(gl_canceller *q)
 {
     q->s = (stream){.jump_at = never, .blind_until = -USUAL_FRAME};
     for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
-        memset(q->samples[a], 0, PAST * sizeof q->samples[a][0]);
+        memset(q->raw[a], 0, PAST * sizeof **q->raw);
     gl_user_meter_reset(q->meter);
 }
 
@@ -89,7 +92,6 @@ gl_canceller *gl_canceller_create(gl_error *err)
         gl_free(q);
         return NULL;
     }
-    q->kernels = gl_frame_kernels_best();
     gl_null_fit_init(&q->fit);
     gl_canceller_ignore(q, 0);
     gl_canceller_reset(q);
@@ -119,6 +121,11 @@ void gl_canceller_expect(gl_canceller *q, double bits_per_cell)
     s->dense_until = s->metered + WARY_SAMPLES;
 }
 
+void gl_canceller_hear_frame(gl_canceller *q, int64_t n_samples)
+{
+    q->s.frame_end = q->s.written + n_samples;
+}
+
 /* For the time that a sign of a user stands for: its hop, or else the frame of its preamble. */
 static void earn(stream *s, bool blind)
 {
@@ -131,18 +138,18 @@ static void earn(stream *s, bool blind)
     s->user_in_preamble = true;
 }
 
-static float complex *sample_at(gl_canceller *q, unsigned antenna, int64_t time)
+static float complex *sample_at(buffer in, unsigned antenna, int64_t time)
 {
-    return q->samples[antenna] + PAST + (time - q->s.start);
+    return in.samples[antenna] + (time - in.start);
 }
 
-static void copy_until(gl_canceller *q, output *out, int64_t until)
+static void pass_until(gl_canceller *q, buffer in, int64_t until)
 {
-    const size_t n = (size_t)(until - q->s.written);
-    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
-        memcpy(out->samples[a] + out->count, sample_at(q, a, q->s.written),
-               n * sizeof **q->samples);
-    out->count += n;
+    const size_t n = (size_t)GL_MIN(until - q->s.written, PAST);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
+        memmove(q->raw[a], q->raw[a] + n, (PAST - n) * sizeof **q->raw);
+        memcpy(q->raw[a] + PAST - n, sample_at(in, a, until) - n, n * sizeof **q->raw);
+    }
     q->s.written = until;
 }
 
@@ -162,21 +169,27 @@ static float distance(const gl_beam *from, const gl_beam *to)
     return sum;
 }
 
-static void filter_until(gl_canceller *q, output *out, int64_t until)
+static void filter_until(gl_canceller *q, buffer in, int64_t until)
 {
     stream *s = &q->s;
     const size_t n = (size_t)(until - s->written);
     const gl_beam rest = gl_null_complement(&s->null, s->gain);
-    const gl_branches in = {{sample_at(q, 0, s->written), sample_at(q, 1, s->written)}};
-    gl_beam_form(&s->null, out->samples[0] + out->count, in, n);
-    gl_beam_form(&rest, out->samples[1] + out->count, in, n);
-    out->count += n;
+    const size_t n_after = (size_t)GL_MIN(s->end - until, PAST);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
+        memset(q->raw[a] + PAST + n, 0, PAST * sizeof **q->raw);
+        memcpy(q->raw[a] + PAST, sample_at(in, a, s->written), (n + n_after) * sizeof **q->raw);
+    }
+    const gl_branches raw = {{q->raw[0] + PAST, q->raw[1] + PAST}};
+    gl_beam_form(&s->null, sample_at(in, 0, s->written), raw, n);
+    gl_beam_form(&rest, sample_at(in, 1, s->written), raw, n);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        memmove(q->raw[a], q->raw[a] + n, PAST * sizeof **q->raw);
     if (s->filtered_until != s->written)
         s->filtered_from = s->written;
     s->written = s->filtered_until = until;
 }
 
-static void write_until(gl_canceller *q, output *out, int64_t until, bool gliding)
+static void write_until(gl_canceller *q, buffer in, int64_t until, bool gliding)
 {
     stream *s = &q->s;
     while (s->written < until) {
@@ -188,39 +201,40 @@ static void write_until(gl_canceller *q, output *out, int64_t until, bool glidin
         }
         const int64_t end = GL_MIN(GL_MIN(s->written + BLOCK, until), s->jump_at);
         if (s->state != FILTERING) {
-            copy_until(q, out, end);
+            pass_until(q, in, end);
             continue;
         }
         if (gliding)
             glide(&s->null, &q->fit.filter,
                   (float)(end - s->written) / (float)(until - s->written));
-        filter_until(q, out, end);
+        filter_until(q, in, end);
     }
 }
 
 /* By coherence, so that unequal noise on the antennas, as with a dead one, is no user. */
-static unsigned count_used(const gl_covariance users[], gl_map wanted, double least)
+static unsigned count_used(const gl_user_estimate users[], gl_map wanted, double least)
 {
     unsigned n = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        const gl_covariance r = users[s];
-        n += gl_map_has(wanted, s) && r.n_samples >= least &&
-             creal(r.cross * conj(r.cross)) >
-                 (least_coherence + 1 / r.n_samples) * r.first * r.second;
+        const gl_branch_moments r = users[s].moments;
+        const double complex cross = r.cross;
+        n += gl_map_has(wanted, s) && users[s].n_samples >= least &&
+             creal(cross * conj(cross)) >
+                 (least_coherence + 1 / users[s].n_samples) * r.power[0] * r.power[1];
     }
     return n;
 }
 
 /* The gain that gives branch 1 the noise of branch 0. */
-static float level_branches(const gl_canceller *q, const gl_covariance users[], double noise_share)
+static float level_branches(const gl_canceller *q, const gl_user_estimate users[], double noise_share)
 {
     double nulled = 0, rest = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         if (!gl_map_has(q->wanted, s))
             continue;
         const float complex a = q->fit.response.of[0][s], b = q->fit.response.of[1][s];
-        nulled += gl_covariance_through(users[s], a, b);
-        rest += gl_covariance_through(users[s], -conjf(b), conjf(a));
+        nulled += gl_weighted_power((gl_weights){{a, b}}, users[s].moments);
+        rest += gl_weighted_power((gl_weights){{-conjf(b), conjf(a)}}, users[s].moments);
     }
     return (float)sqrt(fmin(fmax(noise_share * nulled / rest, least_gain), 1));
 }
@@ -241,7 +255,7 @@ static bool is_worth_a_null(stream *s)
 static bool follow_users(gl_canceller *q, gl_meter_news news)
 {
     stream *s = &q->s;
-    gl_covariance users[GL_SUBBANDS];
+    gl_user_estimate users[GL_SUBBANDS];
     gl_user_meter_read(q->meter, users);
     const bool anew = s->state == COPYING;
     if (count_used(users, q->wanted, news.blind ? least_blind_samples : least_samples) <
@@ -269,11 +283,12 @@ static void let_go(stream *s)
     s->jump_at = never;
 }
 
-static void take_hop(gl_canceller *q, output *out)
+static void take_hop(gl_canceller *q, buffer in)
 {
     stream *s = &q->s;
-    const float complex *const hop[] = {sample_at(q, 0, s->metered), sample_at(q, 1, s->metered)};
-    const gl_meter_news news = gl_user_meter_write(q->meter, hop, q->wanted,
+    const float complex *const hop[] = {sample_at(in, 0, s->metered), sample_at(in, 1, s->metered)};
+    const bool skipped = s->state == COPYING && s->metered + HOP + FRAME_END_MARGIN <= s->frame_end && gl_user_meter_skip(q->meter, hop);
+    const gl_meter_news news = skipped ? (gl_meter_news){0} : gl_user_meter_write(q->meter, hop, q->wanted,
                                                    s->state == COPYING ? NULL : &q->fit.response);
     if (news.preamble) {
         s->frame_spacing = s->metered + news.preamble_offset - s->frame_start;
@@ -287,12 +302,12 @@ static void take_hop(gl_canceller *q, output *out)
     const bool used = news.fresh && follow_users(q, news);
     s->credit -= s->state == COPYING ? GL_MIN(s->credit, HOP) : HOP;
     if (s->credit < (news.preamble ? 0 : -MOST_DEBT)) {
-        write_until(q, out, s->frame_start, false);
+        write_until(q, in, s->frame_start, false);
         s->wary_until = s->metered + WARY_SAMPLES;
         let_go(s);
     }
     if (s->state == COPYING) {
-        copy_until(q, out, s->metered);
+        pass_until(q, in, s->metered);
         return;
     }
 
@@ -302,47 +317,36 @@ static void take_hop(gl_canceller *q, output *out)
     else if (used && !near)
         s->jump_at =
             GL_MIN(s->jump_at, news.peer_known ? s->frame_start + USUAL_FRAME : s->written);
-    write_until(q, out, s->metered - LOOKAHEAD, used && news.blind && near);
+    write_until(q, in, s->metered - LOOKAHEAD, used && news.blind && near);
 }
 
-static void make_room(gl_canceller *q)
+size_t gl_canceller_held(const gl_canceller *q)
 {
-    stream *s = &q->s;
-    if (s->end - s->start + HOP <= CAPACITY)
-        return;
-    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
-        memmove(q->samples[a], sample_at(q, a, s->written - PAST),
-                (size_t)(s->end - s->written + PAST) * sizeof **q->samples);
-    s->start = s->written;
+    return (size_t)(q->s.end - q->s.written);
 }
 
-size_t gl_canceller_process(gl_canceller *q, float complex *const out[],
-                            const float complex *const in[], size_t n_samples)
+size_t gl_canceller_needs(const gl_canceller *q)
 {
-    stream *s = &q->s;
-    output written = {out, 0};
-    for (size_t done = 0; done < n_samples;) {
-        const size_t n = GL_MIN(n_samples - done, (size_t)(s->metered + HOP - s->end));
-        make_room(q);
-        for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
-            float energy;
-            q->kernels->admit(sample_at(q, a, s->end), in[a] + done, n, &energy);
-        }
-        s->end += (int64_t)n;
-        done += n;
-        if (s->end == s->metered + HOP)
-            take_hop(q, &written);
+    return (size_t)(q->s.metered + HOP - q->s.end);
+}
+
+size_t gl_canceller_process(gl_canceller *q, float complex *const samples[], size_t n_fresh)
+{
+    const buffer in = {samples, q->s.written};
+    for (size_t n; n_fresh > 0; n_fresh -= n) {
+        n = GL_MIN(n_fresh, gl_canceller_needs(q));
+        q->s.end += (int64_t)n;
+        if (gl_canceller_needs(q) == 0)
+            take_hop(q, in);
     }
-    return written.count;
+    return (size_t)(q->s.written - in.start);
 }
 
-size_t gl_canceller_flush(gl_canceller *q, float complex *const out[])
+size_t gl_canceller_flush(gl_canceller *q, float complex *const samples[])
 {
-    output written = {out, 0};
-    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
-        memset(sample_at(q, a, q->s.end), 0, PAST * sizeof **q->samples);
-    write_until(q, &written, q->s.end, false);
-    return written.count;
+    const size_t n_held = gl_canceller_held(q);
+    write_until(q, (buffer){samples, q->s.written}, q->s.end, false);
+    return n_held;
 }
 
 gl_cancelled gl_canceller_latest(const gl_canceller *q)

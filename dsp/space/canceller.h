@@ -1,4 +1,4 @@
-/* Cancels other users in space: two antennas in, two branches out, with the same time base.
+/* Cancels other users in space: two antennas become two branches, in place.
  *
  * While a user fills much of the band, branch 0 has a null on it. Branch 1 is the rest, scaled down
  * until its noise is no more than that of branch 0. Otherwise the branches are the antennas. The
@@ -28,15 +28,23 @@ void gl_canceller_ignore(gl_canceller *q, gl_map ignore);
  */
 void gl_canceller_expect(gl_canceller *q, double bits_per_cell);
 
-/* Returns how many samples it wrote: at most n_samples + GL_CANCELLER_MOST_DELAY. in may hold any
- * value, NaN too, but should be free of DC. It may lie in out, that delay or more along. */
-size_t gl_canceller_process(gl_canceller *q, float complex *const out[],
-                            const float complex *const in[], size_t n_samples);
+/* A frame lasts for this many samples beyond those finished, so no preamble need be sought there. */
+void gl_canceller_hear_frame(gl_canceller *q, int64_t n_samples);
 
-/* At the end of a stream: writes what is held back, and returns how many samples that is. */
-size_t gl_canceller_flush(gl_canceller *q, float complex *const out[]);
+/* How many samples it has been given and has not finished: at most GL_CANCELLER_MOST_DELAY. */
+size_t gl_canceller_held(const gl_canceller *q);
 
-/* The latest run of written samples that are no copy, from and until so many before the next. */
+/* How many more it needs before it can finish any. */
+size_t gl_canceller_needs(const gl_canceller *q);
+
+/* `samples` begin with those held, and n_fresh follow, as gl_dc_remove leaves them. Returns how many
+ * it finished. */
+size_t gl_canceller_process(gl_canceller *q, float complex *const samples[], size_t n_fresh);
+
+/* At the end of a stream: finishes those held, and returns how many they are. */
+size_t gl_canceller_flush(gl_canceller *q, float complex *const samples[]);
+
+/* The latest run of finished samples that are no copy, from and until so many before the next. */
 typedef struct {
     int64_t from, until;
 } gl_cancelled;

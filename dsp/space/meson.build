@@ -5,6 +5,7 @@ sources += files(
   'diversity.c',
   'gather.c',
   'kernels.c',
+  'meter_kernels.c',
   'null_filter.c',
   'path_fit.c',
   'precoder.c',
@@ -12,4 +13,4 @@ sources += files(
   'sounding.c',
   'user_meter.c',
 )
-vector_sources += files('kernels_simd.c')
+vector_sources += files('kernels_simd.c', 'meter_kernels_simd.c')

@@ -7,6 +7,8 @@
  * a frame sees a steady channel. */
 #include "dsp/space/null_filter.h"
 
+#include "base/maths.h"
+
 enum {
     TAPS = GL_NULL_TAPS,
     REACH = GL_NULL_REACH,
@@ -39,22 +41,23 @@ void gl_null_fit_init(gl_null_fit *q)
 
 /* (R - low I) / (high - low) is u u^H, where high and low are the eigenvalues of R. The depth is
  * their ratio, less what noise alone would show in so few samples. */
-static void weigh_users(penalties *p, const gl_covariance users[], gl_map wanted)
+static void weigh_users(penalties *p, const gl_user_estimate users[], gl_map wanted)
 {
     *p = (penalties){0};
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        const gl_covariance r = users[s];
-        const double half = (r.first - r.second) / 2;
-        const double radius = sqrt(half * half + creal(r.cross * conj(r.cross)));
-        if (r.n_samples == 0 || radius == 0)
+        const gl_branch_moments r = users[s].moments;
+        const double complex cross = r.cross;
+        const double half = ((double)r.power[0] - r.power[1]) / 2;
+        const double radius = sqrt(half * half + creal(cross * conj(cross)));
+        if (users[s].n_samples == 0 || radius == 0)
             continue;
-        const double high = (r.first + r.second) / 2 + radius;
-        const double ratio = high / fmax(high - 2 * radius, 1e-6 * high);
-        const double depth = GL_CLAMP(ratio - 2 - 20 / r.n_samples, 0, most_depth);
+        const double high = ((double)r.power[0] + r.power[1]) / 2 + radius;
+        const double ratio = high / GL_MAX(high - 2 * radius, 1e-6 * high);
+        const double depth = GL_CLAMP(ratio - 2 - 20 / users[s].n_samples, 0, most_depth);
         const double scale = depth * (gl_map_has(wanted, s) ? 1 : unwanted_share) / (2 * radius);
         p->of[0][0][s] = (float)(scale * (radius + half));
         p->of[1][1][s] = (float)(scale * (radius - half));
-        p->of[1][0][s] = (float complex)(scale * r.cross);
+        p->of[1][0][s] = (float complex)(scale * cross);
         p->of[0][1][s] = conjf(p->of[1][0][s]);
     }
 }
@@ -62,16 +65,17 @@ static void weigh_users(penalties *p, const gl_covariance users[], gl_map wanted
 /* The one tap on each antenna that suits the whole band best. */
 static void start(gl_null_fit *q, const penalties *p)
 {
-    float difference = 0;
-    float complex cross = 0;
+    gl_branch_moments users = {0};
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        difference += crealf(p->of[0][0][s] - p->of[1][1][s]);
-        cross += p->of[1][0][s];
+        users.power[0] += crealf(p->of[0][0][s]);
+        users.power[1] += crealf(p->of[1][1][s]);
+        users.cross += p->of[1][0][s];
     }
-    const float angle = atan2f(2 * cabsf(cross), difference) / 2;
+    gl_weights beams[GL_MAX_ANTENNAS];
+    gl_eigenbeams(beams, users, (gl_branch_moments){.power = {1, 1}});
     q->filter = (gl_beam){.first_delay = -REACH, .n_taps = TAPS};
-    q->filter.taps[0][REACH] = sinf(angle);
-    q->filter.taps[1][REACH] = -cosf(angle) * gl_phasor(cargf(cross) / GL_TWO_PI);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        q->filter.taps[a][REACH] = beams[1].of[a];
 }
 
 /* Cholesky's method. The matrix is Toeplitz for each pair of antennas. */
@@ -141,7 +145,7 @@ static void step(gl_null_fit *q, const factor *l)
     find_response(q);
 }
 
-void gl_null_fit_update(gl_null_fit *q, const gl_covariance users[GL_SUBBANDS], gl_map wanted,
+void gl_null_fit_update(gl_null_fit *q, const gl_user_estimate users[GL_SUBBANDS], gl_map wanted,
                         bool anew)
 {
     penalties p;

@@ -7,9 +7,14 @@
 #include "dsp/core/kernels.h"
 #include "dsp/core/map.h"
 #include "dsp/space/beam.h"
-#include "dsp/space/covariance.h"
 
 enum { GL_NULL_REACH = 6, GL_NULL_TAPS = 2 * GL_NULL_REACH + 1 };
+
+/* What is known of the users in one sub-band. */
+typedef struct {
+    gl_branch_moments moments;
+    float n_samples; /* independent ones behind them; 0: nothing is */
+} gl_user_estimate;
 
 typedef struct {
     float complex of[GL_MAX_ANTENNAS][GL_SUBBANDS];
@@ -26,7 +31,7 @@ void gl_null_fit_init(gl_null_fit *q);
 
 /* Moves the filter as little as nulls the users, or starts anew. Sub-bands outside `wanted` count
  * for less. */
-void gl_null_fit_update(gl_null_fit *q, const gl_covariance users[GL_SUBBANDS], gl_map wanted,
+void gl_null_fit_update(gl_null_fit *q, const gl_user_estimate users[GL_SUBBANDS], gl_map wanted,
                         bool anew);
 
 /* The filter that is orthogonal to this one at every frequency, times a gain. */

@@ -4,13 +4,16 @@
 
 #include <string.h>
 
+#include "base/maths.h"
 #include "base/memory.h"
 #include "dsp/core/fft.h"
+#include "dsp/space/kernels.h"
+#include "dsp/space/meter_kernels.h"
 
 enum {
     SEGMENT = GL_SUBBANDS,
-    GROUP = 8,
-    GROUPS = GL_SUBBANDS / GROUP,
+    GROUP = GL_METER_GROUP,
+    GROUPS = GL_METER_GROUPS,
     HOP_SEGMENTS = GL_METER_HOP / SEGMENT,
     KEPT = 2 * HOP_SEGMENTS,
     WINDOW = 6,                /* repeats that the shortest chirp is sure to hold */
@@ -34,41 +37,42 @@ static const float above_peer = 2.5f, dominant = 5, dominant_if_steady = 9;
 static const float spike = 8, null_depth = 0.02f;
 /* Of a preamble's power, what phase noise and clock error may leave in its differences. */
 static const float unrepeated = 4e-3f;
+/* Of a hop's power. Users that could earn a null add more, even for a quarter of it. */
+static const float quiet_rise = 1.15f;
 
-/* A segment as both antennas hear it, or as the null filter does. */
-typedef struct {
-    float power[GROUPS];
-    float complex lag[GROUPS]; /* the sum of X conj(the last segment's X) */
-    float complex coherence;   /* the mean of that over the power, bin by bin */
-} view;
+typedef gl_meter_view view;
 
 typedef struct {
-    _Alignas(GL_ALIGNMENT) float complex bins[GL_MAX_ANTENNAS][SEGMENT], nulled[SEGMENT];
-    float bin_power[VIEWS][SEGMENT];
-    view views[VIEWS];
+    gl_meter_lag second_lags[VIEWS]; /* from two segments back */
+    bool has_second_lag[VIEWS];
     bool in_preamble, differenced;
 } segment;
 
+/* What a group's sums are made of. */
 typedef struct {
-    float power[GL_MAX_ANTENNAS][GROUP];
-    float complex cross[GROUP];
     float weight, weight_squares;
     bool blind; /* some of it is not from preambles */
-} sums;
+} tally;
 
 typedef struct {
+    view views[VIEWS][KEPT];
+    gl_meter_sums sums;
     segment segments[KEPT];
-    sums groups[GROUPS];
+    tally groups[GROUPS];
     int64_t next;                         /* times are in segments */
     int64_t preamble_start, preamble_end; /* of the latest */
     bool overlaid;    /* the latest lay under a user, so the next will show it too */
     float peer_level; /* in a group, on both antennas together */
+    float quiet_energy; /* of the latest hop that was analysed, or 0 if a user dominated it */
 } history;
 
 struct gl_user_meter {
     history h;
-    float window[SEGMENT];
-    const gl_frame_kernels *kernels;
+    float window[SEGMENT], is_wanted[SEGMENT];
+    gl_map wanted;
+    const gl_frame_kernels *vectors;
+    const gl_space_kernels *space;
+    const gl_meter_kernels *kernels;
     gl_transform fft;
 };
 
@@ -79,7 +83,9 @@ gl_user_meter *gl_user_meter_create(gl_error *err)
         gl_free(q);
         return gl_no_memory(err, "the canceller's meter");
     }
-    q->kernels = gl_frame_kernels_best();
+    q->vectors = gl_frame_kernels_best();
+    q->space = gl_space_kernels_best();
+    q->kernels = GL_PICK_KERNELS(gl_meter_kernels, gl_cpu_best());
     /* The alternating sign puts the lowest frequency first. */
     for (int n = 0; n < SEGMENT; n++)
         q->window[n] = (float)((n % 2 ? -1 : 1) * sin(GL_PI * (n + 0.5) / SEGMENT));
@@ -103,91 +109,72 @@ void gl_user_meter_reset(gl_user_meter *q)
 
 static segment *segment_at(gl_user_meter *q, int64_t time)
 {
-    return &q->h.segments[time % KEPT];
+    return &q->h.segments[(uint64_t)time % KEPT];
 }
 
-/* Bin by bin, so that no strong neighbour hides the repeats in the rest of the band. */
-static view view_of(const gl_user_meter *q, const float complex *lag, const float *power,
-                    const float *last_power, const float *wanted)
+static view *view_at(gl_user_meter *q, unsigned which, int64_t time)
 {
-    view v = {0};
-    float weight[SEGMENT];
-    float complex shares[SEGMENT];
-#pragma omp simd
-    for (unsigned s = 0; s < SEGMENT; s++)
-        weight[s] = wanted[s] / (power[s] + last_power[s] + 1e-35f);
-    q->kernels->weigh(shares, lag, weight, SEGMENT);
-    for (unsigned g = 0; g < GROUPS; g++) {
-        float complex lags = 0, coherence = 0;
-        float powers = 0;
-#pragma GCC unroll 8
-        for (unsigned s = g * GROUP; s < (g + 1) * GROUP; s++) {
-            powers += power[s];
-            lags += lag[s];
-            coherence += shares[s];
-        }
-        v.power[g] = powers;
-        v.lag[g] = lags;
-        v.coherence += coherence * (2.f / SEGMENT);
-    }
-    return v;
+    return &q->h.views[which][(uint64_t)time % KEPT];
+}
+
+static void blank(view *v)
+{
+    if (v->n_spectra)
+        memset(v, 0, sizeof *v);
 }
 
 static void analyse(gl_user_meter *q, int64_t time, const float complex *const samples[], size_t at,
-                    const float *wanted, const gl_null_response *null)
+                    const gl_null_response *null)
 {
-    const gl_frame_kernels *k = q->kernels;
-    segment *now = segment_at(q, time);
-    const segment *last = segment_at(q, time - 1);
-    _Alignas(GL_ALIGNMENT) float complex windowed[SEGMENT], lag[GL_MAX_ANTENNAS][SEGMENT];
-    memset(now->bin_power, 0, sizeof now->bin_power);
-    now->in_preamble = now->differenced = false;
-    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
-        k->weigh(windowed, samples[a] + at, q->window, SEGMENT);
-        gl_fft(q->fft, now->bins[a], windowed);
-        k->add_power(now->bin_power[ANTENNAS_VIEW], now->bins[a], SEGMENT);
-        k->multiply_conj(lag[a], now->bins[a], last->bins[a], 1, SEGMENT);
-    }
-    k->add_scaled(lag[0], lag[1], 1, SEGMENT);
-    now->views[ANTENNAS_VIEW] =
-        view_of(q, lag[0], now->bin_power[ANTENNAS_VIEW], last->bin_power[ANTENNAS_VIEW], wanted);
+    _Alignas(GL_ALIGNMENT) float complex scratch[GL_MAX_ANTENNAS][SEGMENT],
+        bins[GL_MAX_ANTENNAS][SEGMENT];
+    const gl_branches heard = {{bins[0], bins[1]}};
+    memset(segment_at(q, time)->has_second_lag, 0, sizeof q->h.segments[0].has_second_lag);
+    segment_at(q, time)->in_preamble = segment_at(q, time)->differenced = false;
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        q->vectors->weigh(scratch[a], samples[a] + at, q->window, SEGMENT);
+    for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+        gl_fft(q->fft, bins[a], scratch[a]);
+    q->kernels->view(view_at(q, ANTENNAS_VIEW, time), view_at(q, ANTENNAS_VIEW, time - 1), heard, q->is_wanted);
     if (!null) {
-        memset(now->nulled, 0, sizeof now->nulled);
-        now->views[NULLED_VIEW] = (view){0};
+        blank(view_at(q, NULLED_VIEW, time));
         return;
     }
-    k->multiply(now->nulled, now->bins[0], null->of[0], 1, SEGMENT);
-    k->multiply_add(now->nulled, now->bins[1], null->of[1], 1, SEGMENT);
-    k->add_power(now->bin_power[NULLED_VIEW], now->nulled, SEGMENT);
-    k->multiply_conj(lag[0], now->nulled, last->nulled, 1, SEGMENT);
-    now->views[NULLED_VIEW] =
-        view_of(q, lag[0], now->bin_power[NULLED_VIEW], last->bin_power[NULLED_VIEW], wanted);
+    q->space->combine(scratch[0], heard, (gl_branches){{null->of[0], null->of[1]}}, SEGMENT);
+    q->kernels->view(view_at(q, NULLED_VIEW, time), view_at(q, NULLED_VIEW, time - 1),
+                     (gl_branches){{scratch[0]}}, q->is_wanted);
 }
 
-/* Adds a group of one spectrum, and white noise of `loading` in each bin and antenna. */
-static void add(sums *to, const float complex *first, const float complex *second, float loading)
+/* Adds a segment, less `turn` times the last, to the groups that have a share. */
+static void add(gl_user_meter *q, int64_t time, float complex turn, const gl_meter_shares *shares)
 {
-    for (unsigned i = 0; i < GROUP; i++) {
-        to->power[0][i] += gl_power(first[i]) + loading;
-        to->power[1][i] += gl_power(second[i]) + loading;
-        to->cross[i] += first[i] * conjf(second[i]);
+    q->kernels->add(&q->h.sums, view_at(q, ANTENNAS_VIEW, time),
+                    view_at(q, ANTENNAS_VIEW, time - 1), turn, shares);
+    for (unsigned g = 0; g < GROUPS; g++) {
+        const float count = shares->gain[g] > 0;
+        q->h.groups[g].weight += count;
+        q->h.groups[g].weight_squares += count;
     }
-    to->weight++;
-    to->weight_squares++;
+}
+
+static void scale_group(history *h, size_t g, float gain)
+{
+    for (size_t i = 0, s = g * GROUP; i < GROUP; i++, s++) {
+        h->sums.power[0][s] *= gain;
+        h->sums.power[1][s] *= gain;
+        h->sums.cross.re[s] *= gain;
+        h->sums.cross.im[s] *= gain;
+    }
+    h->groups[g].weight *= gain;
+    h->groups[g].weight_squares *= gain * gain;
 }
 
 /* What is left of old sums is kept from underflow, and counts for nothing beside new ones. */
-static void age(sums *q)
+static void age(history *h)
 {
-    if (q->weight < 1e-6f)
-        return;
-    for (unsigned i = 0; i < GROUP; i++) {
-        q->power[0][i] *= decay_per_hop;
-        q->power[1][i] *= decay_per_hop;
-        q->cross[i] *= decay_per_hop;
-    }
-    q->weight *= decay_per_hop;
-    q->weight_squares *= decay_per_hop * decay_per_hop;
+    for (unsigned g = 0; g < GROUPS; g++)
+        if (h->groups[g].weight >= 1e-6f)
+            scale_group(h, g, decay_per_hop);
 }
 
 /* What repeats in the window of segments that ends at `end`. */
@@ -195,92 +182,107 @@ typedef struct {
     int64_t end;
     unsigned view;
     float complex turn;     /* from one period to the next */
-    float power[GROUPS];    /* 0 where nothing does */
+    float power[GROUPS], inverse[GROUPS]; /* both 0 where nothing does */
+    unsigned n_groups;
     float level, coherence; /* the means of the others */
 } repeats;
 
-static bool is_coherent(gl_user_meter *q, repeats *r)
+/* Gives the turn from one period to the next, or 0 if the window does not repeat. */
+static float complex find_turn(gl_user_meter *q, unsigned which, int64_t end)
 {
     float complex sum = 0;
-    for (int64_t t = r->end - WINDOW + 1; t <= r->end; t++)
-        sum += segment_at(q, t)->views[r->view].coherence;
+    for (int64_t t = end - WINDOW + 1; t <= end; t++)
+        sum += view_at(q, which, t)->coherence;
     if (gl_power(sum) < WINDOW * WINDOW * least_coherence * least_coherence)
-        return false;
-    r->turn = sum / cabsf(sum);
+        return 0;
     /* The training fields of other systems repeat too, but briefly. */
     unsigned n_agreeing = 0;
-    for (int64_t t = r->end - WINDOW + 1; t <= r->end; t++)
-        n_agreeing += crealf(segment_at(q, t)->views[r->view].coherence * conjf(r->turn)) >
-                      0.4f * cabsf(sum) / WINDOW;
-    return n_agreeing >= WINDOW - 1;
+    for (int64_t t = end - WINDOW + 1; t <= end; t++)
+        n_agreeing +=
+            crealf(view_at(q, which, t)->coherence * conjf(sum)) > 0.4f * gl_power(sum) / WINDOW;
+    return n_agreeing >= WINDOW - 1 ? sum / sqrtf(gl_power(sum)) : 0;
+}
+
+/* Re(lag conj(turn)) */
+static float along(const gl_meter_lag *lag, unsigned group, float complex turn)
+{
+    return lag->re[group] * crealf(turn) + lag->im[group] * cimagf(turn);
+}
+
+static const gl_meter_lag *second_lag(gl_user_meter *q, unsigned which, int64_t time)
+{
+    segment *s = segment_at(q, time);
+    if (!s->has_second_lag[which])
+        q->kernels->correlate(&s->second_lags[which], view_at(q, which, time),
+                              view_at(q, which, time - 2));
+    s->has_second_lag[which] = true;
+    return &s->second_lags[which];
+}
+
+/* Over the groups that repeat, each as a share of what does. */
+static float sum_shares(const repeats *r, const float values[GROUPS])
+{
+    float sum = 0;
+    for (unsigned g = 0; g < GROUPS; g++)
+        sum += values[g] * r->inverse[g];
+    return sum;
 }
 
 /* After two periods. The narrow subcarriers of an fmt body are coherent after one, but not then. */
 static float second_coherence(gl_user_meter *q, const repeats *r)
 {
-    float complex sum = 0, products[GROUP];
-    float power = 0;
+    float repeated[GROUPS] = {0}, power[GROUPS] = {0};
     for (int64_t t = r->end - WINDOW + 2; t <= r->end; t++) {
-        const segment *now = segment_at(q, t), *then = segment_at(q, t - 2);
-        for (size_t g = 0; g < GROUPS; g++) {
-            if (r->power[g] == 0)
-                continue;
-            const float scale = 1 / r->power[g];
-            power += scale * now->views[r->view].power[g];
-            if (r->view == NULLED_VIEW)
-                sum += q->kernels->multiply_conj(products, now->nulled + g * GROUP,
-                                                 then->nulled + g * GROUP, scale, GROUP);
-            for (unsigned a = 0; r->view == ANTENNAS_VIEW && a < GL_MAX_ANTENNAS; a++)
-                sum += q->kernels->multiply_conj(products, now->bins[a] + g * GROUP,
-                                                 then->bins[a] + g * GROUP, scale, GROUP);
+        const gl_meter_lag *lag = second_lag(q, r->view, t);
+        for (unsigned g = 0; g < GROUPS; g++) {
+            repeated[g] += along(lag, g, r->turn * r->turn);
+            power[g] += view_at(q, r->view, t)->power[g];
         }
     }
-    return crealf(sum * conjf(r->turn * r->turn)) / power;
+    return sum_shares(r, repeated) / sum_shares(r, power);
 }
 
 static bool find_repeats(gl_user_meter *q, repeats *r)
 {
-    if (!is_coherent(q, r))
-        return false;
-    float complex total = 0;
-    float coherence = 0;
-    unsigned n_groups = 0;
-    for (unsigned g = 0; g < GROUPS; g++) {
-        float complex lag = 0;
-        float power = 0;
-        for (int64_t t = r->end - WINDOW + 1; t <= r->end; t++) {
-            lag += segment_at(q, t)->views[r->view].lag[g];
-            power += segment_at(q, t)->views[r->view].power[g];
-        }
-        const float repeated = crealf(lag * conjf(r->turn));
-        if (repeated > least_group_coherence * power) {
-            r->power[g] = repeated / WINDOW * (r->view == NULLED_VIEW ? GL_MAX_ANTENNAS : 1);
-            r->level += r->power[g];
-            total += lag / power;
-            coherence += repeated / power;
-            n_groups++;
+    gl_meter_lag lag = {0};
+    float power[GROUPS] = {0};
+    for (int64_t t = r->end - WINDOW + 1; t <= r->end; t++) {
+        const view *v = view_at(q, r->view, t);
+        for (unsigned g = 0; g < GROUPS; g++) {
+            lag.re[g] += v->lag.re[g];
+            lag.im[g] += v->lag.im[g];
+            power[g] += v->power[g];
         }
     }
-    if (n_groups == 0)
+    float complex total = 0;
+    float coherence = 0;
+    for (unsigned g = 0; g < GROUPS; g++) {
+        const float repeated = along(&lag, g, r->turn);
+        if (repeated > least_group_coherence * power[g] && repeated > GL_METER_SILENCE) {
+            r->power[g] = repeated * ((r->view == NULLED_VIEW ? GL_MAX_ANTENNAS : 1.f) / WINDOW);
+            r->inverse[g] = 1 / r->power[g];
+            r->level += r->power[g];
+            total += gl_complex(lag.re[g], lag.im[g]) / power[g];
+            coherence += repeated / power[g];
+            r->n_groups++;
+        }
+    }
+    if (r->n_groups == 0)
         return false;
-    r->level /= (float)n_groups;
-    r->turn = total / cabsf(total);
-    r->coherence = coherence / (float)n_groups;
+    r->level /= (float)r->n_groups;
+    r->turn = total / sqrtf(gl_power(total));
+    r->coherence = coherence / (float)r->n_groups;
     return second_coherence(q, r) > r->coherence / 2;
 }
 
 /* How much of a segment is unlike the one before. */
 static float novelty(gl_user_meter *q, const repeats *r, int64_t time)
 {
-    const view *now = &segment_at(q, time)->views[r->view];
-    const view *last = &segment_at(q, time - 1)->views[r->view];
-    float sum = 0;
+    const view *now = view_at(q, r->view, time), *last = view_at(q, r->view, time - 1);
+    float differences[GROUPS];
     for (unsigned g = 0; g < GROUPS; g++)
-        if (r->power[g] > 0)
-            sum += (now->power[g] + last->power[g] - 2 * crealf(now->lag[g] * conjf(r->turn))) /
-                       r->power[g] +
-                   unrepeated;
-    return sum;
+        differences[g] = now->power[g] + last->power[g] - 2 * along(&now->lag, g, r->turn);
+    return sum_shares(r, differences) + unrepeated * (float)r->n_groups;
 }
 
 /* Segments at the ends of chirp and marker would bring the peer in, and are left out. */
@@ -289,24 +291,19 @@ static void add_differences(gl_user_meter *q, const repeats *r, gl_meter_news *n
     float novelties[WINDOW], least = INFINITY;
     for (int i = 0; i < WINDOW; i++) {
         novelties[i] = novelty(q, r, r->end - i);
-        least = fminf(least, novelties[i]);
+        least = GL_MIN(novelties[i], least);
+    }
+    gl_meter_shares shares;
+    for (unsigned g = 0; g < GROUPS; g++) {
+        shares.gain[g] = r->power[g] > 0 ? 0.5f : 0;
+        shares.loading[g] = unrepeated * r->power[g] / (GROUP * GL_MAX_ANTENNAS);
     }
     for (int i = 0; i < WINDOW; i++) {
         segment *now = segment_at(q, r->end - i);
         if (now->differenced || novelties[i] > 1.6f * least)
             continue;
         now->differenced = news->fresh = true;
-        float complex difference[GL_MAX_ANTENNAS][SEGMENT] = {0};
-        for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++) {
-            const float half = sqrtf(0.5f);
-            q->kernels->add_scaled(difference[a], now->bins[a], half, SEGMENT);
-            q->kernels->add_scaled(difference[a], segment_at(q, r->end - i - 1)->bins[a],
-                                   -half * r->turn, SEGMENT);
-        }
-        for (size_t g = 0; g < GROUPS; g++)
-            if (r->power[g] > 0)
-                add(&q->h.groups[g], difference[0] + g * GROUP, difference[1] + g * GROUP,
-                    unrepeated * r->power[g] / (GROUP * GL_MAX_ANTENNAS));
+        add(q, r->end - i, r->turn, &shares);
     }
 }
 
@@ -320,11 +317,11 @@ static float dominant_level(const history *h)
 
 static bool is_nulled(gl_user_meter *q, const repeats *r)
 {
-    const view *views = segment_at(q, r->end - WINDOW / 2)->views;
+    const int64_t middle = r->end - WINDOW / 2;
     float heard = 0, left = 0;
     for (unsigned g = 0; g < GROUPS; g++) {
-        heard += r->power[g] > 0 ? views[ANTENNAS_VIEW].power[g] : 0;
-        left += r->power[g] > 0 ? views[NULLED_VIEW].power[g] : 0;
+        heard += r->power[g] > 0 ? view_at(q, ANTENNAS_VIEW, middle)->power[g] : 0;
+        left += r->power[g] > 0 ? view_at(q, NULLED_VIEW, middle)->power[g] : 0;
     }
     return left > 0 && left < null_depth * heard;
 }
@@ -341,12 +338,15 @@ static void begin_preamble(gl_user_meter *q, const repeats *r, gl_meter_news *ne
     news->mistaken = r->view == ANTENNAS_VIEW &&
                      (r->level > above_peer * h->peer_level || (!h->overlaid && is_nulled(q, r)));
     h->peer_level = fmaxf(level_decay * h->peer_level, r->level);
-    for (sums *group = h->groups; group < h->groups + GROUPS; group++) {
+    for (unsigned g = 0; g < GROUPS; g++) {
+        const float weight = h->groups[g].weight;
         float power = 0;
-        for (unsigned i = 0; i < GROUP; i++)
-            power += group->power[0][i] + group->power[1][i];
-        if (group->weight < BLOCK_SEGMENTS || power < dominant_level(h) * group->weight)
-            *group = (sums){0};
+        for (unsigned s = g * GROUP; s < (g + 1) * GROUP; s++)
+            power += h->sums.power[0][s] + h->sums.power[1][s];
+        if (weight < BLOCK_SEGMENTS || power < dominant_level(h) * weight) {
+            scale_group(h, g, 0);
+            h->groups[g].blind = false;
+        }
     }
 }
 
@@ -354,7 +354,10 @@ static void seek_preamble(gl_user_meter *q, int64_t end, gl_meter_news *news)
 {
     history *h = &q->h;
     for (unsigned v = 0; v < VIEWS; v++) {
-        repeats r = {.end = end, .view = v};
+        const float complex turn = view_at(q, v, end - 1)->n_spectra ? find_turn(q, v, end) : 0;
+        if (turn == 0)
+            continue;
+        repeats r = {.end = end, .view = v, .turn = turn};
         if (!find_repeats(q, &r))
             continue;
         if (end - h->preamble_end > LEAST_FRAME)
@@ -369,45 +372,60 @@ static void seek_preamble(gl_user_meter *q, int64_t end, gl_meter_news *news)
     }
 }
 
-/* The power in a group above which a segment of this hop is a spike. */
-static float spike_level(gl_user_meter *q, unsigned group)
+/* The power in each group above which a segment of this hop is a spike. */
+static void find_ceilings(gl_user_meter *q, float ceiling[GROUPS])
 {
-    float loudest[SPIKE_SEGMENTS + 1] = {0};
+    float loudest[SPIKE_SEGMENTS + 1][GROUPS] = {0};
     for (int64_t t = q->h.next; t < q->h.next + HOP_SEGMENTS; t++) {
-        float power = segment_at(q, t)->views[ANTENNAS_VIEW].power[group];
-        for (unsigned i = 0; i <= SPIKE_SEGMENTS; i++) {
-            const float lesser = GL_MIN(loudest[i], power);
-            loudest[i] = GL_MAX(loudest[i], power);
-            power = lesser;
+#pragma omp simd
+        for (unsigned g = 0; g < GROUPS; g++) {
+            float power = view_at(q, ANTENNAS_VIEW, t)->power[g];
+#pragma GCC unroll 4
+            for (unsigned i = 0; i <= SPIKE_SEGMENTS; i++) {
+                const float held = loudest[i][g];
+                loudest[i][g] = GL_MAX(held, power);
+                power = GL_MIN(held, power);
+            }
         }
     }
-    return spike * loudest[SPIKE_SEGMENTS];
+    for (unsigned g = 0; g < GROUPS; g++)
+        ceiling[g] = spike * loudest[SPIKE_SEGMENTS][g];
 }
 
-/* True if anything in the group was dominant. */
-static bool add_dominant(gl_user_meter *q, size_t group, float threshold)
+/* Returns the groups in which the block was dominant, as bits. */
+static unsigned add_dominant(gl_user_meter *q, int64_t block, const float ceiling[GROUPS])
 {
-    const float ceiling = spike_level(q, (unsigned)group);
-    bool added = false;
-    for (int64_t block = q->h.next; block < q->h.next + HOP_SEGMENTS; block += BLOCK_SEGMENTS) {
-        const segment *taken[BLOCK_SEGMENTS];
-        unsigned n_taken = 0;
-        float power = 0;
-        for (int64_t t = block; t < block + BLOCK_SEGMENTS; t++) {
-            const segment *s = segment_at(q, t);
-            if (s->in_preamble || s->views[ANTENNAS_VIEW].power[group] > ceiling)
-                continue;
-            power += s->views[ANTENNAS_VIEW].power[group];
-            taken[n_taken++] = s;
+    gl_meter_shares taken[BLOCK_SEGMENTS];
+    float power[GROUPS] = {0};
+    for (int i = 0; i < BLOCK_SEGMENTS; i++) {
+        const float *own = view_at(q, ANTENNAS_VIEW, block + i)->power;
+        const float gain = !segment_at(q, block + i)->in_preamble;
+#pragma omp simd
+        for (unsigned g = 0; g < GROUPS; g++) {
+            taken[i].gain[g] = own[g] > ceiling[g] ? 0 : gain;
+            taken[i].loading[g] = 0;
+            power[g] += taken[i].gain[g] * own[g];
         }
-        if (power <= BLOCK_SEGMENTS * threshold)
-            continue;
-        added = q->h.groups[group].blind = true;
-        for (unsigned i = 0; i < n_taken; i++)
-            add(&q->h.groups[group], taken[i]->bins[0] + group * GROUP,
-                taken[i]->bins[1] + group * GROUP, 0);
     }
-    return added;
+    const float threshold = BLOCK_SEGMENTS * dominant_level(&q->h);
+    unsigned groups = 0;
+    for (unsigned g = 0; g < GROUPS; g++) {
+        groups |= (unsigned)(power[g] > threshold) << g;
+        q->h.groups[g].blind |= power[g] > threshold;
+    }
+    for (int i = 0; groups && i < BLOCK_SEGMENTS; i++) {
+        for (unsigned g = 0; g < GROUPS; g++)
+            taken[i].gain[g] *= power[g] > threshold ? 1.f : 0.f;
+        add(q, block + i, 0, &taken[i]);
+    }
+    return groups;
+}
+
+static float hop_energy(const gl_user_meter *q, const float complex *const samples[])
+{
+    const gl_branch_moments sums =
+        q->space->moments((gl_branches){{samples[0], samples[1]}}, GL_METER_HOP);
+    return sums.power[0] + sums.power[1];
 }
 
 gl_meter_news gl_user_meter_write(gl_user_meter *q, const float complex *const samples[],
@@ -415,40 +433,62 @@ gl_meter_news gl_user_meter_write(gl_user_meter *q, const float complex *const s
 {
     history *h = &q->h;
     gl_meter_news news = {0};
-    float mask[SEGMENT];
-    for (unsigned s = 0; s < SEGMENT; s++)
-        mask[s] = gl_map_has(wanted, s);
-    for (unsigned g = 0; g < GROUPS; g++)
-        age(&h->groups[g]);
-    for (int i = 0; i < HOP_SEGMENTS; i++) {
-        analyse(q, h->next + i, samples, (size_t)i * SEGMENT, mask, null);
+    for (unsigned s = 0; wanted != q->wanted && s < SEGMENT; s++)
+        q->is_wanted[s] = gl_map_has(wanted, s);
+    q->wanted = wanted;
+    age(h);
+    for (int i = 0; i < HOP_SEGMENTS; i++)
+        analyse(q, h->next + i, samples, (size_t)i * SEGMENT, null);
+    for (int i = 0; i < HOP_SEGMENTS; i++)
         seek_preamble(q, h->next + i, &news);
-    }
 
     news.peer_known = h->next - h->preamble_end < FORGOTTEN_AFTER;
     if (!news.peer_known)
         h->peer_level = 0;
-    unsigned n_dominant = 0;
-    for (unsigned g = 0; g < GROUPS; g++)
-        n_dominant += add_dominant(q, g, dominant_level(h));
-    news.blind = n_dominant > 1; /* one may be a peak in the peer's path */
+    float ceiling[GROUPS];
+    find_ceilings(q, ceiling);
+    unsigned dominated = 0;
+    for (int i = 0; i < HOP_SEGMENTS; i += BLOCK_SEGMENTS)
+        dominated |= add_dominant(q, h->next + i, ceiling);
+    news.blind = __builtin_popcount(dominated) > 1; /* one may be a peak in the peer's path */
     news.fresh |= news.blind;
+    h->quiet_energy = dominated || null ? 0 : hop_energy(q, samples);
     h->next += HOP_SEGMENTS;
     return news;
 }
 
-void gl_user_meter_read(const gl_user_meter *q, gl_covariance users[GL_SUBBANDS])
+bool gl_user_meter_skip(gl_user_meter *q, const float complex *const samples[])
 {
-    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
-        const sums *group = &q->h.groups[s / GROUP];
-        const double weight = group->weight;
-        const unsigned i = s % GROUP;
+    history *h = &q->h;
+    if (h->quiet_energy == 0 || h->next - h->preamble_end + HOP_SEGMENTS >= DOUBTFUL_AFTER ||
+        hop_energy(q, samples) > quiet_rise * h->quiet_energy)
+        return false;
+    age(h);
+    h->next += HOP_SEGMENTS;
+    for (int64_t t = h->next - WINDOW; t < h->next; t++)
+        for (unsigned v = 0; v < VIEWS; v++)
+            view_at(q, v, t)->coherence = 0;
+    return true;
+}
+
+void gl_user_meter_read(const gl_user_meter *q, gl_user_estimate users[GL_SUBBANDS])
+{
+    const gl_meter_sums *sums = &q->h.sums;
+    memset(users, 0, GL_SUBBANDS * sizeof *users);
+    for (unsigned g = 0; g < GROUPS; g++) {
+        const tally group = q->h.groups[g];
+        if (group.weight == 0)
+            continue;
+        const float mean = 1 / group.weight;
+        const float n_samples = group.weight * group.weight / group.weight_squares;
         /* Where a dominant user ends within a group, the rest of that holds our peer. */
-        const float least = group->blind ? above_peer * q->h.peer_level / GROUP : 0;
-        users[s] = (gl_covariance){0};
-        if (group->power[0][i] + group->power[1][i] > least * weight)
-            users[s] =
-                (gl_covariance){group->power[0][i] / weight, group->power[1][i] / weight,
-                                group->cross[i] / weight, weight * weight / group->weight_squares};
+        const float least = group.blind ? above_peer * q->h.peer_level / GROUP : 0;
+        for (unsigned s = g * GROUP; s < (g + 1) * GROUP; s++) {
+            const gl_branch_moments moments = {
+                {mean * sums->power[0][s], mean * sums->power[1][s]},
+                mean * gl_complex(sums->cross.re[s], sums->cross.im[s])};
+            if (moments.power[0] + moments.power[1] > least)
+                users[s] = (gl_user_estimate){moments, n_samples};
+        }
     }
 }

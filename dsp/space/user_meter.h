@@ -30,4 +30,8 @@ void gl_user_meter_reset(gl_user_meter *q);
 gl_meter_news gl_user_meter_write(gl_user_meter *q, const float complex *const samples[],
                                   gl_map wanted, const gl_null_response *null);
 
-void gl_user_meter_read(const gl_user_meter *q, gl_covariance users[GL_SUBBANDS]);
+/* In place of that, for a hop that holds no preamble. False, with nothing done, unless the hop is
+ * too quiet to hold a dominant user either. */
+bool gl_user_meter_skip(gl_user_meter *q, const float complex *const samples[]);
+
+void gl_user_meter_read(const gl_user_meter *q, gl_user_estimate users[GL_SUBBANDS]);

@@ -4,6 +4,7 @@
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/random.h"
+#include "dsp/core/kernels.h"
 #include "dsp/receiver.h"
 #include "dsp/space/canceller.h"
 #include "dsp/space/null_filter.h"
@@ -87,9 +88,12 @@ static bool cancel(scene *s, uint32_t most)
     for (size_t at = 0, n; at < LENGTH; at += n) {
         n = 1 + gl_random_below(&s->random, most);
         n = GL_MIN(n, LENGTH - at);
+        float energy;
+        for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
+            gl_frame_kernels_c.admit(s->branches[a] + at, s->heard[a] + at, n, &energy);
         written += gl_canceller_process(
-            q, (float complex *const[]){s->branches[0] + written, s->branches[1] + written},
-            (const float complex *const[]){s->heard[0] + at, s->heard[1] + at}, n);
+            q, (float complex *const[]){s->branches[0] + written, s->branches[1] + written}, n);
+        assert_int_equal(gl_canceller_held(q), at + n - written);
         check_range((double)(at + n - written), 0, GL_CANCELLER_MOST_DELAY);
     }
     const bool engaged = gl_canceller_latest(q).until == 0;
@@ -159,10 +163,10 @@ TEST(the_null_is_deep_and_keeps_the_noise_level)
                 for (unsigned s = 0; s < GL_SUBBANDS; s++)
                     paths[a][s] += gain * gl_phasor(-0.7 * d * ((double)s / GL_SUBBANDS - 0.5));
             }
-        gl_covariance users[GL_SUBBANDS];
+        gl_user_estimate users[GL_SUBBANDS];
         for (unsigned s = 0; s < GL_SUBBANDS; s++)
-            users[s] = (gl_covariance){gl_power(paths[0][s]) + 1e-4, gl_power(paths[1][s]) + 1e-4,
-                                       paths[0][s] * conjf(paths[1][s]), 100};
+            users[s] = (gl_user_estimate){{{gl_power(paths[0][s]) + 1e-4f, gl_power(paths[1][s]) + 1e-4f},
+                                       paths[0][s] * conjf(paths[1][s])}, 100};
         gl_null_fit fit;
         gl_null_fit_init(&fit);
         gl_null_fit_update(&fit, users, GL_MAP_USABLE, true);
@@ -172,7 +176,7 @@ TEST(the_null_is_deep_and_keeps_the_noise_level)
                 continue;
             const float complex a = fit.response.of[0][s], b = fit.response.of[1][s];
             left += gl_power(a * paths[0][s] + b * paths[1][s]);
-            heard += (users[s].first + users[s].second) / 2;
+            heard += (users[s].moments.power[0] + users[s].moments.power[1]) / 2;
             check_near(gl_to_db(gl_power(a) + gl_power(b)), 0, 3);
         }
         check_range(gl_to_db(left / heard), -INFINITY, -38);

@@ -4,12 +4,16 @@
 #include "base/maths.h"
 #include "base/random.h"
 #include "dsp/space/kernels.h"
+#include "dsp/space/meter_kernels.h"
 #include "tests/support/check.h"
 
 enum { LONGEST = 100, ROOM = 2 * GL_BINS, REACH = 20 };
 
 typedef struct {
     gl_mmse mmse;
+    gl_meter_view views[3];
+    gl_meter_sums sums;
+    gl_meter_lag lags[2];
     float complex formed[2][ROOM], combined[ROOM], cells[2][ROOM];
     float precision[2][ROOM], snr[GL_BINS];
     gl_branch_moments moments;
@@ -34,8 +38,22 @@ static void draw(uint64_t seed)
     matrix.n_branches = 1 + seed % 2;
 }
 
-static void run(const gl_space_kernels *k, results *r, size_t n)
+static void run_meter(const gl_meter_kernels *k, results *r)
 {
+    gl_meter_shares shares;
+    memcpy(&shares, positive[1], sizeof shares);
+    k->view(&r->views[0], &r->views[2], (gl_branches){{x[0] + 1, x[1]}}, positive[0]);
+    k->view(&r->views[1], &r->views[0], (gl_branches){{x[2], x[3] + 1}}, positive[0]);
+    k->view(&r->views[2], &r->views[1], (gl_branches){{x[1] + 7}}, positive[1]);
+    for (unsigned i = 0; i < 2; i++) {
+        k->correlate(&r->lags[i], &r->views[1 + i], &r->views[0]);
+        k->add(&r->sums, &r->views[i], &r->views[!i], x[2][i], &shares);
+    }
+}
+
+static void run(gl_cpu_level level, results *r, size_t n)
+{
+    const gl_space_kernels *k = GL_PICK_KERNELS(gl_space_kernels, level);
     const gl_branches in = {{x[0] + REACH + 1, x[1] + REACH + 3}}, other = {{x[2] + 1, x[3] + 2}};
     const gl_soft_cells first = {x[0] + 1, positive[0] + 1}, second = {x[1] + 2, positive[1] + 3};
     memset(r, 0, sizeof *r);
@@ -52,6 +70,7 @@ static void run(const gl_space_kernels *k, results *r, size_t n)
     r->disagreement = k->compare(first, second, n);
     k->merge((gl_soft_cells){r->cells[0] + 1, r->precision[0] + 1}, first, second, 0.2f, n);
     k->interleave((gl_soft_cells){r->cells[1] + 1, r->precision[1] + 1}, first, second, n);
+    run_meter(GL_PICK_KERNELS(gl_meter_kernels, level), r);
 }
 
 TEST(vector_kernels_match_the_plain_ones)
@@ -59,10 +78,10 @@ TEST(vector_kernels_match_the_plain_ones)
     static results want, got;
     for (size_t n = 0; n <= LONGEST; n++) {
         draw(n);
-        run(&gl_space_kernels_c, &want, n);
+        run(GL_CPU_C, &want, n);
         for_each_cpu_level(level)
         {
-            run(GL_PICK_KERNELS(gl_space_kernels, level), &got, n);
+            run(level, &got, n);
             const float *a = (const float *)&got, *b = (const float *)&want;
             for (size_t i = 0; i < sizeof want / sizeof *a; i++)
                 check(fabsf(a[i] - b[i]) <= 1e-4f * (1 + fabsf(b[i])), "%s, n=%zu, float %zu",
