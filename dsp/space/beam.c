@@ -26,10 +26,15 @@ void gl_weights_apply(gl_weights weights, float complex *out, gl_branches in, si
     gl_beam_form(&beam, out, in, n_samples);
 }
 
-float gl_weighted_power(gl_weights weights, gl_branch_moments moments)
+/* The cosine and sine of half the angle of (x, y), for y >= 0. Nothing like is subtracted. */
+static double complex half_turn(double x, double y)
 {
-    return gl_power(weights.of[0]) * moments.power[0] + gl_power(weights.of[1]) * moments.power[1] +
-           2 * crealf(weights.of[0] * conjf(weights.of[1]) * moments.cross);
+    const double radius = sqrt(x * x + y * y);
+    if (radius == 0)
+        return 1;
+    const double larger = sqrt((radius + fabs(x)) / (2 * radius)),
+                 smaller = y / (2 * radius * larger);
+    return x >= 0 ? larger + I * smaller : smaller + I * larger;
 }
 
 /* With x scaled to unit noise, u0 = x0 and u1 = (x1 - conj(rho) x0) / own have white noise, and the
@@ -47,11 +52,11 @@ void gl_eigenbeams(gl_weights beams[GL_MAX_ANTENNAS], gl_branch_moments signal,
         (second - 2 * creal(conj(rho) * cross) + shared * first) / (1 - shared);
     const double complex white_cross = (cross - rho * first) / own;
 
-    const double angle = atan2(2 * cabs(white_cross), first - white_second) / 2;
-    const double complex turn = cexp(I * carg(white_cross)) / own;
-    const double rotation[2][2] = {{cos(angle), sin(angle)}, {-sin(angle), cos(angle)}};
-    const double share = rotation[0][0] * rotation[0][0];
-    const double gain = pow(unit[0], -share) * pow(unit[1], share - 1);
+    const double length = sqrt(creal(white_cross * conj(white_cross)));
+    const double complex angle = half_turn(first - white_second, 2 * length);
+    const double complex turn = (length > 0 ? white_cross / length : 1) / own;
+    const double rotation[2][2] = {{creal(angle), cimag(angle)}, {-cimag(angle), creal(angle)}};
+    const double gain = pow(unit[1] / unit[0], creal(angle) * creal(angle)) / unit[1];
     for (unsigned i = 0; i < GL_MAX_ANTENNAS; i++) {
         const double complex of_second = rotation[i][1] * turn;
         beams[i].of[0] = (float complex)(gain * unit[0] * (rotation[i][0] - of_second * conj(rho)));

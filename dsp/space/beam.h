@@ -5,6 +5,7 @@
 #include <complex.h>
 #include <stddef.h>
 
+#include "base/maths.h"
 #include "dsp/core/antennas.h"
 
 enum {
@@ -46,7 +47,11 @@ typedef struct {
     float complex cross;
 } gl_branch_moments;
 
-float gl_weighted_power(gl_weights weights, gl_branch_moments moments);
+static inline float gl_weighted_power(gl_weights weights, gl_branch_moments moments)
+{
+    return gl_power(weights.of[0]) * moments.power[0] + gl_power(weights.of[1]) * moments.power[1] +
+           2 * crealf(weights.of[0] * conjf(weights.of[1]) * moments.cross);
+}
 
 /* The generalised eigenvectors: beams[0] has the best SNR of any, and beams[1] all that it leaves,
  * in noise that is uncorrelated with the first's. Both have the noise of the branches that hold the

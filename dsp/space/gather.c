@@ -95,28 +95,41 @@ void gl_gather_replica(gl_gather *q, float complex *mean, float *variance)
     gl_cells_replica(q->decoder, mean, variance);
 }
 
+static const float db_of_doubling = 3.0103f;
+
+static float ratio_of(float db)
+{
+    return exp2f(db * (1 / db_of_doubling));
+}
+
+static float db_of(float ratio)
+{
+    return db_of_doubling * log2f(ratio);
+}
+
 static float added_db(float a_db, float b_db)
 {
-    return (float)gl_to_db(gl_from_db(a_db) + gl_from_db(b_db));
+    return db_of(ratio_of(a_db) + ratio_of(b_db));
 }
 
-static float capacity(float db)
-{
-    return log2f(1 + (float)gl_from_db(db));
-}
-
+/* The SNR that has the mean of their capacities. */
 static float mean_db(float a_db, float b_db)
 {
-    return gl_db_of_capacity((capacity(a_db) + capacity(b_db)) / 2);
+    return db_of(sqrtf((1 + ratio_of(a_db)) * (1 + ratio_of(b_db))) - 1 + 1e-6f);
 }
 
-static float effective_db(const float *precision, size_t n_cells)
+static float cells_db(const gl_gather *q, unsigned reading)
 {
-    const size_t step = n_cells / QUALITY_CELLS | 1;
+    const size_t step = q->n_cells / QUALITY_CELLS | 1;
     float bits = 0;
-    for (size_t i = 0; i < n_cells; i += step)
-        bits += log2f(1 + precision[i]);
-    return gl_db_of_capacity(bits / (float)gl_divide_up(n_cells, step));
+    for (size_t i = 0; i < q->n_cells;) {
+        float snr[GL_BINS];
+        size_t n = 0;
+        for (; n < GL_BINS && i < q->n_cells; i += step)
+            snr[n++] = q->readings[reading].precision[i];
+        bits += q->kernels->capacity(snr, n);
+    }
+    return gl_db_of_capacity(bits / (float)gl_divide_up(q->n_cells, step));
 }
 
 /* Each beam fills the other's fades, so the gain in capacity is more than that in power. It is
@@ -124,22 +137,20 @@ static float effective_db(const float *precision, size_t n_cells)
 static void sum_quality(const gl_gather *q, gl_map map, gl_frame_quality *quality,
                         const gl_frame_quality *other)
 {
-    float bits_before = 0, bits_after = 0, count = 0;
+    float before[GL_SUBBANDS], after[GL_SUBBANDS];
+    size_t n = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         if (!gl_map_has(map, s))
             continue;
-        float *snr_db = &quality->subband_snr_db[s];
-        bits_before += capacity(*snr_db);
-        *snr_db = added_db(*snr_db, other->subband_snr_db[s]);
-        bits_after += capacity(*snr_db);
-        count++;
+        before[n] = ratio_of(quality->subband_snr_db[s]);
+        after[n] = before[n] + ratio_of(other->subband_snr_db[s]);
+        quality->subband_snr_db[s] = db_of(after[n++]);
     }
-    const float steady_gain_db =
-        gl_db_of_capacity(bits_after / count) - gl_db_of_capacity(bits_before / count);
+    const float steady_gain_db = gl_db_of_capacity(q->kernels->capacity(after, n) / (float)n) -
+                                 gl_db_of_capacity(q->kernels->capacity(before, n) / (float)n);
     const bool bursts = quality->clear_db > quality->effective_db;
     const bool blocked = quality->hit_db < quality->clear_db;
-    quality->effective_db += effective_db(q->readings[MERGED].precision, q->n_cells) -
-                             effective_db(q->readings[0].precision, q->n_cells);
+    quality->effective_db += cells_db(q, MERGED) - cells_db(q, 0);
     quality->effective_db = fmaxf(quality->effective_db, other->effective_db);
     quality->clear_db =
         fmaxf(quality->effective_db, bursts ? quality->clear_db + steady_gain_db : -INFINITY);

@@ -71,12 +71,29 @@ static void precoded_snr(float snr[GL_BINS], const gl_channel_matrix *matrix, gl
     }
 }
 
-static float capacity(const float snr[GL_BINS], const float used[GL_BINS])
+static float capacity(const float *snr, size_t n)
 {
     float bits = 0;
-    for (unsigned k = 0; k < GL_BINS; k++)
-        bits += log2f(1 + snr[k] * used[k]);
+    for (size_t i = 0; i < n; i++)
+        bits += log2f(1 + snr[i]);
     return bits;
+}
+
+static unsigned best_delay(const float complex profile[GL_BINS], const float explained[GL_BINS],
+                           gl_echo_test test)
+{
+    unsigned best = GL_BINS;
+    float most = 0;
+    for (unsigned u = 0; u < GL_BINS; u++) {
+        const float norm = GL_MAX(test.full_norm - explained[u], test.least_norm);
+        const float energy = gl_power(profile[u]) / norm;
+        if (energy > most &&
+            energy > (norm < test.tail_norm ? test.tail_threshold : test.lone_threshold)) {
+            most = energy;
+            best = u;
+        }
+    }
+    return best;
 }
 
 static gl_disagreement compare(gl_soft_cells first, gl_soft_cells second, size_t n)
@@ -122,6 +139,7 @@ const gl_space_kernels gl_space_kernels_c = {
     .mmse = mmse,
     .precoded_snr = precoded_snr,
     .capacity = capacity,
+    .best_delay = best_delay,
     .compare = compare,
     .merge = merge,
     .interleave = interleave,

@@ -17,6 +17,13 @@ typedef struct {
     float excess, weight;
 } gl_disagreement;
 
+/* A delay's norm is full_norm less what is explained of it, and at least least_norm. */
+typedef struct {
+    float full_norm, least_norm;
+    float tail_norm; /* below which it has tail_threshold */
+    float lone_threshold, tail_threshold;
+} gl_echo_test;
+
 typedef struct {
     /* See gl_beam. */
     void (*form)(const gl_beam *beam, float complex *out, gl_branches in, size_t n);
@@ -32,8 +39,13 @@ typedef struct {
     /* Of one stream that is sent with these weights, once the branches are summed by SNR. */
     void (*precoded_snr)(float snr[GL_BINS], const gl_channel_matrix *matrix, gl_weights precoder);
 
-    /* The sum of log2(1 + snr * used) */
-    float (*capacity)(const float snr[GL_BINS], const float used[GL_BINS]);
+    /* The sum of log2(1 + snr), of at most GL_BINS. */
+    float (*capacity)(const float *snr, size_t n);
+
+    /* The first delay with the most |profile|^2 / norm, of those where that is above their
+     * threshold. GL_BINS if there is none. */
+    unsigned (*best_delay)(const float complex profile[GL_BINS], const float explained[GL_BINS],
+                           gl_echo_test test);
 
     gl_disagreement (*compare)(gl_soft_cells first, gl_soft_cells second, size_t n);
 

@@ -2,6 +2,7 @@
 #include "dsp/space/kernels.h"
 
 #include "base/maths.h"
+#include "dsp/core/vectors.h"
 #include "dsp/space/parts.h"
 
 static const gl_space_kernels *const plain = &gl_space_kernels_c;
@@ -122,24 +123,56 @@ static void precoded_snr(float snr[GL_BINS], const gl_channel_matrix *matrix, gl
 }
 
 /* Exponents are added and mantissas multiplied, which leaves one logarithm to take. */
-static float capacity(const float snr[GL_BINS], const float used[GL_BINS])
+static float capacity(const float *snr, size_t n)
 {
     enum { MANTISSA_BITS = 23, BIAS = 127 };
     gl_vf mantissas = gl_vf_splat(1), faults = {0};
     gl_vi exponents = {0};
-    for (unsigned k = 0; k < GL_BINS; k += GL_LANES) {
-        const gl_vf x = 1 + gl_vf_load(snr + k) * gl_vf_load(used + k);
+    size_t i = 0;
+    for (; i + GL_LANES <= n; i += GL_LANES) {
+        const gl_vf x = 1 + gl_vf_load(snr + i);
         exponents += ((gl_vi)x >> MANTISSA_BITS) - BIAS;
         mantissas *= (gl_vf)(((gl_vi)x & ((1 << MANTISSA_BITS) - 1)) | BIAS << MANTISSA_BITS);
         faults += 0 * x;
     }
     double all = 1;
+    for (; i < n; i++)
+        all *= 1 + (double)snr[i];
     int whole_bits = 0;
     for (unsigned lane = 0; lane < GL_LANES; lane++) {
         all *= mantissas[lane];
         whole_bits += exponents[lane];
     }
     return (float)(whole_bits + log2(all)) + gl_vf_sum(faults);
+}
+
+static unsigned best_delay(const float complex profile[GL_BINS], const float explained[GL_BINS],
+                           gl_echo_test test)
+{
+    gl_vf most = {0};
+    gl_vi starts = {0}; /* of the vector in which each lane had its most */
+    for (int u = 0; u < GL_BINS; u += GL_LANES) {
+        const gl_vf norm =
+            gl_vf_max(test.full_norm - gl_vf_load(explained + u), gl_vf_splat(test.least_norm));
+        const gl_vf energy =
+            gl_vc_powers(gl_vf_load(profile + u), gl_vf_load(profile + u + GL_PAIRS)) / norm;
+        const gl_vf threshold =
+            gl_vf_select(norm < test.tail_norm, gl_vf_splat(test.tail_threshold),
+                         gl_vf_splat(test.lone_threshold));
+        const gl_vi better = energy > gl_vf_max(most, threshold);
+        most = gl_vf_select(better, energy, most);
+        starts = (better & u) | (~better & starts);
+    }
+    unsigned best = GL_BINS;
+    float top = 0;
+    for (unsigned lane = 0; lane < GL_LANES; lane++) {
+        const unsigned u = (unsigned)starts[lane] + lane;
+        if (most[lane] > top || (top > 0 && most[lane] == top && u < best)) {
+            top = most[lane];
+            best = u;
+        }
+    }
+    return best;
 }
 
 static gl_disagreement compare(gl_soft_cells first, gl_soft_cells second, size_t n)
@@ -179,11 +212,6 @@ static void merge(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, 
                  n - i);
 }
 
-/* Complex numbers in turn from two vectors. */
-#define PAIR_AT(place) (place), (place) + 1
-#define EARLY_PAIRS(i) PAIR_AT((i) % 2 * GL_LANES + (i) / 2 * 2)
-#define LATE_PAIRS(i) PAIR_AT((i) % 2 * GL_LANES + (i) / 2 * 2 + GL_PAIRS)
-
 static void interleave(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, size_t n)
 {
     size_t i = 0;
@@ -191,8 +219,8 @@ static void interleave(gl_soft_cells out, gl_soft_cells first, gl_soft_cells sec
 #pragma GCC unroll 2
         for (size_t at = i; at < i + GL_LANES; at += GL_PAIRS) {
             const gl_vf a = gl_vf_load(first.cells + at), b = gl_vf_load(second.cells + at);
-            gl_vf_store(out.cells + 2 * at, GL_SHUFFLE(a, b, EARLY_PAIRS));
-            gl_vf_store(out.cells + 2 * at + GL_PAIRS, GL_SHUFFLE(a, b, LATE_PAIRS));
+            gl_vf_store(out.cells + 2 * at, GL_SHUFFLE(a, b, GL_PAIRS_LOW));
+            gl_vf_store(out.cells + 2 * at + GL_PAIRS, GL_SHUFFLE(a, b, GL_PAIRS_HIGH));
         }
         const gl_vf p0 = gl_vf_load(first.precision + i), p1 = gl_vf_load(second.precision + i);
         gl_vf_store(out.precision + 2 * i, gl_vc_zip_low(p0, p1));
@@ -209,6 +237,7 @@ const gl_space_kernels GL_SIMD(gl_space_kernels) = {
     .mmse = mmse,
     .precoded_snr = precoded_snr,
     .capacity = capacity,
+    .best_delay = best_delay,
     .compare = compare,
     .merge = merge,
     .interleave = interleave,

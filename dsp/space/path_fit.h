@@ -8,7 +8,14 @@
 
 enum { GL_COMB_BINS = GL_BINS / 2, GL_MAX_FITTED_ECHOES = 56 };
 
-/* The measurement y[m] is the sum of gain exp(-j 2 pi m half_samples / GL_BINS). */
+/* The bins first_bin + 2 m, and how far they are trusted. */
+typedef struct {
+    _Alignas(64) float complex correlation[2 * GL_BINS]; /* of the weights, twice over */
+    float weight[GL_COMB_BINS];
+    unsigned first_bin, n_measured;
+} gl_sounded_comb;
+
+/* The comb's bin m is the sum of gain exp(-j 2 pi m half_samples / GL_BINS). */
 typedef struct {
     unsigned half_samples; /* modulo GL_BINS */
     float complex gain;
@@ -21,6 +28,9 @@ typedef struct {
     unsigned n_echoes;
 } gl_path_fit;
 
-/* weight is 1 / the variance of y, or 0. dft is of GL_BINS points. */
-void gl_fit_path(gl_path_fit *q, gl_dft dft, const float complex y[GL_COMB_BINS],
-                 const float weight[GL_COMB_BINS]);
+/* weight is 1 / the variance of a bin, or 0. dft is of GL_BINS points. */
+void gl_sounded_comb_init(gl_sounded_comb *comb, gl_dft dft, const float weight[GL_BINS],
+                          unsigned first_bin);
+
+void gl_fit_path(gl_path_fit *q, gl_dft dft, const gl_sounded_comb *comb,
+                 const float complex bins[GL_BINS]);

@@ -20,6 +20,7 @@ static const float echo_that_matters = 2e-3f; /* of a branch's power */
 struct gl_sounder {
     gl_channel_matrix matrix;
     gl_path_fit fit;
+    gl_sounded_comb combs[GL_MAX_ANTENNAS];
     gl_demodulator plain, windowed;
     gl_leakage leakage;
     _Alignas(64) float complex tones[GL_BINS];
@@ -51,30 +52,41 @@ void gl_sounder_destroy(gl_sounder *q)
 }
 
 /* Each bin over its tone. The window is in the middle of the prefix for an echo at `centre`. */
-static void measure(gl_sounder *q, float complex y[GL_BINS], gl_demodulator *demodulator,
-                    const float complex *samples, int prefix, int centre)
+static void measure(gl_sounder *q, float complex y[][GL_BINS], gl_demodulator *demodulator,
+                    gl_branches branches, int prefix, int centre)
 {
     _Alignas(64) float complex ramp[GL_BINS];
     const int start = centre + (prefix - (int)demodulator->ramp) / 2;
-    gl_demodulate(demodulator, y, samples, start);
     q->kernels->phasors(ramp, q->frequency, 0, (float)(prefix - start), GL_BINS);
     q->kernels->multiply_conj(ramp, ramp, q->tones, 1, GL_BINS);
-    q->kernels->multiply(y, y, ramp, 1, GL_BINS);
+    for (unsigned b = 0; b < q->matrix.n_branches; b++) {
+        gl_demodulate(demodulator, y[b], branches.samples[b], start);
+        q->kernels->multiply(y[b], y[b], ramp, 1, GL_BINS);
+    }
 }
 
-/* 1 on the bins that show the body's channel. A filter bank's body is spared the head's filter. */
-static void choose_bins(float used[GL_BINS], const gl_mode *mode, const gl_bins *bins)
+static float mean_power(const gl_sounder *q, const float complex y[GL_BINS], const gl_bins *bins)
+{
+    _Alignas(64) float complex own[GL_BINS];
+    gl_spans_gather(&bins->spans, own, y);
+    return crealf(q->kernels->multiply_conj(own, own, own, 1 / (float)bins->count, bins->count));
+}
+
+/* 1 / the noise on the bins that show the body's channel, and otherwise 0. A filter bank's body is
+ * spared the head's filter. */
+static void weigh_bins(float weight[GL_BINS], const float noise[GL_BINS], const gl_mode *mode,
+                       const gl_bins *bins)
 {
     const bool sags = (mode->waveform == GL_WAVELET || mode->waveform == GL_FMT) &&
                       (mode->map & GL_MAP_USABLE) != GL_MAP_USABLE;
-    memset(used, 0, GL_BINS * sizeof *used);
+    memset(weight, 0, GL_BINS * sizeof *weight);
     for (unsigned i = 0; i < bins->spans.n_spans; i++) {
-        const unsigned first = bins->spans.span[i].first, end = first + bins->spans.span[i].count;
-        for (unsigned k = first; k < end; k++) {
-            const bool edge = (k < first + FILTER_SLOPE_BINS && first != GL_CARRIER_BIN + 1) ||
-                              (k + FILTER_SLOPE_BINS >= end && end != GL_CARRIER_BIN);
-            used[k] = !(sags && edge);
-        }
+        const int first = bins->spans.span[i].first, end = first + bins->spans.span[i].count;
+        const int from = first + (sags && first != GL_CARRIER_BIN + 1 ? FILTER_SLOPE_BINS : 0);
+        const int to = end - (sags && end != GL_CARRIER_BIN ? FILTER_SLOPE_BINS : 0);
+#pragma omp simd
+        for (int k = from; k < to; k++)
+            weight[k] = 1 / noise[k];
     }
 }
 
@@ -102,28 +114,24 @@ static void add_echoes(gl_sounder *q, float complex gain[GL_BINS], unsigned ante
 
 /* Fits both antennas' paths to a branch, and scales its noise to what they leave. */
 static void fit_branch(gl_sounder *q, unsigned branch, const float complex y[GL_BINS],
-                       const float used[GL_BINS], int centre)
+                       const float weight[GL_BINS], int centre)
 {
     gl_channel_matrix *matrix = &q->matrix;
-    float *noise = matrix->noise[branch], energy = 0, n_used = 0, n_fitted = 0, left = 0;
-    for (unsigned k = 0; k < GL_BINS; k++) {
-        energy += used[k] * gl_power(y[k]) / noise[k];
-        n_used += used[k];
-    }
+    _Alignas(64) float complex fitted[GL_BINS] = {0};
+    _Alignas(64) float errors[GL_BINS] = {0};
+    const float energy = q->kernels->add_errors(errors, y, fitted, weight, GL_BINS);
+    float *noise = matrix->noise[branch], n_used = 0, n_fitted = 0;
     for (unsigned antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++) {
-        float complex comb[GL_COMB_BINS], *gain = matrix->gain[branch][antenna];
-        float weight[GL_COMB_BINS];
-        for (unsigned m = 0, k = antenna; m < GL_COMB_BINS; m++, k += GL_MAX_ANTENNAS) {
-            comb[m] = y[k];
-            weight[m] = used[k] / noise[k];
-        }
-        gl_fit_path(&q->fit, q->dft, comb, weight);
+        float complex *gain = matrix->gain[branch][antenna];
+        gl_fit_path(&q->fit, q->dft, &q->combs[antenna], y);
         add_echoes(q, gain, antenna, centre,
                    fmaxf(echo_that_matters * energy, 2 * GL_ECHO_OVER_NOISE));
-        for (unsigned m = 0, k = antenna; m < GL_COMB_BINS; m++, k += GL_MAX_ANTENNAS)
-            left += weight[m] * gl_power(y[k] - gain[k]);
+        for (size_t k = antenna; k < GL_BINS; k += GL_MAX_ANTENNAS)
+            fitted[k] = gain[k];
+        n_used += (float)q->combs[antenna].n_measured;
         n_fitted += (float)q->fit.n_echoes;
     }
+    const float left = q->kernels->add_errors(errors, y, fitted, weight, GL_BINS);
     q->kernels->scale(noise, noise, (left + head_count) / (n_used - n_fitted + head_count),
                       GL_BINS);
     /* An echo's delay was fitted as well as its gain. */
@@ -135,9 +143,9 @@ const gl_channel_matrix *gl_sounder_read(gl_sounder *q, const gl_mode *mode, con
 {
     gl_channel_matrix *matrix = &q->matrix;
     _Alignas(64) float complex y[GL_MAX_ANTENNAS][GL_BINS];
-    float used[GL_BINS];
-    memcpy(used, head->noise, sizeof used);
-    gl_demodulator *demodulator = gl_leakage_add(&q->leakage, used) ? &q->windowed : &q->plain;
+    _Alignas(64) float noise[GL_BINS], weight[GL_BINS];
+    memcpy(noise, head->noise, sizeof noise);
+    gl_demodulator *demodulator = gl_leakage_add(&q->leakage, noise) ? &q->windowed : &q->plain;
     const int prefix = (int)gl_sounding_samples(mode) - GL_BINS;
     const int centre =
         (int)fminf(fmaxf(head->last_delay, (float)gl_prefix_samples(mode->prefix) / 2),
@@ -148,19 +156,20 @@ const gl_channel_matrix *gl_sounder_read(gl_sounder *q, const gl_mode *mode, con
     matrix->power = matrix->misfit = 0;
     matrix->echoes = (gl_echo_span){GL_BINS, -GL_BINS};
     gl_demodulator_tune(demodulator, head->carrier_offset, sqrtf((float)bins->count));
-    for (unsigned b = 0; b < matrix->n_branches; b++) {
-        measure(q, y[b], demodulator, branches.samples[b], prefix, centre);
-        for (unsigned i = 0; i < bins->count; i++)
-            matrix->power +=
-                gl_power(y[b][bins->bin[i]]) / (float)(bins->count * matrix->n_branches);
-    }
-    if (!isnormal(matrix->power / best_snr))
+    measure(q, y, demodulator, branches, prefix, centre);
+    for (unsigned b = 0; b < matrix->n_branches; b++)
+        matrix->power += mean_power(q, y[b], bins) / (float)matrix->n_branches;
+    const float least_noise = matrix->power / best_snr;
+    if (!isnormal(least_noise))
         return NULL;
-    choose_bins(used, mode, bins);
+    for (unsigned k = 0; k < GL_BINS; k++)
+        noise[k] = GL_MAX(head->noise[k], least_noise);
+    weigh_bins(weight, noise, mode, bins);
+    for (unsigned antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
+        gl_sounded_comb_init(&q->combs[antenna], q->dft, weight, antenna);
     for (unsigned b = 0; b < matrix->n_branches; b++) {
-        for (unsigned k = 0; k < GL_BINS; k++)
-            matrix->noise[b][k] = GL_MAX(head->noise[k], matrix->power / best_snr);
-        fit_branch(q, b, y[b], used, centre);
+        memcpy(matrix->noise[b], noise, sizeof noise);
+        fit_branch(q, b, y[b], weight, centre);
         if (!isnormal(matrix->noise[b][GL_CARRIER_BIN]))
             return NULL;
     }

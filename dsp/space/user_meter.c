@@ -61,8 +61,8 @@ typedef struct {
     tally groups[GROUPS];
     int64_t next;                         /* times are in segments */
     int64_t preamble_start, preamble_end; /* of the latest */
-    bool overlaid;    /* the latest lay under a user, so the next will show it too */
-    float peer_level; /* in a group, on both antennas together */
+    bool overlaid;      /* the latest lay under a user, so the next will show it too */
+    float peer_level;   /* in a group, on both antennas together */
     float quiet_energy; /* of the latest hop that was analysed, or 0 if a user dominated it */
 } history;
 
@@ -135,7 +135,8 @@ static void analyse(gl_user_meter *q, int64_t time, const float complex *const s
         q->vectors->weigh(scratch[a], samples[a] + at, q->window, SEGMENT);
     for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
         gl_fft(q->fft, bins[a], scratch[a]);
-    q->kernels->view(view_at(q, ANTENNAS_VIEW, time), view_at(q, ANTENNAS_VIEW, time - 1), heard, q->is_wanted);
+    q->kernels->view(view_at(q, ANTENNAS_VIEW, time), view_at(q, ANTENNAS_VIEW, time - 1), heard,
+                     q->is_wanted);
     if (!null) {
         blank(view_at(q, NULLED_VIEW, time));
         return;
@@ -181,7 +182,7 @@ static void age(history *h)
 typedef struct {
     int64_t end;
     unsigned view;
-    float complex turn;     /* from one period to the next */
+    float complex turn;                   /* from one period to the next */
     float power[GROUPS], inverse[GROUPS]; /* both 0 where nothing does */
     unsigned n_groups;
     float level, coherence; /* the means of the others */
@@ -393,7 +394,7 @@ static void find_ceilings(gl_user_meter *q, float ceiling[GROUPS])
 }
 
 /* Returns the groups in which the block was dominant, as bits. */
-static unsigned add_dominant(gl_user_meter *q, int64_t block, const float ceiling[GROUPS])
+static unsigned add_block(gl_user_meter *q, int64_t block, const float ceiling[GROUPS])
 {
     gl_meter_shares taken[BLOCK_SEGMENTS];
     float power[GROUPS] = {0};
@@ -421,6 +422,33 @@ static unsigned add_dominant(gl_user_meter *q, int64_t block, const float ceilin
     return groups;
 }
 
+static float loudest_power(gl_user_meter *q)
+{
+    float of_group[GROUPS] = {0}, loudest = 0;
+    for (int64_t t = q->h.next; t < q->h.next + HOP_SEGMENTS; t++) {
+        const float *power = view_at(q, ANTENNAS_VIEW, t)->power;
+#pragma omp simd
+        for (unsigned g = 0; g < GROUPS; g++)
+            of_group[g] = GL_MAX(of_group[g], power[g]);
+    }
+    for (unsigned g = 0; g < GROUPS; g++)
+        loudest = GL_MAX(loudest, of_group[g]);
+    return loudest;
+}
+
+/* Likewise for the hop. */
+static unsigned add_dominant(gl_user_meter *q)
+{
+    if (loudest_power(q) <= dominant_level(&q->h))
+        return 0;
+    float ceiling[GROUPS];
+    find_ceilings(q, ceiling);
+    unsigned groups = 0;
+    for (int i = 0; i < HOP_SEGMENTS; i += BLOCK_SEGMENTS)
+        groups |= add_block(q, q->h.next + i, ceiling);
+    return groups;
+}
+
 static float hop_energy(const gl_user_meter *q, const float complex *const samples[])
 {
     const gl_branch_moments sums =
@@ -445,11 +473,7 @@ gl_meter_news gl_user_meter_write(gl_user_meter *q, const float complex *const s
     news.peer_known = h->next - h->preamble_end < FORGOTTEN_AFTER;
     if (!news.peer_known)
         h->peer_level = 0;
-    float ceiling[GROUPS];
-    find_ceilings(q, ceiling);
-    unsigned dominated = 0;
-    for (int i = 0; i < HOP_SEGMENTS; i += BLOCK_SEGMENTS)
-        dominated |= add_dominant(q, h->next + i, ceiling);
+    const unsigned dominated = add_dominant(q);
     news.blind = __builtin_popcount(dominated) > 1; /* one may be a peak in the peer's path */
     news.fresh |= news.blind;
     h->quiet_energy = dominated || null ? 0 : hop_energy(q, samples);

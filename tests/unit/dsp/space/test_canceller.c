@@ -13,6 +13,7 @@
 #include "tests/support/check.h"
 
 enum { TRIALS = 20, LENGTH = 160000, SETTLED = 30000, LEAD = 5000, PAYLOAD_BYTES = 500 };
+enum { HEAD = 1200 }; /* samples, within which a header has been read */
 
 static const double usual_band = 199. / GL_BINS;
 
@@ -21,6 +22,7 @@ typedef struct {
     float complex peer[LENGTH], heard[GL_MAX_ANTENNAS][LENGTH], branches[GL_MAX_ANTENNAS][LENGTH];
     unsigned n_frames;
     double bits_per_cell; /* as the canceller is told */
+    size_t told_frame;    /* 0, or the length of the frames from LEAD on, whose ends it is told */
     gl_random random;
 } scene;
 
@@ -93,6 +95,10 @@ static bool cancel(scene *s, uint32_t most)
             gl_frame_kernels_c.admit(s->branches[a] + at, s->heard[a] + at, n, &energy);
         written += gl_canceller_process(
             q, (float complex *const[]){s->branches[0] + written, s->branches[1] + written}, n);
+        const size_t in_frame =
+            s->told_frame && written > LEAD ? (written - LEAD) % s->told_frame : 0;
+        if (in_frame > HEAD)
+            gl_canceller_hear_frame(q, (int64_t)(s->told_frame - in_frame));
         assert_int_equal(gl_canceller_held(q), at + n - written);
         check_range((double)(at + n - written), 0, GL_CANCELLER_MOST_DELAY);
     }
@@ -165,8 +171,10 @@ TEST(the_null_is_deep_and_keeps_the_noise_level)
             }
         gl_user_estimate users[GL_SUBBANDS];
         for (unsigned s = 0; s < GL_SUBBANDS; s++)
-            users[s] = (gl_user_estimate){{{gl_power(paths[0][s]) + 1e-4f, gl_power(paths[1][s]) + 1e-4f},
-                                       paths[0][s] * conjf(paths[1][s])}, 100};
+            users[s] =
+                (gl_user_estimate){{{gl_power(paths[0][s]) + 1e-4f, gl_power(paths[1][s]) + 1e-4f},
+                                    paths[0][s] * conjf(paths[1][s])},
+                                   100};
         gl_null_fit fit;
         gl_null_fit_init(&fit);
         gl_null_fit_update(&fit, users, GL_MAP_USABLE, true);
@@ -260,6 +268,23 @@ TEST(rare_bursts_lose_their_null_if_frames_are_dense)
     assert_false(cancel(s, LENGTH));
     check_range(error_db(s->branches[1] + 55000, s->heard[1] + 55000, 1000), -3, 3);
     gl_free(s);
+}
+
+TEST(a_user_who_starts_in_a_known_body_is_nulled_as_soon)
+{
+    static float complex want[LENGTH];
+    for (int trial = 0; trial < 6; trial++) {
+        scene *s = usual_scene(25);
+        add_user(s, (user){-10 + 6 * trial, .width = 0.6, .second = I,
+                           .from = SETTLED + 1111 * (size_t)trial});
+        assert_true(cancel(s, 500));
+        memcpy(want, s->branches[0], sizeof want);
+        s->told_frame = gl_frame_samples(
+            &(gl_frame_format){gl_mode_default(), .payload_bytes = PAYLOAD_BYTES}, NULL);
+        assert_true(cancel(s, 500));
+        check_range(error_db(s->branches[0], want, LENGTH), -INFINITY, -60);
+        gl_free(s);
+    }
 }
 
 /* As when the peer's underlay, which has no such preamble, comes before its data. */
@@ -358,6 +383,7 @@ int main(void)
         cmocka_unit_test(a_user_on_part_of_the_band_costs_no_more_than_with_one_antenna),
         cmocka_unit_test(the_null_is_kept_between_bursts),
         cmocka_unit_test(rare_bursts_lose_their_null_if_frames_are_dense),
+        cmocka_unit_test(a_user_who_starts_in_a_known_body_is_nulled_as_soon),
         cmocka_unit_test(a_null_on_the_peer_ends_with_its_next_preamble),
         cmocka_unit_test(our_peer_alone_is_copied),
         cmocka_unit_test(a_dead_antenna_is_no_user),

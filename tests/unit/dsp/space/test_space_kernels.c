@@ -18,7 +18,7 @@ typedef struct {
     float precision[2][ROOM], snr[GL_BINS];
     gl_branch_moments moments;
     gl_disagreement disagreement;
-    float capacity;
+    float capacity, best_delay;
 } results;
 
 static float complex x[4][ROOM];
@@ -66,7 +66,10 @@ static void run(gl_cpu_level level, results *r, size_t n)
     r->moments = k->moments(in, n);
     k->mmse(&r->mmse, &matrix, positive[0] + 1);
     k->precoded_snr(r->snr, &matrix, (gl_weights){{x[3][0], x[3][1]}});
-    r->capacity = k->capacity(r->snr, positive[1] + 1);
+    r->capacity = k->capacity(r->snr + 1, 2 * n);
+    const float threshold = (float)n / 2;
+    r->best_delay = (float)k->best_delay(x[0] + 1, positive[1] + 1,
+                                         (gl_echo_test){3, 0.3f, 1, threshold, threshold / 2});
     r->disagreement = k->compare(first, second, n);
     k->merge((gl_soft_cells){r->cells[0] + 1, r->precision[0] + 1}, first, second, 0.2f, n);
     k->interleave((gl_soft_cells){r->cells[1] + 1, r->precision[1] + 1}, first, second, n);
@@ -103,7 +106,7 @@ TEST(overflow_is_neither_merged_nor_taken_for_capacity)
                  (gl_soft_cells){x[1], positive[1]}, 0, LONGEST);
         for (size_t i = 5; i <= 11; i += 2)
             check(r.cells[0][i] == x[0][i] && r.precision[0][i] == positive[0][i], "cell %zu", i);
-        assert_false(isfinite(k->capacity(positive[1], positive[0])));
+        assert_false(isfinite(k->capacity(positive[1], LONGEST)));
     }
 }
 
