@@ -28,7 +28,7 @@ static const gl_setting options[] = {
      .value_name = "S", .help = "CPU time for each benchmark, with its peer."},
     {GL_ROW("frame-bytes", INTEGER, bench_options, frame_bytes), .min = 1,
      .max = GL_MAX_PAYLOAD_BYTES, .initial = "1500", .value_name = "N",
-     .help = "The payload of the chains' frames; the underlay's is at most 32."},
+     .help = "Each stream's payload, for equal air time; the underlay's at most 32."},
     {GL_ROW("cpu", CHOICE, bench_options, cpu), .names = gl_cpu_names, .value_name = "LEVEL",
      .help = "Hold our kernels to this instruction set. FFTW and VOLK choose their own."},
     {GL_ROW("list", BOOL, bench_options, list), .help = "Only print the names."},

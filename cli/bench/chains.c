@@ -80,8 +80,10 @@ static int choose_params(const gl_bench_setup *setup, gl_trial_params *params, g
         gl_config_antenna_mode(&config, &params->format.mode, err) < 0)
         return -EINVAL;
     const bool underlay = params->format.mode.waveform == GL_UNDERLAY;
+    const size_t n_streams = params->format.mode.streams == GL_TWO_STREAMS ? 2 : 1;
     params->format.payload_bytes =
-        underlay ? GL_MIN(setup->frame_bytes, UNDERLAY_FRAME_BYTES) : setup->frame_bytes;
+        GL_MIN(n_streams * setup->frame_bytes,
+               underlay ? UNDERLAY_FRAME_BYTES : (size_t)GL_MAX_PAYLOAD_BYTES);
     params->antennas =
         (gl_antenna_params){.n_rx = config.radio.rx_chains, .n_tx = config.radio.tx_chains};
     if (variant->echoes)
