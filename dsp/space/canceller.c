@@ -14,9 +14,9 @@ enum {
     HOP = GL_METER_HOP,
     BLOCK = 256, /* for which the filter is held */
     LOOKAHEAD = GL_CANCELLER_MOST_DELAY - HOP,
-    PAST = 8, /* samples kept for the filter's reach */
+    PAST = 8,               /* samples kept for the filter's reach */
     FRAME_END_MARGIN = 256, /* for the meter to settle before the next preamble */
-    USUAL_FRAME = 1 << 15, /* the longest wait for one to end */
+    USUAL_FRAME = 1 << 15,  /* the longest wait for one to end */
 
     /* A null costs the second antenna's gain, so it must pay in this many sub-bands. */
     ENGAGING_SUBBANDS = 20,
@@ -51,7 +51,7 @@ typedef struct {
     int64_t filtered_from, filtered_until;
     int64_t blind_until, frame_spacing;
     int64_t frame_start, frame_end; /* of the latest; the end is as its header gave it */
-    int64_t jump_at;     /* when the fitted filter takes over */
+    int64_t jump_at;                /* when the fitted filter takes over */
     canceller_state state;
     int64_t credit, wary_until, dense_until;
     bool user_in_preamble, user_in_last_preamble;
@@ -226,7 +226,8 @@ static unsigned count_used(const gl_user_estimate users[], gl_map wanted, double
 }
 
 /* The gain that gives branch 1 the noise of branch 0. */
-static float level_branches(const gl_canceller *q, const gl_user_estimate users[], double noise_share)
+static float level_branches(const gl_canceller *q, const gl_user_estimate users[],
+                            double noise_share)
 {
     double nulled = 0, rest = 0;
     for (unsigned s = 0; s < GL_SUBBANDS; s++) {
@@ -283,13 +284,21 @@ static void let_go(stream *s)
     s->jump_at = never;
 }
 
+static gl_meter_news meter_hop(gl_canceller *q, buffer in)
+{
+    const stream *s = &q->s;
+    const float complex *const hop[] = {sample_at(in, 0, s->metered), sample_at(in, 1, s->metered)};
+    if (s->state != COPYING)
+        return gl_user_meter_write(q->meter, hop, q->wanted, &q->fit.response);
+    if (s->metered + HOP + FRAME_END_MARGIN <= s->frame_end && gl_user_meter_skip(q->meter, hop))
+        return (gl_meter_news){0};
+    return gl_user_meter_write(q->meter, hop, q->wanted, NULL);
+}
+
 static void take_hop(gl_canceller *q, buffer in)
 {
     stream *s = &q->s;
-    const float complex *const hop[] = {sample_at(in, 0, s->metered), sample_at(in, 1, s->metered)};
-    const bool skipped = s->state == COPYING && s->metered + HOP + FRAME_END_MARGIN <= s->frame_end && gl_user_meter_skip(q->meter, hop);
-    const gl_meter_news news = skipped ? (gl_meter_news){0} : gl_user_meter_write(q->meter, hop, q->wanted,
-                                                   s->state == COPYING ? NULL : &q->fit.response);
+    const gl_meter_news news = meter_hop(q, in);
     if (news.preamble) {
         s->frame_spacing = s->metered + news.preamble_offset - s->frame_start;
         s->frame_start += s->frame_spacing;

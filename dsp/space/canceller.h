@@ -28,7 +28,7 @@ void gl_canceller_ignore(gl_canceller *q, gl_map ignore);
  */
 void gl_canceller_expect(gl_canceller *q, double bits_per_cell);
 
-/* A frame lasts for this many samples beyond those finished, so no preamble need be sought there. */
+/* A frame lasts this many samples beyond those finished, so no preamble need be sought there. */
 void gl_canceller_hear_frame(gl_canceller *q, int64_t n_samples);
 
 /* How many samples it has been given and has not finished: at most GL_CANCELLER_MOST_DELAY. */
@@ -37,8 +37,8 @@ size_t gl_canceller_held(const gl_canceller *q);
 /* How many more it needs before it can finish any. */
 size_t gl_canceller_needs(const gl_canceller *q);
 
-/* `samples` begin with those held, and n_fresh follow, as gl_dc_remove leaves them. Returns how many
- * it finished. */
+/* `samples` begin with those held, and n_fresh follow, as gl_dc_remove leaves them. Returns how
+ * many it finished. */
 size_t gl_canceller_process(gl_canceller *q, float complex *const samples[], size_t n_fresh);
 
 /* At the end of a stream: finishes those held, and returns how many they are. */
