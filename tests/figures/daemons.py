@@ -2,14 +2,16 @@
 """Measures two real daemons, each in its own network namespace, on simulated air at 30 dB.
 
 It needs root, iperf3 and an otherwise idle machine, and fails if a figure misses its limit.
-The programs come from $GAPLINK_BUILD, or from ./build.
+The programs come from $GAPLINK_BUILD, or from ./build, and the release's from
+scripts/build-released.
 """
 import argparse
+import functools
 import math
-import os
 import signal
 import statistics
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -17,11 +19,19 @@ from typing import Any
 from common import assignments, harness, run_figures, show
 
 SNR_DB = 30
+SETTLING_S = 2
 ONE_FREQUENCY = {"radio.rx_frequency_hz": 2.45e9, "radio.tx_frequency_hz": 2.45e9}
 
 
-def start(lab: Any, settings: dict[str, Any]) -> Any:
-    return lab.pair(settings, device=f"snr_db={SNR_DB}", tun=True)
+def start(lab: Any, settings: dict[str, Any], build: Path = harness.BUILD) -> Any:
+    return lab.pair(settings, device=f"snr_db={SNR_DB}", tun=True, build=build)
+
+
+@functools.cache
+def released_build() -> Path:
+    """Its daemon runs with its own simulated radio."""
+    script = harness.ROOT / "scripts" / "build-released"
+    return Path(harness.BUILD, harness.run(script, timeout=1800).stdout.strip())
 
 
 def show_idle_ping(a: Any, b: Any, most_ms: float) -> None:
@@ -31,10 +41,21 @@ def show_idle_ping(a: Any, b: Any, most_ms: float) -> None:
 
 
 def thread_seconds(daemon: Any) -> dict[str, float]:
-    stats = {name: Path(f"/proc/{daemon.process.pid}/task/{thread}/stat").read_text()
-             for name, thread in daemon.threads().items() if name.startswith("gl-")}
-    return {name: sum(map(int, stat.split()[13:15])) / os.sysconf("SC_CLK_TCK")
-            for name, stat in stats.items()}
+    """CPU time so far, summed over the threads of each name."""
+    seconds: dict[str, float] = defaultdict(float)
+    for task in Path(f"/proc/{daemon.process.pid}/task").iterdir():
+        nanoseconds = int((task / "schedstat").read_text().split()[0])
+        seconds[(task / "comm").read_text().strip()] += nanoseconds / 1e9
+    return seconds
+
+
+def show_load(name: str, end: Any, before: dict[str, float], seconds: float) -> float:
+    """Returns the whole daemon's share of a core."""
+    shares = {thread: (total - before[thread]) / seconds
+              for thread, total in thread_seconds(end).items()}
+    print(f"  {name}: share of a core:", ", ".join(
+        f"{thread} {share:.1%}" for thread, share in shares.items() if share >= 0.0005))
+    return sum(shares.values())
 
 
 def show_tcp(a: Any, b: Any, seconds: int, least_mbps: float, most_mb: float) -> float:
@@ -52,9 +73,7 @@ def show_tcp(a: Any, b: Any, seconds: int, least_mbps: float, most_mb: float) ->
         show(f"{name}: overruns", status["overruns"], "")
         show(f"{name}: frames resent of {status['counters']['frames_sent']}",
              status["counters"]["frames_resent"], "")
-        print(f"  {name}: share of a core:", ", ".join(
-            f"{thread} {(total - used[thread]) / seconds:.0%}"
-            for thread, total in thread_seconds(end).items()))
+        show_load(name, end, used, seconds)
     return bps
 
 
@@ -109,6 +128,33 @@ def fast(lab: Any, seconds: int) -> None:
     show_tcp(a, b, seconds or 60, 70, 150)
 
 
+def fastest(lab: Any, seconds: int) -> None:
+    """61.44 MS/s, encrypted, on two frequencies: the release, and then this build"""
+    rates = []
+    for build, least_mbps, most_mb in (released_build(), 0, math.inf), (harness.BUILD, 300, 150):
+        a, b = start(lab, {"radio.sample_rate_hz": 61.44e6}, build)
+        rates.append(show_tcp(a, b, seconds or 60, least_mbps, most_mb))
+        for end in a, b:
+            end.stop()
+    show("this build over the release", rates[1] / rates[0], "", least=1.2)
+
+
+def idle(lab: Any, seconds: int) -> None:
+    """10 MS/s, encrypted, with no traffic: the release, and then this build"""
+    loads, seconds = [], seconds or 10
+    for build in released_build(), harness.BUILD:
+        ends = start(lab, {"radio.sample_rate_hz": 10e6}, build)
+        time.sleep(SETTLING_S)
+        before = [thread_seconds(end) for end in ends]
+        time.sleep(seconds)
+        loads.append(statistics.mean(show_load(name, end, used, seconds)
+                                     for name, end, used in zip("ab", ends, before)))
+        show("each daemon, with its simulated radio, of a core", 100 * loads[-1], "%")
+        for end in ends:
+            end.stop()
+    show("this build over the release", loads[1] / loads[0], "", most=1)
+
+
 def two_streams(lab: Any, seconds: int) -> None:
     """10 MS/s, encrypted, at 35 dB: one antenna, and then two each way"""
     for chains, least_mbps in (1, 30), (2, 85):
@@ -145,5 +191,5 @@ def run_in_a_lab(figure: Any, arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=0, help="how long each transfer runs")
-    run_figures(parser, [first_link, encrypted, time_division, b2xx, fast, two_streams, memory],
-                run_in_a_lab)
+    run_figures(parser, [first_link, encrypted, time_division, b2xx, fast, fastest, idle,
+                         two_streams, memory], run_in_a_lab)
