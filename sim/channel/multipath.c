@@ -217,7 +217,8 @@ static float complex path_gain(const gl_multipath *q, size_t index, uint64_t at)
     for (size_t r = 0; r < RAYS; r++)
         scattered += gl_phasor(way->ray_turns[r] + way->ray_doppler[r] * (double)at);
     const float fading_share = index == 0 ? (float)(1 / (q->p.rician_k + 1)) : 1;
-    return way->echo.gain * (sqrtf(1 - fading_share) + sqrtf(fading_share / RAYS) * scattered);
+    const float complex steady = sqrtf(1 - fading_share) * (1 + q->p.steady_excess);
+    return way->echo.gain * (steady + sqrtf(fading_share / RAYS) * scattered);
 }
 
 void gl_multipath_response(const gl_multipath *q, uint64_t at, gl_grid grid, float complex *gain)

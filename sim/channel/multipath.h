@@ -32,7 +32,8 @@ typedef struct {
 
     /* Above 0, each path fades with Clarke's spectrum, keeping its mean power. */
     double doppler;
-    double rician_k; /* steady over fading power in the first path; 0 is Rayleigh */
+    double rician_k;             /* steady over fading power in the first path; 0 is Rayleigh */
+    float complex steady_excess; /* its steady part is multiplied by 1 plus this */
 
     double edge_loss_db; /* roll-off: amplitude 1 - a sin^8(pi f), this far down at f = 0.5 */
 } gl_multipath_params;

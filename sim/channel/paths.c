@@ -7,6 +7,13 @@
 
 enum { SEED_ANTENNA = 5 << 8 }; /* far from the numbers that a channel derives its own seeds with */
 
+/* With s = sqrt(1 - r^2), the Kronecker model takes steady parts [1 j; j g] to
+ * [1, r + js; r + js, r^2 + 2jrs + s^2 g]. The last is 1 if g = 1 - 2jr/s. */
+static float complex steady_excess(float r)
+{
+    return r < 1 ? gl_complex(0, -2 * r / sqrtf(1 - r * r)) : 0;
+}
+
 int gl_paths_make(gl_paths *q, const gl_channel_params *p, size_t n_to, size_t n_from,
                   double correlation, gl_error *err)
 {
@@ -26,6 +33,7 @@ int gl_paths_make(gl_paths *q, const gl_channel_params *p, size_t n_to, size_t n
         for (size_t from = 0; from < n_from; from++) {
             one.path = (unsigned)(to * GL_MAX_ANTENNAS + from);
             one.carrier_phase_turns = p->carrier_phase_turns + (to == from ? 0 : turns_across);
+            one.multipath.steady_excess = to && from ? steady_excess(q->correlation) : 0;
             if (!(q->to_from[to][from] = gl_channel_create(&one, err)))
                 return -EINVAL;
         }

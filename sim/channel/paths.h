@@ -2,8 +2,8 @@
  *
  * They are drawn independently. With a correlation r, an end's second antenna has r of its first
  * one's paths and sqrt(1 - r^2) of its own: the Kronecker model. That would add up to 3 dB
- * to one of four still paths, so those are [1 z; z 1] with z = exp(j acos r). The steady part of
- * a Rician path does get that excess. */
+ * to one of four still paths, so those are [1 z; z 1] with z = exp(j acos r). Of the steady parts
+ * of Rician paths, likewise, only the phases follow r. */
 #pragma once
 
 #include "dsp/core/antennas.h"

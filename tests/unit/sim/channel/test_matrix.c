@@ -53,14 +53,18 @@ TEST(each_antenna_gets_the_total_power_with_the_correlation_given)
     }
 }
 
-TEST(correlation_adds_no_power_to_still_paths)
+TEST(correlation_adds_no_power_to_still_or_rician_paths)
 {
+    const gl_channel_params kinds[] = {{0}, {.multipath = {.doppler = 1e-7, .rician_k = 100}}};
     for (int tenths = 0; tenths <= 10; tenths++) {
         const gl_antenna_params antennas = {2, 2, .correlation = tenths / 10.0};
-        const covariance c = listen(&(gl_channel_params){0}, antennas, true, 100, 2);
-        check_near(c.power[0], 1, 0.05);
-        check_near(c.power[1], 1, 0.05);
-        check_near(cabs(c.cross), antennas.correlation, 0.05);
+        for (size_t i = 0; i < GL_COUNT(kinds); i++) {
+            const covariance c = listen(&kinds[i], antennas, true, 100, 2);
+            const double error = i ? 0.08 : 0.05;
+            check_near(c.power[0], 1, error);
+            check_near(c.power[1], 1, error);
+            check_near(cabs(c.cross), antennas.correlation, error);
+        }
     }
 }
 
@@ -89,7 +93,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_antenna_gets_the_total_power_with_the_correlation_given),
-        cmocka_unit_test(correlation_adds_no_power_to_still_paths),
+        cmocka_unit_test(correlation_adds_no_power_to_still_or_rician_paths),
         cmocka_unit_test(noise_is_each_antennas_own_and_stays_when_one_is_disconnected),
         cmocka_unit_test(an_interferer_comes_from_one_direction_that_is_drawn_anew),
     };
