@@ -16,6 +16,7 @@ typedef struct {
      * False, with out untouched, for silence. */
     bool (*read)(const void *context, size_t antenna, int64_t tick, float complex *out, size_t n);
     const void *context;
+    bool may_pair; /* n_antennas may yet go from 1 to 2 */
 } gl_sender;
 
 typedef struct {

@@ -122,6 +122,15 @@ static bool read_at_our_rate(gl_reception *q, gl_heard_sender *s, size_t antenna
                               q->sent[antenna], n);
 }
 
+static void follow_pairing(gl_heard_sender *s)
+{
+    if (s->spare.n_from != s->sender->n_antennas)
+        return;
+    const gl_paths former = s->paths;
+    s->paths = s->spare;
+    s->spare = former;
+}
+
 static void add_sender(gl_reception *q, gl_heard_sender *s, int64_t tick,
                        float complex *const out[], size_t n)
 {
@@ -132,6 +141,7 @@ static void add_sender(gl_reception *q, gl_heard_sender *s, int64_t tick,
     if (s->sender->frequency_hz != s->frequency_hz)
         s->chains.seed = gl_random_derive(s->chains.seed, 0);
     s->frequency_hz = s->sender->frequency_hz;
+    follow_pairing(s);
     if (!s->paths.n_from || !(ratio > 0) ||
         (fabs(offset) >= 1 && !gl_reception_audible(q, s->power * gl_reception_leak(q, offset))))
         return;

@@ -24,6 +24,7 @@ typedef struct {
     gl_radio_chains chains;
     double frequency_hz; /* the sender's, when it was last heard */
     gl_paths paths;
+    gl_paths spare;      /* made beforehand, for when it pairs */
     double power;        /* at its full level, before the filter */
     double extra_offset; /* of its carrier, besides tuning and oscillators */
     int64_t delay;

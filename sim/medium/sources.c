@@ -71,9 +71,13 @@ static int make_sender(gl_reception *q, size_t index, const gl_channel_params *w
     s->power = gl_from_db(p.gain_db);
     s->extra_offset = p.carrier_offset;
     gl_band_filter_init(&s->filter);
-    return s->power > 0 ? gl_paths_make(&s->paths, &p, q->p.n_antennas, s->sender->n_antennas,
-                                        gl_reception_correlation(q), err)
-                        : 0;
+    if (!(s->power > 0))
+        return 0;
+    const float correlation = gl_reception_correlation(q);
+    if (s->sender->may_pair && s->sender->n_antennas == 1 &&
+        gl_paths_make(&s->spare, &p, q->p.n_antennas, 2, correlation, err) < 0)
+        return -EINVAL;
+    return gl_paths_make(&s->paths, &p, q->p.n_antennas, s->sender->n_antennas, correlation, err);
 }
 
 static bool others_have_paths(const gl_reception *q)
@@ -189,6 +193,7 @@ void gl_reception_free_sources(gl_reception *q)
 {
     for (size_t i = 0; q->senders && i < q->medium->n_senders; i++) {
         gl_paths_release(&q->senders[i].paths);
+        gl_paths_release(&q->senders[i].spare);
         for (size_t antenna = 0; antenna < GL_MAX_ANTENNAS; antenna++)
             gl_other_rate_release(&q->senders[i].other_rates[antenna]);
     }

@@ -105,8 +105,10 @@ gl_transceiver *gl_transceiver_open(const gl_sim_options *options, gl_error *err
         return NULL;
     }
     for (gl_end end = GL_END_A; end <= GL_END_B; end++)
-        q->senders[end] = (gl_sender){
-            .n_antennas = 1, .read = read_track, .context = gl_air_station(q->air, end)};
+        q->senders[end] = (gl_sender){.n_antennas = 1,
+                                      .read = read_track,
+                                      .context = gl_air_station(q->air, end),
+                                      .may_pair = true};
     q->station = gl_air_station(q->air, q->end);
     q->removes_dc = q->profile->removes_dc;
     q->rx_gain_db = GL_NOMINAL_RX_GAIN_DB;
@@ -136,23 +138,8 @@ static gl_synthesiser *synthesiser_of(gl_transceiver *q, int direction)
     return direction == SOAPY_SDR_TX ? &q->station->synthesiser : &q->rx_synthesiser;
 }
 
-/* Returns whether any sender has more antennas than were known. */
-static bool count_senders_antennas(gl_transceiver *q)
-{
-    bool more = false;
-    for (gl_sender *sender = q->senders; sender < q->senders + GL_ENDS; sender++) {
-        const gl_station *station = sender->context;
-        if (station->track.paired && sender->n_antennas == 1) {
-            sender->n_antennas = 2;
-            more = true;
-        }
-    }
-    return more;
-}
-
 static int make_reception(gl_transceiver *q, double rate_hz, gl_error *err)
 {
-    count_senders_antennas(q);
     const gl_reception_params place = {.end = q->end,
                                        .own = q->end,
                                        .peer = gl_other_end(q->end),
@@ -292,6 +279,8 @@ static void catch_up_with_tunings(gl_transceiver *q, int64_t tick)
     for (gl_sender *sender = q->senders; sender < q->senders + GL_ENDS; sender++) {
         const gl_station *station = sender->context;
         sender->rate_hz = station->rate_hz;
+        if (station->track.paired)
+            sender->n_antennas = 2;
         sender->frequency_hz = frequency_at(&station->synthesiser,
                                             (int64_t)((double)tick * sender->rate_hz / q->rate_hz));
     }
@@ -300,8 +289,6 @@ static void catch_up_with_tunings(gl_transceiver *q, int64_t tick)
 
 void gl_transceiver_listen(gl_transceiver *q, int64_t tick, float complex *const out[], size_t n)
 {
-    if (count_senders_antennas(q))
-        make_reception(q, q->nominal_rate_hz, NULL); /* or only the first is heard */
     for (size_t done = 0; done < n; done += PIECE) {
         const size_t count = GL_MIN(n - done, PIECE);
         float complex *piece[GL_MAX_ANTENNAS] = {0};

@@ -4,9 +4,12 @@ import random
 from pathlib import Path
 
 import pytest
-from harness import GAPLINKD, run
+
+import channel_trials as channels
+from harness import GAPLINKD, run, wait_until
 
 REAL_TIME_THREADS = {"gl-dsp", "gl-worker", "gl-net", "gl-radio-rx", "gl-radio-tx"}
+TWO_ANTENNAS = {"radio.rx_chains": 2, "radio.tx_chains": 2}
 MODES = [
     {"phy.waveform": "ofdm", "phy.modulation": "qam64"},
     {"phy.waveform": "sc", "phy.modulation": "qpsk"},
@@ -28,6 +31,12 @@ def preload_counter(lab):
     counter, log = lab.folder / "counter.so", lab.folder / "allocations"
     run("cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_allocations.c"))
     return {"LD_PRELOAD": str(counter), "ALLOCATION_LOG": str(log)}, log
+
+
+def assert_only_others_allocated(log):
+    counts = collections.Counter(log.read_text().split())
+    assert counts["gaplinkd"] > 0, "the counter sees the control thread's allocations"
+    assert not REAL_TIME_THREADS & set(counts), counts
 
 
 @pytest.mark.slow
@@ -60,8 +69,35 @@ def test_nothing_is_allocated_across_changes_of_waveform_and_map(lab):
             b.wait_for(lambda status: mode["phy.waveform"] in ("auto", status["rx"]["waveform"]))
     b.inject("overflow")
     b.transfer(a, 100000)
+    assert_only_others_allocated(log)
 
-    counts = collections.Counter(log.read_text().split())
-    print({thread: counts[thread] for thread in sorted(REAL_TIME_THREADS | {"gaplinkd"})})
-    assert counts["gaplinkd"] > 0, "the counter sees the control thread's allocations"
-    assert not REAL_TIME_THREADS & set(counts), counts
+
+@pytest.mark.slow
+def test_nothing_is_allocated_across_a_move(lab):
+    env, log = preload_counter(lab)
+    a, b = channels.start_chased_pair(lab, "b2xx", stay_s=2, env=env)
+    log.write_text("")
+    moves = max(channels.moves(end) for end in (a, b))
+    wait_until(lambda: a.transfer(b, 30_000) and channels.moves(a, b) > moves, 90, "a move")
+    assert_only_others_allocated(log)
+
+
+@pytest.mark.slow
+def test_nothing_is_allocated_for_a_new_peer_new_keys_or_other_streams(lab):
+    """The counted end runs first, and then meets a peer twice: each meeting exchanges keys."""
+    env, log = preload_counter(lab)
+    settings = {**TWO_ANTENNAS, "phy.waveform": "ofdm", "phy.streams": 1}
+    a = lab.daemon("a", settings, "snr_db=35", env=env).start()
+    b = lab.daemon("b", settings, "snr_db=35")
+    log.write_text("")
+    b.start()
+    for streams in 1, 2, 1:
+        for sender, receiver in (a, b), (b, a):
+            sender.set({"phy.streams": streams})
+            wait_until(lambda: sender.transfer(receiver, 20_000)
+                       and receiver.status()["rx"]["streams"] == streams, 60, f"{streams} streams")
+    exchanges = a.status()["counters"]["key_exchanges"]
+    b.kill()
+    b.start()
+    a.wait_for(lambda status: status["counters"]["key_exchanges"] > exchanges, what="new keys")
+    assert_only_others_allocated(log)

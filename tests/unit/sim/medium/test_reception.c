@@ -61,7 +61,8 @@ static void make_world(const char *air, double rejection_db, size_t n_antennas, 
     check(file && (world.air = gl_air_scenario_read(gl_conf_root(file), &err)), "%s", err.text);
     gl_conf_destroy(file);
     for (size_t i = 0; i < 2; i++)
-        world.senders[i] = (gl_sender){RATE_HZ, TUNED_HZ, n_antennas, read_tone, &world.tones[i]};
+        world.senders[i] =
+            (gl_sender){RATE_HZ, TUNED_HZ, n_antennas, read_tone, &world.tones[i], false};
     world.medium = gl_medium_create(world.air, seed, world.senders, 2, &err);
     const gl_reception_params p = {GL_END_A, OWN, PEER, false, &profile, n_antennas, RATE_HZ, 1};
     check(world.medium && (world.reception = gl_reception_create(world.medium, &p, &err)), "%s",
