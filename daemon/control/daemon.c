@@ -86,8 +86,8 @@ static bool start_threads(gl_daemon *q, gl_error *err)
     const gl_config *config = &q->config;
     const unsigned priority = config->daemon.priority;
     q->real_time = priority && gl_thread_set_priority(priority);
-    if (q->interface &&
-        !(q->net = gl_net_thread_start(gl_interface_descriptor(q->interface), q->wiring, err)))
+    if (q->interface && !(q->net = gl_net_thread_start(gl_interface_descriptor(q->interface),
+                                                       *config->net.tap, q->wiring, err)))
         return false;
     if (q->real_time)
         gl_thread_set_priority(priority + 1);

@@ -5,6 +5,7 @@
 #include <linux/ethtool.h>
 #include <linux/if_tun.h>
 #include <linux/sockios.h>
+#include <linux/virtio_net.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -52,11 +53,25 @@ static int add_routes(const gl_interface *q, gl_error *err)
     return status;
 }
 
+/* An interface that outlasts us would keep its offloads, which its next user may not expect. Each
+ * call may fail harmlessly. */
+static void set_offloads(const gl_interface *q)
+{
+    const int header_bytes = sizeof(struct virtio_net_hdr);
+    ioctl(q->descriptor, TUNSETVNETHDRSZ, &header_bytes);
+    struct ifreq request = {0};
+    const bool ours =
+        ioctl(q->descriptor, TUNGETIFF, &request) == 0 && !(request.ifr_flags & IFF_PERSIST);
+    ioctl(q->descriptor, TUNSETOFFLOAD,
+          ours && !*q->config.tap ? (unsigned long)TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6 : 0);
+}
+
 static int configure(gl_interface *q, gl_error *err)
 {
     const gl_net_config *config = &q->config;
     q->state = (gl_netlink_change){if_nametoindex(gl_net_name(config)), config->mtu, true};
     q->carrier = true;
+    set_offloads(q);
     gl_interface_set_carrier(q, false);
     const int code = gl_netlink_bring_up(q->state.index, config->mtu);
     if (code == -EPERM && !*config->address && !*config->routes)
@@ -109,7 +124,8 @@ gl_interface *gl_interface_open(const gl_net_config *config, gl_error *err)
         return gl_no_memory(err, "the interface");
     q->config = *config;
     q->watcher = -1;
-    struct ifreq request = {.ifr_flags = (*config->tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI};
+    struct ifreq request = {.ifr_flags =
+                                (*config->tap ? IFF_TAP : IFF_TUN) | IFF_NO_PI | IFF_VNET_HDR};
     memcpy(request.ifr_name, gl_net_name(config), sizeof request.ifr_name);
     q->descriptor = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
     if (q->descriptor < 0 || ioctl(q->descriptor, TUNSETIFF, &request) < 0)

@@ -17,7 +17,7 @@ gl_interface *gl_interface_open(const gl_net_config *config, gl_error *err);
 /* The interface goes too, unless it was there before. Accepts NULL. */
 void gl_interface_close(gl_interface *q);
 
-/* For any thread: one packet a read or write, and neither blocks. */
+/* For any thread: one gl_offload_packet a read or write, and neither blocks. */
 int gl_interface_descriptor(const gl_interface *q);
 
 void gl_interface_set_carrier(gl_interface *q, bool on);

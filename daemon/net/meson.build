@@ -1,1 +1,1 @@
-sources += files('address.c', 'interface.c', 'net_thread.c', 'netlink.c')
+sources += files('address.c', 'interface.c', 'net_thread.c', 'netlink.c', 'offload.c')

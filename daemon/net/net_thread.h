@@ -7,7 +7,7 @@
 typedef struct gl_net_thread gl_net_thread;
 
 /* The interface's descriptor must outlast it. The thread takes the caller's priority. */
-gl_net_thread *gl_net_thread_start(int interface, gl_wiring *wiring, gl_error *err);
+gl_net_thread *gl_net_thread_start(int interface, bool ethernet, gl_wiring *wiring, gl_error *err);
 
 /* Frees q. False if the thread hangs. Accepts NULL. */
 bool gl_net_thread_stop(gl_net_thread *q);

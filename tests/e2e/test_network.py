@@ -3,6 +3,7 @@ import json
 import re
 import shutil
 import struct
+import sys
 import time
 
 import pytest
@@ -89,6 +90,35 @@ def test_what_is_too_large_for_the_link_is_counted_and_said_once(lab, settings, 
     assert not a.ping(b, count=3, n_bytes=9217 - header_bytes, wait_s=0.2)
     net = a.wait_for(lambda status: status["net"]["packets_too_large"] == 3)["net"]
     assert net["packets_dropped"] >= 3 and a.log().count("lower the interface's MTU") == 1
+
+
+TCP_SINK = """import hashlib, socket
+server = socket.create_server(("::", 5000), family=socket.AF_INET6, dualstack_ipv6=True)
+print(flush=True)
+print(hashlib.sha256(server.accept()[0].makefile("rb").read()).hexdigest())"""
+TCP_SOURCE = """import hashlib, random, socket, sys
+data = random.Random(1).randbytes(200_001)
+socket.create_connection((sys.argv[1], 5000)).sendall(data)
+print(hashlib.sha256(data).hexdigest())"""
+
+
+def kernel_packets(end, direction):
+    return json.loads(end.run("ip", "-j", "-s", "link", "show", "gl0").stdout)[0]["stats64"][
+        direction]["packets"]
+
+
+@pytest.mark.slow
+def test_tcp_crosses_the_interface_in_larger_packets_than_the_link(lab):
+    a, b = lab.pair({"radio.sample_rate_hz": 2e6}, device="snr_db=30", tun=True)
+    for address, ipv6 in (b.address, False), (b.address6, True):
+        a.wait_reachable(b, ipv6=ipv6)
+        sink = b.spawn(sys.executable, "-c", TCP_SINK)
+        sink.stdout.readline()
+        sent = a.run(sys.executable, "-c", TCP_SOURCE, address).stdout
+        assert sink.communicate(timeout=60)[0] == sent
+    assert kernel_packets(a, "tx") < a.status()["net"]["packets_read"]
+    assert kernel_packets(b, "rx") < b.status()["net"]["packets_written"]
+    assert a.status()["net"]["packets_too_large"] == 0
 
 
 def test_an_end_with_the_other_kind_of_interface_is_named(lab):

@@ -1,6 +1,6 @@
 # What each target needs beyond the libraries, and the functions that it takes the place of.
 fuzz_targets = {
-  'frame': {}, 'one_way': {}, 'iq': {},
+  'frame': {}, 'one_way': {}, 'iq': {}, 'packets': {},
   'link': {'wrap': ['gl_alloc']},
   'settings': {'sources': files('../../cli/sweep/table.c')},
   'request': {'sources': files('../../cli/transfer/note.c'),

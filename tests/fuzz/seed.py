@@ -128,6 +128,25 @@ def uncommented(path):
     return re.sub(rb"(?m)^ *#.*\n", b"", path.read_bytes())
 
 
+def checksum(data):
+    return struct.pack(">H", -int.from_bytes(data, "big") % 0xffff)
+
+
+def packets():
+    """Runs of TCP segments over IPv4 and IPv6, and what the kernel would give for such a run."""
+    for ip_bytes, gso_type in (20, 1), (40, 4):
+        run = []
+        for number in range(3):
+            tcp = struct.pack(">HHIIBBHI", 1, 2, 8 * number, 0, 0x50, 0x10, 9, 0) + b"abcdefgh"
+            tcp = tcp[:16] + checksum(struct.pack(">HH", 6, len(tcp)) + tcp) + tcp[18:]
+            v4 = struct.pack(">HHHHBB", 0x4500, 20 + len(tcp), number, 0x4000, 64, 6)
+            v6 = struct.pack(">IHBB", 6 << 28, len(tcp), 6, 64)
+            ip = v4 + checksum(v4) if ip_bytes == 20 else v6
+            run.append(ip.ljust(ip_bytes, b"\0") + tcp)
+        yield b"".join(bytes([len(packet) - 1]) + packet for packet in run)
+        yield struct.pack("=BBHHHH", 1, gso_type, ip_bytes + 20, 3, ip_bytes, 16) + run[0]
+
+
 def main():
     folder, gaplink = Path(sys.argv[1]), sys.argv[2]
     folder.mkdir(parents=True, exist_ok=True)
@@ -142,7 +161,7 @@ def main():
         subprocess.check_output([gaplink, "sweep", "--snr-db", "9", "--frames", "1"])]
     seeds = {"frame": frames(), "link": link_steps(), "request": requests(json.loads(description)),
              "settings": settings, "scenario": scenarios, "iq": recordings(folder, gaplink),
-             "one_way": one_way_steps(), "reply": replies()}
+             "one_way": one_way_steps(), "reply": replies(), "packets": packets()}
     for target, inputs in seeds.items():
         (folder / target).mkdir(exist_ok=True)
         for number, content in enumerate(inputs):
