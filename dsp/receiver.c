@@ -156,6 +156,7 @@ void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
     gl_underlay_lane_skip(q->underlay, q->view.end - GL_LOCK_HISTORY);
     q->params = *params;
     gl_acquisition_ignore(q->acquisition, params->ignore);
+    gl_acquisition_squelch(q->acquisition, params->squelch);
     if (q->canceller)
         gl_canceller_ignore(q->canceller, params->ignore);
     gl_underlay_lane_configure(q->underlay, params);

@@ -243,6 +243,20 @@ static void run_sharing(gl_engine *q)
     gl_sharing_run_timers(&q->sharing, &q->durations, q->now, keys->leader, ability);
 }
 
+/* In TDD the turns wait for the hosts, and beside a neighbour reports are often late. */
+static void run_pacer(gl_engine *q, const gl_link_clock *clock)
+{
+    gl_peer *peer = &q->peer;
+    const gl_pacer_moment moment = {
+        .now = q->now,
+        .backlog = gl_since(clock->now, clock->listened),
+        .longer_frame = GL_MAX(peer->heard.frame_samples, q->durations.full_frame),
+        .telling = !gl_mac_is_tdd(&q->mac) && !gl_peer_bursts(peer) && !q->bursts.reported &&
+                   !gl_sharing_pause(&q->sharing) && !gl_rate_in_fallback(&peer->rate),
+    };
+    gl_pacer_run(&peer->pacer, &peer->feedback, &q->durations, &moment);
+}
+
 void gl_engine_run_timers(gl_engine *q, const gl_link_clock *clock)
 {
     gl_peer *peer = &q->peer;
@@ -260,6 +274,7 @@ void gl_engine_run_timers(gl_engine *q, const gl_link_clock *clock)
                            (timed_out || gl_only_underlay(&q->config)));
     run_sharing(q);
     gl_engine_retime(q);
+    run_pacer(q, clock);
 
     /* A message that the program had no room for may go now, and the peer must hear of that. */
     const uint64_t delivered = peer->inbox.streams[GL_MESSAGES].head;

@@ -119,6 +119,7 @@ typedef struct {
     gl_map peer_map;   /* where the peer's signal may be, outside quiet periods */
     gl_map taken;      /* by other users */
     gl_map ceded;      /* to another link */
+    float squelch;     /* the peer's frames lie far above this power; 0 if that is not sure */
     bool yielding;     /* we take turns with a neighbour */
     unsigned identity; /* that the peer's headers bear, if any */
     uint64_t dwell;    /* a peer that is there sends a frame within so long */

@@ -4,6 +4,9 @@
 static const double SILENT_KEEPALIVES = 1.5; /* one is missing, and not merely late */
 static const double LEAST_KEEPALIVE_MS = 1;  /* whatever the peer claims */
 static const float CFO_TOLERANCE_SUBBANDS = 0.1f, MOST_CFO_SUBBANDS = 8;
+/* Both over the noise floor. Noise hardly ever passes the squelch, and the head of
+ * a frame that has faded to under it is no longer readable in the mode that a strong peer uses. */
+static const float SQUELCH_DB = 1.5f, STRONG_PEER_DB = 18;
 
 enum { UNDERLAY_ROUND_SAMPLES = 10000000 };
 
@@ -18,6 +21,19 @@ static bool data_is_silent(const gl_engine *q, uint64_t time)
     const uint64_t turns = gl_mac_is_tdd(&q->mac) ? q->durations.response : 0;
     return !gl_session_proven(&q->peer.session) || !heard->data_frame ||
            gl_since(time, heard->data_at) > gl_times(SILENT_KEEPALIVES, heard->keepalive) + turns;
+}
+
+/* To search empty air is most of the work of an idle end, and of one that mostly sends. A strong
+ * and steady peer is found without that, until its next frame is due. */
+static float squelch(const gl_engine *q, uint64_t time)
+{
+    const gl_heard_peer *heard = &q->peer.heard;
+    const uint64_t due = (heard->busy ? 0 : heard->keepalive) + q->durations.response;
+    if (gl_since(time, heard->data_at) > due || heard->snr_db < STRONG_PEER_DB ||
+        heard->path.level_db < q->clear_floor_db + STRONG_PEER_DB ||
+        gl_path_level_fades(&heard->path))
+        return 0;
+    return (float)gl_from_db(q->clear_floor_db + SQUELCH_DB);
 }
 
 /* With a peer of format 1 our headers bear no identity, so the other link could not do its part. */
@@ -57,6 +73,10 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
     gl_sharing_sense(&q->sharing, t, &report->silences, report->time);
     q->status.bursts = report->bursts;
     gl_burst_watch_sense(&q->bursts, &report->bursts);
+    /* Rounded up, so that the receiver is seldom told of a change. */
+    q->clear_floor_db = report->ready && !report->busy && !q->bursts.reported
+                            ? ceilf(2 * report->floor_db) / 2
+                            : INFINITY;
     gl_occupancy_update(&q->occupancy, report, &moment);
     if (!gl_session_proven(&peer->session) ||
         (moment.sensing && !gl_agreement_may_request(&peer->agreement, t, report, time)) ||
@@ -71,6 +91,7 @@ void gl_engine_sense(gl_engine *q, const gl_sensor_report *report, uint64_t time
 void gl_engine_retuned(gl_engine *q)
 {
     q->occupancy = (gl_occupancy){0};
+    q->clear_floor_db = INFINITY;
     q->division = (gl_division){.peer_sees = q->division.peer_sees};
 }
 
@@ -94,6 +115,7 @@ gl_listening gl_engine_listening(const gl_engine *q, uint64_t time)
                               .silent = gl_sharing_silence(&q->sharing, &q->durations, time),
                               .yielding = gl_sharing_pause(&q->sharing) > 0,
                               .ceded = ceded(q),
+                              .squelch = silent ? 0 : squelch(q, time),
                               .dwell = dwell(q)};
     /* Out of contact, what the sensor takes for another user may be the peer. */
     if (time >= q->diagnosis.contact_until)

@@ -27,7 +27,7 @@ static const unsigned REDUNDANCY[2][GL_HARQ_TRIES] = {{0, 2, 3, 1}, {0, 3, 2, 1}
 
 uint64_t gl_engine_backlog(const gl_engine *q)
 {
-    if (q->peer.session.exchange.holds_traffic)
+    if (q->peer.session.exchange.holds_traffic || q->peer.pacer.holds)
         return 0;
     const bool flowing =
         gl_outbox_window_open(&q->peer.outbox) &&

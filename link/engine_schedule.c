@@ -16,7 +16,8 @@ enum {
  */
 static const double LEADERS_PACE = 0.75;
 static const double ACK_SPAN_MS = 3; /* among bursts, about one ACK should get through in this */
-static const double BUSY_POLL_MS = 0.5, IDLE_POLL_MS = 4; /* between calls of gl_engine_transmit */
+/* Between calls of gl_engine_transmit. A block brings one anyway, so none is asked for sooner. */
+static const double BUSY_POLL_BLOCKS = 1.25, IDLE_POLL_MS = 4;
 
 gl_room gl_engine_room(const gl_engine *q, uint64_t start)
 {
@@ -231,6 +232,6 @@ uint64_t gl_engine_deadline(const gl_engine *q)
                    : gl_session_proven(&q->peer.session) &&
                          (gl_mac_in_turn(&q->mac) || q->peer.ack_at != GL_NEVER ||
                           gl_standing_is_on_air(&q->peer.standing, q->now) || gl_engine_backlog(q));
-    return q->now +
-           GL_MAX(gl_ms(&q->durations, busy ? BUSY_POLL_MS : IDLE_POLL_MS), LEAST_POLL_SAMPLES);
+    const double busy_ms = BUSY_POLL_BLOCKS * 1000 * gl_rx_block_s(q->durations.sample_rate_hz);
+    return q->now + GL_MAX(gl_ms(&q->durations, busy ? busy_ms : IDLE_POLL_MS), LEAST_POLL_SAMPLES);
 }

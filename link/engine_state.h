@@ -31,6 +31,7 @@ struct gl_engine {
     gl_sharing sharing;
     uint64_t reserve_until; /* see gl_sharing_reserve_until */
     gl_occupancy occupancy;
+    float clear_floor_db; /* of the noise; infinite unless the sensor sees nothing else */
     gl_division division;
     gl_burst_watch bursts;
     gl_diagnosis diagnosis;

@@ -246,14 +246,17 @@ static void prepare_to_listen(gl_node *q, size_t n_samples)
     const uint64_t behind =
         gl_samples_in(HURRY_S, q->radio.sample_rate_hz) + USUAL_BACKLOG_DELAYS * q->radio.rx_delay;
     const bool hurry = q->backlog > behind;
+    const uint64_t nearly_full = gl_rx_queue_samples(q->radio.sample_rate_hz) * 3 / 4;
+    const uint64_t far_behind =
+        GL_MAX(GL_MIN(SEARCH_BACKLOG_HYSTERESIS * behind, nearly_full), behind);
     const bool underlay =
-        wanted.underlay &&
-        q->backlog <= (q->listening.underlay ? SEARCH_BACKLOG_HYSTERESIS : 1) * behind;
+        wanted.underlay && q->backlog <= (q->listening.underlay ? far_behind : behind);
     if (underlay != q->listening.underlay || hurry != q->listening.options.hurry ||
-        wanted.taken != q->listening.ignore) {
+        wanted.taken != q->listening.ignore || wanted.squelch != q->listening.squelch) {
         q->listening.underlay = underlay;
         q->listening.options.hurry = hurry;
         q->listening.ignore = wanted.taken;
+        q->listening.squelch = wanted.squelch;
         gl_receiver_configure(q->receiver, &q->listening);
     }
     q->yielding = wanted.yielding;

@@ -4,6 +4,7 @@
 #include "link/arq/copies.h"
 #include "link/arq/inbox.h"
 #include "link/arq/outbox.h"
+#include "link/arq/pacer.h"
 #include "link/arq/queue.h"
 #include "link/channel/move.h"
 #include "link/mac/series.h"
@@ -36,6 +37,7 @@ typedef struct {
     gl_timing timing; /* of its radio */
     gl_heard_peer heard;
     gl_feedback feedback;
+    gl_pacer pacer;
 
     gl_session session;
     gl_rate_control rate;

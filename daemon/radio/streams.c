@@ -8,14 +8,11 @@
 #include "daemon/radio/devices.h"
 #include "dsp/frame/format.h"
 
-/* How far the DSP thread may fall behind. */
-#define RX_QUEUE_S 0.25
 #define IDLE_S 0.1
 #define PATIENCE_S 0.2
 #define STAMP_ERROR_S 0.5e-3
 
 enum {
-    MAX_RX_QUEUE_SAMPLES = 1 << 21,
     MIN_RX_QUEUE_BLOCKS = 8,
     RECORDER_QUEUE_SAMPLES = 1 << 20,
     /* Every burst begins a new block, and a half-duplex turn may hold many short ones. */
@@ -28,8 +25,7 @@ static int init_receiving(gl_streams *q, const gl_radio_config *config, gl_error
     const gl_radio_info *info = &q->info;
     const size_t air_block =
         q->ratio == 1 ? info->block_samples : gl_streams_to_air(q, info->block_samples) + 2;
-    const double depth = fmin(RX_QUEUE_S * config->air_rate_hz, MAX_RX_QUEUE_SAMPLES);
-    rx->depth = GL_MAX((size_t)depth / air_block, MIN_RX_QUEUE_BLOCKS);
+    rx->depth = GL_MAX(gl_rx_queue_samples(config->air_rate_hz) / air_block, MIN_RX_QUEUE_BLOCKS);
     rx->scale = 1;
     rx->floor = INFINITY;
     rx->tuned_hz = config->rx_frequency_hz;

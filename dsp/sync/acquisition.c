@@ -3,6 +3,7 @@
 #include "dsp/sync/acquisition.h"
 
 #include "base/memory.h"
+#include "dsp/core/polyphase.h"
 
 enum { BEAM_SAMPLES = GL_LOCK_HISTORY + GL_LOCK_LOOKAHEAD };
 
@@ -12,7 +13,10 @@ struct gl_acquisition {
     gl_detector *detector;
     gl_locker *locker;
     gl_header_reader *reader;
+    const gl_polyphase_kernels *kernels;
+    unsigned n_branches;
     gl_map ignore;
+    float squelch;
     acquisition_state state;
     int64_t time; /* of the next block, or of the detection's */
     int64_t marker, last_marker;
@@ -29,6 +33,8 @@ gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, unsigned n_branch
         gl_free(q);
         return gl_no_memory(err, "acquisition");
     }
+    q->kernels = GL_PICK_KERNELS(gl_polyphase_kernels, gl_cpu_best());
+    q->n_branches = n_branches;
     if ((q->detector = gl_detector_create(n_branches, err)) &&
         (q->locker = gl_locker_create(dfts, err)) &&
         (q->reader = gl_header_reader_create(dfts, err)))
@@ -53,6 +59,11 @@ void gl_acquisition_ignore(gl_acquisition *q, gl_map ignore)
     if (ignore != q->ignore)
         gl_detector_ignore(q->detector, ignore);
     q->ignore = ignore;
+}
+
+void gl_acquisition_squelch(gl_acquisition *q, float power)
+{
+    q->squelch = power;
 }
 
 void gl_acquisition_keep_apart(gl_acquisition *q, int64_t from, int64_t until)
@@ -111,13 +122,22 @@ static void begin_header(gl_acquisition *q, gl_stream_view view, const gl_lock *
     q->state = LOCKED;
 }
 
+static bool is_squelched(const gl_acquisition *q, gl_branches block)
+{
+    bool under = q->squelch > 0;
+    for (unsigned i = 0; under && i < GL_MAX_ANTENNAS && i < q->n_branches; i++)
+        under = q->kernels->energy(block.samples[i], GL_BINS) < q->squelch * GL_BINS;
+    return under;
+}
+
 static bool search(gl_acquisition *q, gl_stream_view view)
 {
     for (;; q->time += GL_BINS, q->state = SEARCHING) {
         if (q->state == SEARCHING) {
             if (q->time + GL_BINS > view.end)
                 return false;
-            if (!gl_detect(q->detector, gl_branches_at(view, q->time), &q->detection))
+            const gl_branches block = gl_branches_at(view, q->time);
+            if (is_squelched(q, block) || !gl_detect(q->detector, block, &q->detection))
                 continue;
             q->state = DETECTED;
         }

@@ -26,6 +26,9 @@ gl_acquisition *gl_acquisition_create(const gl_dft_bank *dfts, unsigned n_branch
 void gl_acquisition_destroy(gl_acquisition *q);
 void gl_acquisition_ignore(gl_acquisition *q, gl_map ignore);
 
+/* The search passes over blocks whose mean power is under this on every branch. */
+void gl_acquisition_squelch(gl_acquisition *q, float power);
+
 /* Frames whose markers lie from `from` until `until` have the branches themselves as beams. */
 void gl_acquisition_keep_apart(gl_acquisition *q, int64_t from, int64_t until);
 

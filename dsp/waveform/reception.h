@@ -35,6 +35,7 @@ static inline void gl_receiver_counts_move(gl_receiver_counts *to, gl_receiver_c
 typedef struct {
     gl_rx_options options;
     gl_map ignore;         /* sub-bands known to hold only other users: a help, never a need */
+    float squelch;         /* no preamble is sought where the mean power is under this */
     unsigned identity;     /* frames that bear another are dropped at the header; 0: none is */
     bool data;             /* search for frames with a preamble */
     bool underlay;         /* search for the underlay too, which costs far more */

@@ -37,6 +37,20 @@ typedef struct {
     bool retune_blanks_both; /* directions, whichever one moves */
 } gl_radio_capabilities;
 
+/* Of the blocks in which samples are read. Each costs two threads a wake-up, so they last longer
+ * at the rates that leave little CPU to spare. */
+static inline double gl_rx_block_s(double sample_rate_hz)
+{
+    return fmin(400e-6 * fmax(sample_rate_hz / 25e6, 1), 1e-3);
+}
+
+/* How far the node may fall behind before samples are lost: 0.25 s while that takes little memory,
+ * and always more than the 50 ms for which Linux stops real-time threads that fill a core. */
+static inline uint64_t gl_rx_queue_samples(double sample_rate_hz)
+{
+    return (uint64_t)fmax(fmin(0.25 * sample_rate_hz, 1 << 21), 0.075 * sample_rate_hz);
+}
+
 /* Turns each direction's own retuning time into how long it is useless. They are tuned in turn. */
 static inline void gl_retune_together(const gl_radio_capabilities *radio, double *rx_s,
                                       double *tx_s)

@@ -12,7 +12,6 @@
 #include "base/text.h"
 
 /* A longer block delays every packet, and a shorter one wakes two threads more often. */
-#define BLOCK_S 400e-6
 #define DRIVER_BLOCK_S 3e-3 /* at least, where we choose it: each one is a USB transfer */
 #define HANDOVER_S 100e-6   /* from the DSP thread to the one that writes */
 #define START_S 0.1         /* from asking for a timed start until it */
@@ -168,7 +167,7 @@ static void work_out_timing(gl_radio *q, size_t mtu, const gl_radio_config *conf
     gl_radio_capabilities *capabilities = &info->capabilities;
     const double rate_hz = capabilities->sample_rate_hz;
     const double network_s = info->remote ? NETWORK_S : 0;
-    const size_t wanted = GL_MAX(gl_samples_in(BLOCK_S, rate_hz), MIN_BLOCK);
+    const size_t wanted = GL_MAX(gl_samples_in(gl_rx_block_s(rate_hz), rate_hz), MIN_BLOCK);
     info->mtu = info->remote && traits->usual_mtu ? traits->usual_mtu : mtu;
     if (traits->switched)
         info->block_samples = mtu;

@@ -208,8 +208,11 @@ static void receive(bench *b, bench_end *from, bench_end *to)
 {
     for (; from->n_flights; from->n_flights--, from->first_flight++) {
         const bench_frame *flight = &from->flights[from->first_flight % BENCH_FLIGHTS];
-        if (flight->frame.end + to->params.radio.rx_delay - STEP > b->now)
+        if (flight->frame.end + to->params.radio.rx_delay - STEP > b->now ||
+            to->busy_until > b->now)
             break;
+        if (flight->frame.format.payload_bytes)
+            to->busy_until = b->now + to->payload_cost;
         land(b, from, to, flight);
     }
     if (b->now / STEP % 8 == 0) {

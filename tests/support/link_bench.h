@@ -22,6 +22,7 @@ typedef struct {
     gl_node_params params;
     gl_engine *engine;
     uint64_t queued_until, deaf_from, deaf_until, stalled_until;
+    uint64_t payload_cost, busy_until;  /* its host takes so long over each that it receives */
     bench_frame flights[BENCH_FLIGHTS]; /* on their way from this end */
     size_t first_flight, n_flights;
 

@@ -146,6 +146,25 @@ TEST(frames_of_any_format_arrive_back_to_back_however_the_stream_is_cut)
     }
 }
 
+TEST(the_squelch_costs_no_frame_above_it_and_hides_those_under_it)
+{
+    enum { FRAMES = 20, LONGEST_PAUSE = 3000 };
+    for (size_t i = 0; i < FRAMES; i++) {
+        const size_t pause = gl_random_below(&dice, LONGEST_PAUSE);
+        memset(air + n_air, 0, pause * sizeof *air);
+        n_air += pause;
+        send(plain(GL_QAM16, 100));
+    }
+    add_noise(0, 18);
+    gl_receiver_params params = gl_receiver_defaults();
+    params.squelch = (float)gl_from_db(-15);
+    gl_receiver_configure(receiver, &params);
+    assert_int_equal(listen(5000), FRAMES);
+    params.squelch = 2;
+    gl_receiver_configure(receiver, &params);
+    assert_int_equal(listen(5000), 0);
+}
+
 TEST(an_endless_run_of_frames_loses_none)
 {
     const gl_map maps[] = {GL_MAP_USABLE, 0x3ff00000};
@@ -324,6 +343,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(
             frames_of_any_format_arrive_back_to_back_however_the_stream_is_cut, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(
+            the_squelch_costs_no_frame_above_it_and_hides_those_under_it, set_up, tear_down),
         cmocka_unit_test_setup_teardown(an_endless_run_of_frames_loses_none, set_up, tear_down),
         cmocka_unit_test_setup_teardown(junk_yields_no_frame_and_the_frame_that_touches_it_arrives,
                                         set_up, tear_down),

@@ -32,6 +32,31 @@ static void run_until_confirmed(bench *b, double most_ms)
         }
 }
 
+/* A radio's queue holds 75 ms at the least, and after 37 the link would fall back. */
+TEST(a_slow_host_is_kept_busy_and_never_falls_far_behind)
+{
+    for (uint64_t cost_ms = 4; cost_ms <= 10; cost_ms += 3) {
+        bench *b = bench_create(1);
+        bench_end *sender = &b->end[0];
+        sender->messages_wanted = UINT32_MAX;
+        b->end[1].payload_cost = cost_ms * BENCH_MS;
+        bench_link(b);
+        bench_run(b, 200);
+        unsigned busy_ms = 0;
+        uint64_t most_lag = 0;
+        for (unsigned ms = 0; ms < 500; ms++) {
+            bench_run(b, 1);
+            const gl_frame *oldest = &sender->flights[sender->first_flight % BENCH_FLIGHTS].frame;
+            if (sender->n_flights)
+                most_lag = GL_MAX(most_lag, gl_since(b->now, oldest->end));
+            busy_ms += b->end[1].busy_until > b->now;
+        }
+        check_range(ms_of(most_lag), 0, 37);
+        check_range(busy_ms, 490, 500);
+        bench_destroy(b);
+    }
+}
+
 /* The 75 MB also take the stream offsets round their wrap several times. */
 TEST(every_message_arrives_once_with_a_fifth_of_the_frames_lost)
 {
@@ -376,6 +401,7 @@ TEST(traffic_falls_back_to_the_underlay_and_returns)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_slow_host_is_kept_busy_and_never_falls_far_behind),
         cmocka_unit_test(every_message_arrives_once_with_a_fifth_of_the_frames_lost),
         cmocka_unit_test(random_links_deliver_everything_both_ways),
         cmocka_unit_test(counters_pass_their_wraps),
