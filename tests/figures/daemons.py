@@ -60,6 +60,7 @@ def show_load(name: str, end: Any, before: dict[str, float], seconds: float) -> 
 
 def show_tcp(a: Any, b: Any, seconds: int, least_mbps: float, most_mb: float) -> float:
     before = [thread_seconds(end) for end in (a, b)]
+    overruns = [end.status()["overruns"] for end in (a, b)]
     with ThreadPoolExecutor() as pool:
         pings = pool.submit(a.ping, b, count=20 * seconds)
         bps: float = a.iperf(b, seconds)
@@ -67,10 +68,10 @@ def show_tcp(a: Any, b: Any, seconds: int, least_mbps: float, most_mb: float) ->
     times = sorted(pings.result())
     show("ping beside it, median", statistics.median(times), "ms", most=50)
     show("ping beside it, 95th percentile", times[len(times) * 95 // 100], "ms", most=50)
-    for end, name, used in zip((a, b), ("sender", "receiver"), before):
+    for end, name, used, earlier in zip((a, b), ("sender", "receiver"), before, overruns):
         status = end.status()
         show(f"{name}: peak memory", end.peak_memory_bytes() / 1e6, "MB", most=most_mb)
-        show(f"{name}: overruns", status["overruns"], "")
+        show(f"{name}: overruns, after {earlier} at the start", status["overruns"] - earlier, "")
         show(f"{name}: frames resent of {status['counters']['frames_sent']}",
              status["counters"]["frames_resent"], "")
         show_load(name, end, used, seconds)
@@ -133,6 +134,7 @@ def fastest(lab: Any, seconds: int) -> None:
     rates = []
     for build, least_mbps, most_mb in (released_build(), 0, math.inf), (harness.BUILD, 300, 150):
         a, b = start(lab, {"radio.sample_rate_hz": 61.44e6}, build)
+        time.sleep(SETTLING_S)
         rates.append(show_tcp(a, b, seconds or 60, least_mbps, most_mb))
         for end in a, b:
             end.stop()
