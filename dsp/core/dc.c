@@ -51,7 +51,7 @@ void gl_dc_remove(gl_dc_remover *q, float complex *out, const float complex *in,
         q->level = mean;
 
     const size_t with_line = samples_with_line(out, n_samples, q->level);
-    q->kernels->shift(out, -q->level, with_line);
+    q->kernels->shift(out, &(float complex){-q->level}, with_line);
     if (with_line < n_samples || gl_power(mean - q->level) > step_power * other_power)
         q->variance = 0;
     else if (known)

@@ -158,10 +158,9 @@ static void add_ridge(const gl_fading_fit *q, row *out, row *x, float gain)
 
 static float inner_product(const gl_fading_fit *q, row *a, row *b)
 {
-    _Alignas(64) row scratch;
     float sum = 0;
     for (unsigned n = 0; n < q->n_orders; n++)
-        sum += crealf(q->kernels->multiply_conj(scratch, a[n], b[n], 1, q->n_delays));
+        sum += crealf(gl_correlate(q->kernels, a[n], b[n], q->n_delays));
     return sum;
 }
 
@@ -185,7 +184,8 @@ static void solve(gl_fading_fit *q, bool has_taps)
             break;
         for (unsigned n = 0; n < q->n_orders; n++) {
             if (iteration)
-                kernels->add_scaled(q->image[n], q->direction[n], left / before, q->n_delays);
+                kernels->add_reals((float *)q->image[n], (float *)q->direction[n], left / before,
+                                   2 * q->n_delays);
             memcpy(q->direction[n], q->image[n], q->n_delays * sizeof **q->image);
         }
         before = left;
@@ -194,8 +194,10 @@ static void solve(gl_fading_fit *q, bool has_taps)
         add_ridge(q, q->image, q->direction, 1);
         const float length = left / inner_product(q, q->direction, q->image);
         for (unsigned n = 0; n < q->n_orders; n++) {
-            kernels->add_scaled(q->taps[n], q->direction[n], length, q->n_delays);
-            kernels->add_scaled(q->gradient[n], q->image[n], -length, q->n_delays);
+            kernels->add_reals((float *)q->taps[n], (float *)q->direction[n], length,
+                               2 * q->n_delays);
+            kernels->add_reals((float *)q->gradient[n], (float *)q->image[n], -length,
+                               2 * q->n_delays);
         }
     }
     to_bins(q, q->channel, q->taps);

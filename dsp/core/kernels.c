@@ -20,10 +20,25 @@ static float complex admit(float complex *out, const float complex *in, size_t n
     return sum;
 }
 
-static void shift(float complex *x, float complex offset, size_t n)
+static void shift(float complex *x, const float complex *offset, size_t n)
 {
     for (size_t i = 0; i < n; i++)
-        x[i] += offset;
+        x[i] += *offset;
+}
+
+static void fold(float complex *out, const float complex *x, const float complex *taps,
+                 const float complex *gain, size_t n, size_t overlap)
+{
+    for (size_t i = 0; i < n; i++)
+        out[i] = (x[i] * taps[i] + (i < overlap ? x[n + i] * taps[n + i] : 0)) * *gain;
+}
+
+static void correlate(float complex *sum, const float complex *a, const float complex *b, size_t n)
+{
+    float complex total = 0;
+    for (size_t i = 0; i < n; i++)
+        total += a[i] * conjf(b[i]);
+    *sum = total;
 }
 
 static void multiply(float complex *out, const float complex *a, const float complex *b,
@@ -164,6 +179,8 @@ static void slice_qam(float complex *nearest, const float complex *cells, gl_qam
 const gl_frame_kernels gl_frame_kernels_c = {
     .admit = admit,
     .shift = shift,
+    .fold = fold,
+    .correlate = correlate,
     .multiply = multiply,
     .multiply_add = multiply_add,
     .multiply_conj = multiply_conj,

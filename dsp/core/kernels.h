@@ -22,7 +22,16 @@ typedef struct {
     float complex (*admit)(float complex *out, const float complex *in, size_t n, float *energy);
 
     /* x += offset */
-    void (*shift)(float complex *x, float complex offset, size_t n);
+    void (*shift)(float complex *x, const float complex *offset, size_t n);
+
+    /* out = gain * x * taps, with the `overlap` elements after the first n added to its start.
+     * Gains and sums that go by pointer do so because GCC passes a complex value through a stalled
+     * load. */
+    void (*fold)(float complex *out, const float complex *x, const float complex *taps,
+                 const float complex *gain, size_t n, size_t overlap);
+
+    /* The sum of a * conj(b). */
+    void (*correlate)(float complex *sum, const float complex *a, const float complex *b, size_t n);
 
     /* out = gain * a * b */
     void (*multiply)(float complex *out, const float complex *a, const float complex *b,
@@ -83,6 +92,14 @@ static inline const gl_frame_kernels *gl_frame_kernels_best(void)
 {
     const gl_cpu_level level = gl_cpu_best();
     return GL_PICK_KERNELS(gl_frame_kernels, level);
+}
+
+static inline float complex gl_correlate(const gl_frame_kernels *kernels, const float complex *a,
+                                         const float complex *b, size_t n)
+{
+    float complex sum;
+    kernels->correlate(&sum, a, b, n);
+    return sum;
 }
 
 /* LLRs grow with precision only until a cell that lies on its point gives this many nats, so

@@ -9,13 +9,15 @@ static const gl_frame_kernels *const plain = &gl_frame_kernels_c;
 
 static float complex admit(float complex *out, const float complex *in, size_t n, float *energy)
 {
-    enum { AHEAD_BYTES = 4096 }; /* the stream comes from memory, in short bursts of reading */
+    /* The stream comes from memory, in short bursts of reading. */
+    enum { AHEAD_BYTES = 4096, LINE_BYTES = 64 };
     gl_vf sum[2] = {0}, squares[2] = {0};
     size_t i = 0;
     for (; i + GL_LANES <= n; i += GL_LANES) {
-        __builtin_prefetch((const char *)(in + i) + AHEAD_BYTES);
 #pragma GCC unroll 2
         for (size_t half = 0; half < 2; half++) {
+            if (half == 0 || sizeof(gl_vf) == LINE_BYTES)
+                __builtin_prefetch((const char *)(in + i + half * GL_PAIRS) + AHEAD_BYTES);
             gl_vf x = gl_vf_load(in + i + half * GL_PAIRS);
             x = (gl_vf)((gl_vi)x & (gl_vf_abs(x) < GL_LARGEST_SAMPLE));
             gl_vf_store(out + i + half * GL_PAIRS, x);
@@ -25,14 +27,15 @@ static float complex admit(float complex *out, const float complex *in, size_t n
     }
     const float complex total = gl_vc_sum(sum[0] + sum[1]);
     const float total_energy = gl_vf_sum(squares[0] + squares[1]);
-    const float complex rest = plain->admit(out + i, in + i, n - i, energy);
+    *energy = 0;
+    const float complex rest = i < n ? plain->admit(out + i, in + i, n - i, energy) : 0;
     *energy += total_energy;
     return total + rest;
 }
 
-static void shift(float complex *x, float complex offset, size_t n)
+static void shift(float complex *x, const float complex *offset, size_t n)
 {
-    const gl_vf offsets = gl_vc_splat(offset);
+    const gl_vf offsets = gl_vc_splat(*offset);
     size_t i = 0;
     for (; i + GL_PAIRS <= n; i += GL_PAIRS)
         gl_vf_store(x + i, gl_vf_load(x + i) + offsets);
@@ -43,6 +46,38 @@ static void shift(float complex *x, float complex offset, size_t n)
 GL_INLINE gl_vf scaled(gl_vf x, float complex gain)
 {
     return x * crealf(gain) + gl_vc_swap(x) * gl_vc_splat(gl_complex(-cimagf(gain), cimagf(gain)));
+}
+
+static void fold(float complex *out, const float complex *x, const float complex *taps,
+                 const float complex *gain, size_t n, size_t overlap)
+{
+    if ((n | overlap) % GL_PAIRS) {
+        plain->fold(out, x, taps, gain, n, overlap);
+        return;
+    }
+    const float complex by = *gain;
+    for (size_t i = 0; i < n; i += GL_PAIRS) {
+        gl_vf sum = gl_vc_multiply(gl_vf_load(x + i), gl_vf_load(taps + i));
+        if (i < overlap)
+            sum += gl_vc_multiply(gl_vf_load(x + n + i), gl_vf_load(taps + n + i));
+        gl_vf_store(out + i, scaled(sum, by));
+    }
+}
+
+static void correlate(float complex *sum, const float complex *a, const float complex *b, size_t n)
+{
+    gl_vf like = {0}, unlike = {0};
+    size_t i = 0;
+    for (; i + GL_PAIRS <= n; i += GL_PAIRS) {
+        const gl_vf x = gl_vf_load(a + i), y = gl_vf_load(b + i);
+        like += x * y;
+        unlike += x * gl_vc_swap(y);
+    }
+    const float complex across = gl_vc_sum(unlike);
+    float complex total = gl_complex(gl_vf_sum(like), cimagf(across) - crealf(across));
+    for (; i < n; i++)
+        total += a[i] * conjf(b[i]);
+    *sum = total;
 }
 
 static void multiply(float complex *out, const float complex *a, const float complex *b,
@@ -292,6 +327,8 @@ static void slice_qam(float complex *nearest, const float complex *cells, gl_qam
 const gl_frame_kernels GL_SIMD(gl_frame_kernels) = {
     .admit = admit,
     .shift = shift,
+    .fold = fold,
+    .correlate = correlate,
     .multiply = multiply,
     .multiply_add = multiply_add,
     .multiply_conj = multiply_conj,

@@ -6,7 +6,7 @@
 #include "dsp/core/kernels.h"
 
 /* Steps to x and takes it in. Returns the innovation, and its variance. */
-static gl_measurement filter(gl_tracker *t, double from, gl_measurement x)
+static inline gl_measurement filter(gl_tracker *t, double from, gl_measurement x)
 {
     gl_tracker_advance(t, x.time - from);
     const double innovation = x.value - t->value, variance = t->value_variance + x.variance;
@@ -15,37 +15,60 @@ static gl_measurement filter(gl_tracker *t, double from, gl_measurement x)
     return (gl_measurement){x.time, (float)innovation, (float)variance};
 }
 
+/* Trackers are tried two at a time, for each alone would only wait for its own divisions. */
+enum { ABREAST = 2 };
+
 /* -2 log likelihood, less a constant: the sum of e^2 / S + log S over innovations e of variance S.
  */
-static double filter_all(gl_tracker *t, double start, const gl_measurement *x, size_t n)
+static void filter_all(gl_tracker trials[ABREAST], double costs[ABREAST], double start,
+                       const gl_measurement *x, size_t n)
 {
-    double cost = 0, product = 1;
+    gl_tracker t[ABREAST] = {trials[0], trials[1]};
+    double cost[ABREAST] = {0}, product[ABREAST] = {1, 1};
     for (size_t i = 0; i < n; i++) {
-        const gl_measurement e = filter(t, i ? x[i - 1].time : start, x[i]);
-        cost += (double)e.value * e.value / e.variance;
-        product *= (double)e.variance / x[i].variance;
-        if (product > 1e100) { /* one logarithm serves many steps */
-            cost += log(product);
-            product = 1;
+#pragma GCC unroll 2
+        for (size_t k = 0; k < ABREAST; k++) {
+            const gl_measurement e = filter(&t[k], i ? x[i - 1].time : start, x[i]);
+            cost[k] += (double)e.value * e.value / e.variance;
+            product[k] *= e.variance * (1.0 / x[i].variance);
+            if (product[k] > 1e100) { /* one logarithm serves many steps */
+                cost[k] += log(product[k]);
+                product[k] = 1;
+            }
         }
     }
-    return cost + log(product);
+    for (size_t k = 0; k < ABREAST; k++) {
+        trials[k] = t[k];
+        costs[k] = cost[k] + log(product[k]);
+    }
+}
+
+static gl_tracker filter_by_likeliest(gl_tracker prior, double start, const gl_measurement *x,
+                                      size_t n, const double *process_noises, size_t n_choices)
+{
+    gl_tracker best = prior, trials[ABREAST];
+    double least = INFINITY, costs[ABREAST];
+    for (size_t i = 0; i < n_choices; i++) {
+        if (i % ABREAST == 0) {
+            for (size_t k = 0; k < ABREAST; k++) {
+                trials[k] = prior;
+                trials[k].process_noise = process_noises[GL_MIN(i + k, n_choices - 1)];
+            }
+            filter_all(trials, costs, start, x, n);
+        }
+        if (costs[i % ABREAST] > least)
+            break;
+        least = costs[i % ABREAST];
+        best = trials[i % ABREAST];
+    }
+    return best;
 }
 
 void gl_tracker_smooth(gl_tracker *t, double start, gl_measurement *x, size_t n,
                        const double *process_noises, size_t n_choices)
 {
     const gl_tracker prior = *t;
-    double least = INFINITY;
-    for (size_t i = 0; i < n_choices; i++) {
-        gl_tracker trial = prior;
-        trial.process_noise = process_noises[i];
-        const double cost = filter_all(&trial, start, x, n);
-        if (cost > least)
-            break;
-        least = cost;
-        *t = trial;
-    }
+    *t = filter_by_likeliest(prior, start, x, n, process_noises, n_choices);
 
     /* The rate is now as good as it gets, which leaves a random walk: forward, then back. */
     gl_tracker walk = {.value = prior.value,
@@ -59,7 +82,7 @@ void gl_tracker_smooth(gl_tracker *t, double start, gl_measurement *x, size_t n,
     for (size_t i = n; i-- > 1;) {
         const double samples = x[i].time - x[i - 1].time, variance = x[i - 1].variance;
         const double step = x[i].value - x[i - 1].value - samples * walk.rate;
-        x[i - 1].value += (float)(step * variance / (variance + samples * walk.process_noise));
+        x[i - 1].value += (float)(step * (variance / (variance + samples * walk.process_noise)));
     }
 }
 
@@ -149,7 +172,7 @@ float gl_find_frequency(const float complex *x, size_t n, float reach)
     memset(sum, 0, width * sizeof *sum);
     for (size_t i = 0; i < n; i++) {
         kernels->multiply(sum, sum, turn, 1, width);
-        kernels->shift(sum, x[i], width);
+        kernels->shift(sum, &x[i], width);
     }
     memset(power, 0, width * sizeof *power);
     kernels->add_power(power, sum, width);

@@ -21,6 +21,14 @@ void gl_crc_init(gl_crc *crc, uint32_t polynomial)
             crc->slices[i][byte] = add_byte(crc, crc->slices[i - 1][byte], 0);
     crc->fold[0] = times_power_of_x(1, 128, polynomial);
     crc->fold[1] = times_power_of_x(1, 192, polynomial);
+    crc->fold_four[0] = times_power_of_x(1, 512, polynomial);
+    crc->fold_four[1] = times_power_of_x(1, 576, polynomial);
+    crc->narrow[0] = times_power_of_x(1, 88, polynomial);
+    crc->narrow[1] = times_power_of_x(1, 64, polynomial);
+    crc->barrett[0] = 0;
+    for (unsigned power = 0; power < 64; power++) /* each bit that leaves is one of the quotient */
+        crc->barrett[0] = crc->barrett[0] << 1 | times_power_of_x(1, power, polynomial) >> 23;
+    crc->barrett[1] = polynomial;
 }
 
 uint32_t gl_crc_compute(const gl_crc *crc, const uint8_t *bytes, size_t n_bytes)

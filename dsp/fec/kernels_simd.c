@@ -167,24 +167,55 @@ static gl_ldpc_progress iterate(const gl_ldpc_pass *pass)
 }
 
 #ifdef __PCLMUL__
-/* Folds the message, 16 bytes at a time, into 16 bytes that have the same CRC. */
+GL_INLINE __m128i load_reversed(const uint8_t *bytes)
+{
+    const __m128i reversed = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    return _mm_shuffle_epi8(_mm_loadu_si128((const __m128i *)bytes), reversed);
+}
+
+/* As far as the CRC can tell, moves x on by the distance that the two powers are for. */
+GL_INLINE __m128i folded(__m128i x, const uint64_t powers[2])
+{
+    const __m128i by = _mm_loadu_si128((const __m128i *)powers);
+    return _mm_clmulepi64_si128(x, by, 0x00) ^ _mm_clmulepi64_si128(x, by, 0x11);
+}
+
+/* x times x^24 is narrowed to 88 bits and to 64, and Barrett's reduction gives its remainder. */
+GL_INLINE uint32_t crc_of_16_bytes(const gl_crc *crc, __m128i x)
+{
+    const __m128i narrow = _mm_loadu_si128((const __m128i *)crc->narrow);
+    const __m128i barrett = _mm_loadu_si128((const __m128i *)crc->barrett);
+    x = _mm_clmulepi64_si128(x, narrow, 0x01) ^ _mm_slli_si128(_mm_move_epi64(x), 3);
+    x = _mm_clmulepi64_si128(x, narrow, 0x11) ^ _mm_move_epi64(x);
+    const __m128i quotient =
+        _mm_srli_si128(_mm_clmulepi64_si128(_mm_srli_si128(x, 3), barrett, 0x00), 5);
+    return (uint32_t)_mm_cvtsi128_si32(x ^ _mm_clmulepi64_si128(quotient, barrett, 0x10)) &
+           0xffffff;
+}
+
+/* Folds the message into 16 bytes that have the same CRC, in four chains while it is long. */
 static uint32_t crc_by_folding(const gl_crc *crc, const uint8_t *bytes, size_t n_bytes)
 {
-    if (n_bytes < 64)
-        return gl_crc_compute(crc, bytes, n_bytes);
-    const __m128i reversed = _mm_set_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    const __m128i fold = _mm_loadu_si128((const __m128i *)crc->fold);
-    const size_t head = n_bytes % 16;
-    uint8_t folded[16] = {0};
-    memcpy(folded + 16 - head, bytes, head);
-    __m128i sum = _mm_shuffle_epi8(_mm_loadu_si128((const __m128i *)folded), reversed);
-    for (size_t i = head; i < n_bytes; i += 16) {
-        const __m128i next = _mm_loadu_si128((const __m128i *)(bytes + i));
-        sum = _mm_clmulepi64_si128(sum, fold, 0x00) ^ _mm_clmulepi64_si128(sum, fold, 0x11) ^
-              _mm_shuffle_epi8(next, reversed);
+    size_t i = n_bytes % 16;
+    uint8_t head[16] = {0};
+    if (i)
+        memcpy(head + 16 - i, bytes, i);
+    __m128i sum = load_reversed(head);
+    if (i + 128 <= n_bytes) {
+        __m128i chains[4] = {[3] = sum};
+        for (; i + 64 <= n_bytes; i += 64) {
+#pragma GCC unroll 4
+            for (size_t k = 0; k < 4; k++)
+                chains[k] = folded(chains[k], crc->fold_four) ^ load_reversed(bytes + i + 16 * k);
+        }
+        sum = chains[0];
+#pragma GCC unroll 3
+        for (size_t k = 1; k < 4; k++)
+            sum = folded(sum, crc->fold) ^ chains[k];
     }
-    _mm_storeu_si128((__m128i *)folded, _mm_shuffle_epi8(sum, reversed));
-    return gl_crc_compute(crc, folded, sizeof folded);
+    for (; i < n_bytes; i += 16)
+        sum = folded(sum, crc->fold) ^ load_reversed(bytes + i);
+    return crc_of_16_bytes(crc, sum);
 }
 #endif
 

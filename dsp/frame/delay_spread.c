@@ -14,7 +14,6 @@ enum { EDGE_BINS = 4 }; /* where the shaping filter sags, which would pass for e
 float gl_delay_spread(const float complex channel[GL_BINS], const gl_bins *bins)
 {
     const gl_frame_kernels *kernels = gl_frame_kernels_best();
-    _Alignas(64) float complex scratch[GL_BINS];
     double complex cross = 0;
     double lower = 0, upper = 0;
     for (unsigned i = 0; i < bins->spans.n_spans; i++) {
@@ -22,9 +21,9 @@ float gl_delay_spread(const float complex channel[GL_BINS], const gl_bins *bins)
             continue;
         const float complex *x = channel + bins->spans.span[i].first + EDGE_BINS;
         const size_t n = bins->spans.span[i].count - (2 * EDGE_BINS + 1);
-        cross += kernels->multiply_conj(scratch, x + 1, x, 1, n);
-        lower += crealf(kernels->multiply_conj(scratch, x, x, 1, n));
-        upper += crealf(kernels->multiply_conj(scratch, x + 1, x + 1, 1, n));
+        cross += gl_correlate(kernels, x + 1, x, n);
+        lower += crealf(gl_correlate(kernels, x, x, n));
+        upper += crealf(gl_correlate(kernels, x + 1, x + 1, n));
     }
     const double squared = creal(cross * conj(cross)) / (lower * upper);
     return squared > 0 && squared < 1 ? (float)(sqrt(-log(squared)) * GL_BINS / GL_TWO_PI) : 0;

@@ -30,7 +30,7 @@ void gl_demodulator_tune(gl_demodulator *q, double frequency, float gain)
 }
 
 /* Windows mostly follow each other evenly, and a product is quicker than a sine and a cosine. */
-static float complex tuning_at(gl_demodulator *q, ptrdiff_t at)
+static inline float complex tuning_at(gl_demodulator *q, ptrdiff_t at)
 {
     enum { MOST_STEPS = 16 }; /* each adds a rounding */
     const ptrdiff_t step = at - q->last_at;
@@ -51,9 +51,6 @@ void gl_demodulate(gl_demodulator *q, float complex *bins, const float complex *
                    ptrdiff_t at)
 {
     const float complex gain = tuning_at(q, at);
-    q->kernels->multiply(q->folded, samples + at, q->taps, gain, q->size);
-    if (q->ramp)
-        q->kernels->multiply_add(q->folded, samples + at + q->size, q->taps + q->size, gain,
-                                 q->ramp);
+    q->kernels->fold(q->folded, samples + at, q->taps, &gain, q->size, q->ramp);
     gl_fft(q->forward, bins, q->folded);
 }

@@ -2,7 +2,7 @@
  * samples. */
 #pragma once
 
-#include "dsp/sync/header_reader.h"
+#include "dsp/sync/header_training.h"
 
 /* Samples around the times that acquisition asks for, from `start` on. */
 typedef struct {

@@ -54,11 +54,9 @@ static void read_row(gl_channel_estimator *q, const float complex *marker, int r
 /* Returns the sum of their matched outputs. */
 static float complex match_rows(gl_channel_estimator *q, int from, int to)
 {
-    _Alignas(64) row scratch;
     float complex sum = 0;
     for (int r = from; r < to; r++) {
-        q->along[r] =
-            r == MIDDLE ? 0 : q->kernels->multiply_conj(scratch, q->rows[r], q->matched, 1, TONES);
+        q->along[r] = r == MIDDLE ? 0 : gl_correlate(q->kernels, q->rows[r], q->matched, TONES);
         sum += q->along[r];
     }
     return sum;
@@ -66,8 +64,7 @@ static float complex match_rows(gl_channel_estimator *q, int from, int to)
 
 static float row_energy(const gl_channel_estimator *q, int r)
 {
-    _Alignas(64) row scratch;
-    return crealf(q->kernels->multiply_conj(scratch, q->rows[r], q->rows[r], 1, TONES));
+    return crealf(gl_correlate(q->kernels, q->rows[r], q->rows[r], TONES));
 }
 
 /* Reads the rows that every preamble has, from the last back to one that is spoilt: by the end of

@@ -1,8 +1,7 @@
-/* Reads the header after a lock, a symbol at a time, and then learns the channel from it.
+/* Reads the header after a lock, a symbol at a time.
  * Two beams share one phase, and their evidence is summed bin by bin. */
 #pragma once
 
-#include "dsp/frame/channel_estimate.h"
 #include "dsp/frame/header.h"
 #include "dsp/sync/lock.h"
 
@@ -20,15 +19,3 @@ typedef enum { GL_HEADER_UNFINISHED, GL_HEADER_DECODED, GL_HEADER_LOST } gl_head
 
 gl_header_progress gl_header_read(gl_header_reader *q, gl_branches marker,
                                   uint8_t bytes[GL_HEADER_BYTES]);
-
-typedef struct {
-    const uint8_t *bytes;
-    const gl_bins *bins;
-    unsigned n_symbols;
-    bool filtered_alone; /* the head had a filter that the body has not: distrust the map's edges */
-} gl_known_header;
-
-/* Takes the whole header as training, for each beam of the locks. Returns where the body starts,
- * from the marker's start; a beam whose first path comes at another time is delayed to match. */
-ptrdiff_t gl_header_train(gl_header_reader *q, gl_branches marker, const gl_known_header *header,
-                          gl_channel_estimate estimates[], gl_beam beams[]);

@@ -89,7 +89,7 @@ static bool is_loud(const gl_locker *q, const survey *v, const row tones)
 {
     _Alignas(64) row levelled;
     q->kernels->weigh(levelled, tones, v->weight, TONES);
-    return crealf(q->kernels->multiply_conj(levelled, levelled, tones, 1, TONES)) > 4 * TONES;
+    return crealf(gl_correlate(q->kernels, levelled, tones, TONES)) > 4 * TONES;
 }
 
 /* Reads forward over where the marker may be, then back over the detection's span as far as nothing
@@ -160,14 +160,14 @@ static size_t chirp_onset(const float complex *along_path, const float complex *
 static float average_chirp(gl_locker *q, survey *v, row mean)
 {
     float complex *turn = v->turn;
-    _Alignas(64) row path, scratch;
+    _Alignas(64) row path;
     float complex along_path[CHIRP_ROWS];
     for (unsigned s = 0; s < TONES; s++) /* the window begins half a period early */
         path[s] = q->chirp[s] * (s % 2 ? -sqrtf(v->weight[s]) : sqrtf(v->weight[s]));
     if (v->n_chirp_rows > CHIRP_ROWS / 4)
         favour_tones(q, v, path);
     for (size_t i = 0; i < v->n_chirp_rows; i++)
-        along_path[i] = q->kernels->multiply_conj(scratch, v->chirp_rows[i], path, 1, TONES);
+        along_path[i] = gl_correlate(q->kernels, v->chirp_rows[i], path, TONES);
     const float residual = gl_find_frequency(along_path, v->n_chirp_rows, detection_reach);
     v->frequency += residual / GL_PERIOD;
 
@@ -228,8 +228,10 @@ static bool find_marker(gl_locker *q, survey *v, marker_match *match)
         gl_fft(q->dft.forward, spectrum, products[first]);
         q->kernels->multiply_conj(spectrum, spectrum, q->ratio_spectrum, 1.f / TONES, TONES);
         gl_fft(q->dft.inverse, shifts, spectrum);
+        _Alignas(64) float powers[TONES] = {0};
+        q->kernels->add_power(powers, shifts, TONES);
         for (int shift = -GL_MAX_OFFSET_SUBBANDS; shift <= GL_MAX_OFFSET_SUBBANDS; shift++) {
-            const float power = gl_power(shifts[(unsigned)shift % TONES]);
+            const float power = powers[(unsigned)shift % TONES];
             if (power > match->power)
                 *match = (marker_match){first, shift, power};
         }

@@ -26,10 +26,10 @@ static gl_pilot_moments turn_pilots(float complex turned[GL_OFDM_MAX_PILOTS],
 }
 
 static void equalise(float complex *out, const float complex *row, float complex *equaliser,
-                     const float complex *step, float complex gain, size_t width)
+                     const float complex *step, const float complex *gain, size_t width)
 {
     for (size_t i = 0; i < width; i++) {
-        out[i] = row[i] * equaliser[i] * gain;
+        out[i] = row[i] * equaliser[i] * *gain;
         equaliser[i] *= step[i];
     }
 }

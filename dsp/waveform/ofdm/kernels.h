@@ -45,7 +45,7 @@ typedef struct {
 
     /* out = gain row equaliser, and then equaliser *= step */
     void (*equalise)(float complex *out, const float complex *row, float complex *equaliser,
-                     const float complex *step, float complex gain, size_t width);
+                     const float complex *step, const float complex *gain, size_t width);
 
     /* row *= ramp / channel, and power = |channel|^2. Both stay as they were beyond n. */
     void (*equalise_faded)(float complex *row, float *power, const gl_faded_channel *channel,

@@ -56,9 +56,9 @@ static gl_pilot_moments turn_pilots(float complex turned[GL_OFDM_MAX_PILOTS],
 }
 
 static void equalise(float complex *out, const float complex *row, float complex *equaliser,
-                     const float complex *step, float complex gain, size_t width)
+                     const float complex *step, const float complex *gain, size_t width)
 {
-    const gl_vf common = gl_vc_splat(gain);
+    const gl_vf common = gl_vc_splat(*gain);
     for (size_t i = 0; i < width; i += GL_PAIRS) {
         const gl_vf own = gl_vf_load(equaliser + i);
         gl_vf_store(out + i, gl_vc_multiply(gl_vc_multiply(own, gl_vf_load(row + i)), common));

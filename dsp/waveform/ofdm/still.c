@@ -45,9 +45,10 @@ static void equalise(gl_ofdm_reader *q, const gl_body *body, float errors[GL_BIN
     for (size_t symbol = 0; symbol < q->n_symbols; symbol++) {
         const gl_ofdm_pilots *pilots = &q->lattice.of_symbol[symbol];
         const float gain = tracked_gain(q, symbol);
+        const float complex common = q->tracking.turns_back[symbol] / gain;
         aim_equaliser(q, symbol, equaliser);
         q->own_kernels->equalise(q->bins, body->cells + symbol * layout->bins.count, equaliser,
-                                 step, q->tracking.turns_back[symbol] / gain, q->width);
+                                 step, &common, q->width);
         gl_ofdm_measure_errors(q, body->plan, symbol, q->bins);
         GL_DROP_PILOTS(body->cells + symbol * layout->n_cells, q->bins, layout, pilots);
         if (q->mapped)

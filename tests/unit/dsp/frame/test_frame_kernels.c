@@ -32,7 +32,7 @@ static arguments random_arguments(size_t seed)
     return x;
 }
 
-enum { N_PLAIN_CASES = 16, N_CASES = N_PLAIN_CASES + 2 * MOST_AXIS_BITS };
+enum { N_PLAIN_CASES = 18, N_CASES = N_PLAIN_CASES + 2 * MOST_AXIS_BITS };
 
 static void run_case(const gl_frame_kernels *k, int which, arguments *x, size_t n)
 {
@@ -47,7 +47,7 @@ static void run_case(const gl_frame_kernels *k, int which, arguments *x, size_t 
         x->returned = k->admit(out, a, n, reals);
         break;
     case 1:
-        k->shift(out, gain, n);
+        k->shift(out, &gain, n);
         break;
     case 2:
         k->multiply(out, a, b, gain, n);
@@ -90,6 +90,12 @@ static void run_case(const gl_frame_kernels *k, int which, arguments *x, size_t 
         break;
     case 15:
         k->add_reals(reals, weight, -2, n);
+        break;
+    case 16:
+        k->fold(out, a, b, &gain, n / 2, n / 2 % 3 ? n / 32 * 8 : n / 3);
+        break;
+    case 17:
+        k->correlate(&x->returned, a, b, n);
         break;
     default:
         if (which < N_PLAIN_CASES + MOST_AXIS_BITS)

@@ -47,7 +47,7 @@ static void run_ofdm_case(const gl_ofdm_kernels *k, int which, arguments *a, siz
         memcpy(a->out, turned, (1 + n % GL_OFDM_MAX_PILOTS) * sizeof *turned);
         break;
     case 1:
-        k->equalise(a->out[0], a->in[0] + 1, a->x[0], a->x[1], 0.6f - 1.3f * I, width);
+        k->equalise(a->out[0], a->in[0] + 1, a->x[0], a->x[1], a->x[2], width);
         break;
     case 2:
         memcpy(channel.p, a->in, sizeof channel.p);
