@@ -52,8 +52,8 @@ gl_transform gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction
         return NULL;
     const gl_cpu_level level = gl_cpu_best();
     plan->kernels = GL_PICK_KERNELS(gl_fft_kernels, level);
-    if (count == 1 && level != GL_CPU_C &&
-        gl_short_fft_init(&plan->short_fft, size, direction == GL_FFT_INVERSE))
+    if (level != GL_CPU_C &&
+        gl_short_fft_init(&plan->short_fft, size, count, direction == GL_FFT_INVERSE))
         return plan;
     if ((plan->fftw = plan_with_fftw(size, count, direction)))
         return plan;

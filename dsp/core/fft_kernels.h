@@ -15,11 +15,12 @@ enum { GL_LONGEST_SHORT_FFT = 256 };
 typedef struct {
     _Alignas(64) float complex twiddle[GL_LONGEST_SHORT_FFT];
     size_t rows, columns;
+    size_t count; /* of transforms, with element n of transform t at n * count + t */
     bool inverse;
 } gl_short_fft;
 
-/* False unless the size is 64, 128 or 256. */
-bool gl_short_fft_init(gl_short_fft *q, size_t size, bool inverse);
+/* False unless it is one transform of 64, 128 or 256 points, or four of 64. */
+bool gl_short_fft_init(gl_short_fft *q, size_t size, size_t count, bool inverse);
 
 typedef struct {
     /* Unnormalised. out and in are distinct, with any alignment. */

@@ -86,10 +86,47 @@ GL_INLINE void two_passes(const gl_short_fft *q, float complex *out, const float
     }
 }
 
+/* Four of 64 points. The elements of the matrix are fours, so the transpose splits none of them. */
+GL_INLINE void four_at_once(const gl_short_fft *q, float complex *out, const float complex *in,
+                            float sign)
+{
+    enum { COUNT = 4, SIDE = 8, WIDTH = SIDE * COUNT };
+    _Alignas(64) float complex transposed[SIDE * WIDTH];
+    gl_vf x[MOST_POINTS];
+    for (int at = 0; at < WIDTH; at += GL_PAIRS) {
+        transform_columns(x, in + at, WIDTH, SIDE, sign);
+        UNROLLED
+        for (int row = 1; row < SIDE; row++)
+            x[row] = gl_vc_multiply(x[row], gl_vf_load(q->twiddle + row * WIDTH + at));
+        float complex *column = transposed + at / COUNT * WIDTH + at % COUNT;
+#if GL_PAIRS == 8 /* a vector holds two columns */
+#define LOW_HALVES(i) 2 * (i) + (i) / 4 * 8, 2 * (i) + (i) / 4 * 8 + 1
+#define HIGH_HALVES(i) 2 * (i) + (i) / 4 * 8 + 8, 2 * (i) + (i) / 4 * 8 + 9
+        UNROLLED
+        for (int row = 0; row < SIDE; row += 2) {
+            gl_vf_store(column + row * COUNT, GL_SHUFFLE(x[row], x[row + 1], LOW_HALVES));
+            gl_vf_store(column + WIDTH + row * COUNT, GL_SHUFFLE(x[row], x[row + 1], HIGH_HALVES));
+        }
+#else
+        UNROLLED
+        for (int row = 0; row < SIDE; row++)
+            gl_vf_store(column + row * COUNT, x[row]);
+#endif
+    }
+    for (int at = 0; at < WIDTH; at += GL_PAIRS) {
+        transform_columns(x, transposed + at, WIDTH, SIDE, sign);
+        UNROLLED
+        for (int k = 0; k < SIDE; k++)
+            gl_vf_store(out + k * WIDTH + at, x[k]);
+    }
+}
+
 static void transform(const gl_short_fft *q, float complex *out, const float complex *in)
 {
     const float sign = q->inverse ? 1 : -1;
-    if (q->columns == 16)
+    if (q->count == 4)
+        four_at_once(q, out, in, sign);
+    else if (q->columns == 16)
         two_passes(q, out, in, 16, 16, sign);
     else if (q->rows == 16)
         two_passes(q, out, in, 16, 8, sign);

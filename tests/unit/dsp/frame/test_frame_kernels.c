@@ -145,9 +145,9 @@ TEST(short_transforms_match_the_definition)
     gl_random random = gl_random_seeded(1);
     for (size_t i = 0; i < GL_COUNT(in); i++)
         in[i] = gl_random_gaussian(&random);
-    for (unsigned i = 0; i < 6; i++) {
-        const size_t size = (size_t)64 << i / 2;
-        check(gl_short_fft_init(&plan, size, i % 2), "%zu points", size);
+    for (unsigned i = 0; i < 8; i++) {
+        const size_t count = i < 6 ? 1 : 4, points = (size_t)64 << i / 2 % 3, size = count * points;
+        check(gl_short_fft_init(&plan, points, count, i % 2), "%zu points", points);
         gl_fft_kernels_c.transform(&plan, want, in + 1);
         for_each_cpu_level(level)
         {
