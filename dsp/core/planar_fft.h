@@ -1,4 +1,5 @@
-/* An FFT for use inside vector kernels, whose plain twins call FFTW instead.
+/* An FFT for use inside vector kernels that keep I and Q in planes. Their plain twins call gl_fft,
+ * which is the faster from one interleaved array to another.
  *
  * It is inlined, so that a kernel's windows and weights are applied on the way in and out, and a
  * short transform never leaves the registers. It is Stockham's, of radix 4: with w = exp(-j 2 pi /

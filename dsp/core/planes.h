@@ -7,6 +7,9 @@ typedef struct {
     gl_vf re, im;
 } gl_vz;
 
+#define GL_LANE_NUMBERS(i) 2 * (i), 2 * (i) + 1
+#define GL_VF_LANES ((gl_vf){GL_EACH_PAIR(GL_LANE_NUMBERS)})
+
 GL_INLINE gl_vz gl_vz_splat(float complex x)
 {
     return (gl_vz){gl_vf_splat(crealf(x)), gl_vf_splat(cimagf(x))};

@@ -180,7 +180,7 @@ double underlay_uncoded_errors(double es_n0_db, size_t n_symbols, uint64_t seed)
     gl_combiner_init(&q->combiner);
     gl_combiner_reset(&q->combiner, GL_UNDERLAY_GROUPS, false);
     for (size_t group = 0; group < GL_UNDERLAY_GROUPS; group++)
-        q->combiner.channel[group] = 1;
+        q->combiner.spread_channel[group] = 1;
 
     gl_random random = gl_random_seeded(seed);
     size_t errors = 0, sent = 0;

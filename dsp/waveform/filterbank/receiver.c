@@ -213,9 +213,10 @@ static void receive_segment(gl_fb_receiver *q, gl_fb_segment *s, const gl_body *
 static void report_hits(const gl_fb_receiver *q, const gl_fb_segment *s, gl_body_report *report)
 {
     const size_t n_ticks = report->hits.n_ticks, rows = q->layout.rows;
-    for (size_t row = s->first; row < s->first + s->count; row++)
-        for (size_t tick = row * n_ticks / rows; tick < (row + 1) * n_ticks / rows; tick++)
-            report->hit[tick] = s->trust[row - s->first] < HIT_TRUST ? GL_MAP_ALL : 0;
+    size_t tick = s->first * n_ticks / rows;
+    for (size_t r = 0; r < s->count; r++)
+        for (; (tick + 1) * rows <= (s->first + r + 1) * n_ticks; tick++)
+            report->hit[tick] = s->trust[r] < HIT_TRUST ? GL_MAP_ALL : 0;
 }
 
 /* Whole samples of clock drift go into the place of the slots, and the tracker keeps the rest. */

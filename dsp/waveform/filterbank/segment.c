@@ -8,10 +8,8 @@
 #define TILT_CAUTION 50.0f /* a tilt known to 1/7 of a unit halves the faith; 10 loses clocks */
 #define DEEPEST_PREDICTION 0.25f /* of a gain's power, over that at the segment's middle */
 #define BURST 2.0f               /* a row with this many times its due error is trusted less */
-#define COASTING_LOSS                                                                              \
-    0.015f            /* of SNR, to the tracker's prediction; smoothing leaves under half          \
-                       */
-#define STARTLING 2.0 /* standard deviations */
+#define COASTING_LOSS 0.015f     /* of SNR, as predicted; after smoothing, 0.01 dB is lost */
+#define STARTLING 2.0            /* standard deviations */
 
 enum { MOST_COASTED = 3 }; /* rows on end */
 

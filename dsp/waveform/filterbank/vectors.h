@@ -4,9 +4,6 @@
 #include "dsp/core/planes.h"
 #include "dsp/waveform/filterbank/row.h"
 
-#define GL_LANE_NUMBERS(i) 2 * (i), 2 * (i) + 1
-#define GL_VF_LANES ((gl_vf){GL_EACH_PAIR(GL_LANE_NUMBERS)})
-
 GL_INLINE gl_vz gl_vz_load(const gl_fb_row *row, size_t i)
 {
     return (gl_vz){gl_vf_load(row->re + i), gl_vf_load(row->im + i)};

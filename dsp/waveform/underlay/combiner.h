@@ -6,6 +6,7 @@
 #pragma once
 
 #include "dsp/core/kernels.h"
+#include "dsp/waveform/underlay/kernels.h"
 #include "dsp/waveform/underlay/levels.h"
 
 enum { GL_COMBINER_MOST_GROUPS = GL_UNDERLAY_HALF };
@@ -16,6 +17,9 @@ typedef struct {
     float weight[GL_UNDERLAY_MAX_SUBCARRIERS];
     float complex scratch[GL_UNDERLAY_MAX_SUBCARRIERS];
     float power[GL_UNDERLAY_MAX_SUBCARRIERS];
+    /* By subcarrier, for the kernels: its group's channel, and its cell's mean and variance. */
+    float complex spread_channel[GL_UNDERLAY_MAX_SUBCARRIERS], symbol[GL_UNDERLAY_MAX_SUBCARRIERS];
+    float variance[GL_UNDERLAY_MAX_SUBCARRIERS];
     gl_levels levels;
 
     /* By group. */
@@ -32,6 +36,7 @@ typedef struct {
     unsigned group_shift; /* a group holds 2 to this power of subcarriers */
     bool equal_weights;
     const gl_frame_kernels *kernels;
+    const gl_underlay_kernels *own_kernels;
 } gl_combiner;
 
 /* How a slot's phase differs from the channel's, as a straight line over frequency: an innovation
@@ -54,7 +59,7 @@ void gl_combiner_add(gl_combiner *q, const float complex *z, const float complex
                      float chip);
 
 /* The slot's cells, with 1 / the noise power of each. */
-void gl_combiner_combine(const gl_combiner *q, const gl_underlay_part *part, size_t slot,
+void gl_combiner_combine(gl_combiner *q, const gl_underlay_part *part, size_t slot,
                          float complex *cells, float *precision);
 
 /* Measures the noise on a pilot slot, once there is a channel. */

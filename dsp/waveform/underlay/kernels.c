@@ -45,4 +45,23 @@ static void try_rates(float *power, const float complex *blocks, size_t n_blocks
     }
 }
 
-const gl_underlay_kernels gl_underlay_kernels_c = {scan, try_rates};
+static void weigh_slot(float complex *evidence, float *trust, gl_phase_moments *moments,
+                       const gl_slot_run *run)
+{
+    for (size_t k = 0; k < run->n; k++) {
+        const float complex seen = run->sum[k] * conjf(run->symbol[k]), channel = run->channel[k];
+        /* A soft decision follows the noise, and so echoes the old estimate by its variance. */
+        evidence[k] = seen - run->weight[k] * run->variance[k] * channel;
+        trust[k] = run->weight[k] * gl_power(run->symbol[k]);
+
+        const float error = cimagf(seen * conjf(channel)), sinr = trust[k] * gl_power(channel);
+        const float x = run->first_x + (float)k;
+        moments->innovation += error;
+        moments->innovation_x += error * x;
+        moments->weight += sinr;
+        moments->weight_x += sinr * x;
+        moments->weight_xx += sinr * x * x;
+    }
+}
+
+const gl_underlay_kernels gl_underlay_kernels_c = {scan, try_rates, weigh_slot};

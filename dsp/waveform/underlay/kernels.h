@@ -1,4 +1,4 @@
-/* The inner loops of the underlay's search and synchroniser. */
+/* The inner loops of the underlay's receiver. */
 #pragma once
 
 #include "base/cpu.h"
@@ -24,6 +24,19 @@ typedef struct {
     float *scores;
 } gl_scan;
 
+/* A run of subcarriers in one slot. The names are those of combiner.h. */
+typedef struct {
+    const float complex *sum, *channel, *symbol;
+    const float *weight, *variance; /* the second is the symbol's */
+    float first_x;                  /* the first one's place from the middle of the band */
+    size_t n;                       /* a multiple of 16 */
+} gl_slot_run;
+
+/* Sums over the subcarriers, times their place x to some power. */
+typedef struct {
+    float innovation, innovation_x, weight, weight_x, weight_xx;
+} gl_phase_moments;
+
 typedef struct {
     /* Transforms every column, padded to twice its length. Row r of the 2 n_rows of scores is for
      * the rate whose bits are those of r reversed. A score is the power there, plus what is kept of
@@ -34,6 +47,10 @@ typedef struct {
      * n_rates, up to the most. */
     void (*try_rates)(float *power, const float complex *blocks, size_t n_blocks,
                       const float complex *twiddles, size_t n_rates);
+
+    /* Gives each subcarrier's evidence of the channel and its weight, and adds to the moments. */
+    void (*weigh_slot)(float complex *evidence, float *trust, gl_phase_moments *moments,
+                       const gl_slot_run *run);
 } gl_underlay_kernels;
 
 GL_DECLARE_KERNELS(gl_underlay_kernels);

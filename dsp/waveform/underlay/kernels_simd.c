@@ -110,4 +110,32 @@ static void try_rates(float *power, const float complex *blocks, size_t n_blocks
     }
 }
 
-const gl_underlay_kernels GL_SIMD(gl_underlay_kernels) = {scan, try_rates};
+static void weigh_slot(float complex *evidence, float *trust, gl_phase_moments *moments,
+                       const gl_slot_run *run)
+{
+    gl_vf innovation = {0}, innovation_x = {0}, total = {0}, total_x = {0}, total_xx = {0};
+    for (size_t k = 0; k < run->n; k += GL_LANES) {
+        const gl_vz symbol = gl_vz_split(run->symbol + k), channel = gl_vz_split(run->channel + k);
+        const gl_vz seen = gl_vz_multiply(gl_vz_split(run->sum + k), gl_vz_conj(symbol));
+        const gl_vf weight = gl_vf_load(run->weight + k), trusted = weight * gl_vz_power(symbol);
+        const gl_vz echo = gl_vz_scale(channel, weight * gl_vf_load(run->variance + k));
+        gl_vz_join(evidence + k, gl_vz_subtract(seen, echo));
+        gl_vf_store(trust + k, trusted);
+
+        const gl_vf error = seen.im * channel.re - seen.re * channel.im;
+        const gl_vf sinr = trusted * gl_vz_power(channel);
+        const gl_vf x = GL_VF_LANES + (run->first_x + (float)(int)k);
+        innovation += error;
+        innovation_x += error * x;
+        total += sinr;
+        total_x += sinr * x;
+        total_xx += sinr * x * x;
+    }
+    moments->innovation += gl_vf_sum(innovation);
+    moments->innovation_x += gl_vf_sum(innovation_x);
+    moments->weight += gl_vf_sum(total);
+    moments->weight_x += gl_vf_sum(total_x);
+    moments->weight_xx += gl_vf_sum(total_xx);
+}
+
+const gl_underlay_kernels GL_SIMD(gl_underlay_kernels) = {scan, try_rates, weigh_slot};

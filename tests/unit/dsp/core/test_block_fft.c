@@ -1,4 +1,4 @@
-/* The block filter's vector kernels against their plain twins, which call FFTW. */
+/* The block filter's vector kernels against their plain twins. */
 #include "base/random.h"
 #include "dsp/core/block_fft.h"
 #include "tests/support/check.h"

@@ -193,6 +193,24 @@ TEST(interference_inside_the_map_costs_only_the_cells_that_it_hits)
     }
 }
 
+/* At this SNR the tracker passes over three rows in four. */
+TEST(a_short_burst_is_seen_whichever_row_it_hits)
+{
+    const gl_frame_format format = format_of(GL_WAVELET, GL_QPSK, GL_RATE_1_2, 1500, GL_MAP_ALL);
+    for (uint64_t start = 12000; start < 12000 + 4 * 128; start += 64) {
+        gl_channel_params channel = air(&format, 7, start);
+        channel.interferers[channel.n_interferers++] =
+            (gl_interferer){.kind = GL_INTERFERER_SWEEP,
+                            .power = 10,
+                            .dwell = 32,
+                            .low = -0.4,
+                            .high = 0.4,
+                            .when = {.start = start, .stop = start + 192}};
+        const bank_outcome frame = bank_link_pass(link, &format, &channel, NULL);
+        check(frame.intact && frame.ticks_hit > 0, "from sample %u", (unsigned)start);
+    }
+}
+
 TEST(fading_and_phase_noise_are_followed)
 {
     for_each_bank(waveform)
@@ -359,6 +377,7 @@ int main(void)
         cmocka_unit_test(avoided_bands_are_55_db_down),
         cmocka_unit_test(a_neighbour_30_db_up_is_not_heard),
         cmocka_unit_test(interference_inside_the_map_costs_only_the_cells_that_it_hits),
+        cmocka_unit_test(a_short_burst_is_seen_whichever_row_it_hits),
         cmocka_unit_test(fading_and_phase_noise_are_followed),
         cmocka_unit_test(the_pilots_of_format_1_follow_eva_at_250_hz),
         cmocka_unit_test(denser_pilots_carry_64_qam_through_eva_at_300_hz),

@@ -69,6 +69,34 @@ TEST(every_level_tries_rates_like_plain_c)
     }
 }
 
+TEST(every_level_weighs_a_slot_like_plain_c)
+{
+    enum { N = 48 };
+    gl_random random = gl_random_seeded(4);
+    float complex x[3 * N], evidence[2][N];
+    float weights[2 * N], trust[2][N];
+    for (size_t i = 0; i < GL_COUNT(x); i++) {
+        x[i] = gl_random_gaussian(&random);
+        weights[i % GL_COUNT(weights)] = (float)gl_random_uniform(&random);
+    }
+    const gl_slot_run run = {x, x + N, x + 2 * N, weights, weights + N, -20.5f, N};
+    for_each_cpu_level(level)
+    {
+        gl_phase_moments plain = {1, 2, 3, 4, 5}, fast = plain;
+        gl_underlay_kernels_c.weigh_slot(evidence[0], trust[0], &plain, &run);
+        GL_PICK_KERNELS(gl_underlay_kernels, level)->weigh_slot(evidence[1], trust[1], &fast, &run);
+        for (size_t k = 0; k < N; k++) {
+            check_near(cabsf(evidence[1][k] - evidence[0][k]), 0, 1e-5);
+            check_near(trust[1][k], trust[0][k], 1e-5);
+        }
+        check_near(fast.innovation, plain.innovation, 1e-4);
+        check_near(fast.innovation_x, plain.innovation_x, 1e-3);
+        check_near(fast.weight, plain.weight, 1e-4);
+        check_near(fast.weight_x, plain.weight_x, 1e-3);
+        check_near(fast.weight_xx, plain.weight_xx, 0.05);
+    }
+}
+
 /* A strong neighbour comes and goes, so that levels rise, burst and end. */
 TEST(every_level_follows_levels_like_plain_c)
 {
@@ -103,6 +131,7 @@ int main(void)
         cmocka_unit_test(every_level_scans_like_plain_c),
         cmocka_unit_test(a_turning_column_scores_its_length_at_its_rate),
         cmocka_unit_test(every_level_tries_rates_like_plain_c),
+        cmocka_unit_test(every_level_weighs_a_slot_like_plain_c),
         cmocka_unit_test(every_level_follows_levels_like_plain_c),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
