@@ -13,6 +13,8 @@ enum {
     TAPS = GL_NULL_TAPS,
     REACH = GL_NULL_REACH,
     UNKNOWNS = GL_MAX_ANTENNAS * TAPS,
+    QUAD = 4, /* columns are worked on in whole ones */
+    HEIGHT = (UNKNOWNS + QUAD - 1) / QUAD * QUAD,
     STEPS = 2,
     FIRST_STEPS = 16,
 };
@@ -26,10 +28,49 @@ typedef struct {
     float complex of[GL_MAX_ANTENNAS][GL_MAX_ANTENNAS][GL_SUBBANDS];
 } penalties;
 
-/* The lower triangle of L, where the normal equations' matrix is L L^H; 1 / L on the diagonal. */
 typedef struct {
-    float complex row[UNKNOWNS][UNKNOWNS];
+    _Alignas(16) float re[HEIGHT], im[HEIGHT];
+} column;
+
+/* L, where the normal equations' matrix is L L^H. The columns hold what is below the diagonal. */
+typedef struct {
+    column columns[UNKNOWNS];
+    float inverse_diagonal[UNKNOWNS];
 } factor;
+
+static float complex element(const column *x, int i)
+{
+    return gl_complex(x->re[i], x->im[i]);
+}
+
+static void set_element(column *x, int i, float complex value)
+{
+    x->re[i] = crealf(value);
+    x->im[i] = cimagf(value);
+}
+
+/* x -= gain * y, from about row `first` on */
+static inline void subtract(column *restrict x, float complex gain, const column *restrict y,
+                            int first)
+{
+#pragma omp simd
+    for (int i = first / QUAD * QUAD; i < HEIGHT; i++) {
+        x->re[i] -= crealf(gain) * y->re[i] - cimagf(gain) * y->im[i];
+        x->im[i] -= crealf(gain) * y->im[i] + cimagf(gain) * y->re[i];
+    }
+}
+
+/* y^H x, likewise */
+static inline float complex inner_product(const column *y, const column *x, int first)
+{
+    float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+    for (int i = first / QUAD * QUAD; i < HEIGHT; i++) {
+        re += y->re[i] * x->re[i] + y->im[i] * x->im[i];
+        im += y->re[i] * x->im[i] - y->im[i] * x->re[i];
+    }
+    return gl_complex(re, im);
+}
 
 void gl_null_fit_init(gl_null_fit *q)
 {
@@ -86,30 +127,33 @@ static void factorise(const gl_null_fit *q, const penalties *p, factor *l)
         for (unsigned b = 0; b <= a; b++)
             q->kernels->project(lags[a][b], p->of[a][b], GL_SUBBANDS, q->delays[0], GL_SUBBANDS,
                                 GL_COUNT(q->delays));
-    for (int i = 0; i < UNKNOWNS; i++) {
-        for (int j = 0; j <= i; j++) {
-            float complex rest =
-                lags[i / TAPS][j / TAPS][2 * REACH + j % TAPS - i % TAPS] / GL_SUBBANDS;
-            for (int k = 0; k < j; k++)
-                rest -= l->row[i][k] * conjf(l->row[j][k]);
-            const float d = (float)(i % TAPS - REACH);
-            l->row[i][j] = j < i ? rest * crealf(l->row[j][j])
-                                 : 1 / sqrtf(crealf(rest) + 1 + stiffness * d * d);
-        }
+    *l = (factor){0};
+    for (int j = 0; j < UNKNOWNS; j++) {
+        column rest = {0};
+        for (int i = j; i < UNKNOWNS; i++)
+            set_element(&rest, i,
+                        lags[i / TAPS][j / TAPS][2 * REACH + j % TAPS - i % TAPS] / GL_SUBBANDS);
+        for (int k = 0; k < j; k++)
+            subtract(&rest, conjf(element(&l->columns[k], j)), &l->columns[k], j);
+        const float d = (float)(j % TAPS - REACH);
+        l->inverse_diagonal[j] = 1 / sqrtf(rest.re[j] + 1 + stiffness * d * d);
+        for (int i = j + 1; i < UNKNOWNS; i++)
+            set_element(&l->columns[j], i, element(&rest, i) * l->inverse_diagonal[j]);
     }
 }
 
 static void solve(const factor *l, float complex x[UNKNOWNS])
 {
+    column rest = {0}, solution = {0};
+    for (int i = 0; i < UNKNOWNS; i++)
+        set_element(&rest, i, x[i]);
     for (int i = 0; i < UNKNOWNS; i++) {
-        for (int k = 0; k < i; k++)
-            x[i] -= l->row[i][k] * x[k];
-        x[i] *= crealf(l->row[i][i]);
+        x[i] = element(&rest, i) * l->inverse_diagonal[i];
+        subtract(&rest, x[i], &l->columns[i], i + 1);
     }
     for (int i = UNKNOWNS - 1; i >= 0; i--) {
-        x[i] *= crealf(l->row[i][i]);
-        for (int k = 0; k < i; k++)
-            x[k] -= conjf(l->row[i][k]) * x[i];
+        x[i] = (x[i] - inner_product(&l->columns[i], &solution, i + 1)) * l->inverse_diagonal[i];
+        set_element(&solution, i, x[i]);
     }
 }
 

@@ -30,6 +30,7 @@ struct gl_detector {
     float window[GL_BINS], summed[GL_DETECTOR_SPANS][GL_BINS];
     branch *branches;
     unsigned n_branches, slot; /* one branch needs no past, and keeps to slot 0 */
+    unsigned n_filled;         /* slots, since the restart */
     const gl_detector_kernels *kernels;
     const gl_frame_kernels *vectors;
     gl_transform forward, to_delays;
@@ -87,9 +88,8 @@ void gl_detector_restart(gl_detector *q)
         b->blocks_since_lately = 0;
         memset(b->state.excess, 0, sizeof b->state.excess);
         memcpy(b->state.recent_power, b->state.usual.power, sizeof b->state.recent_power);
-        if (q->n_branches > 1)
-            memset(b->delays, 0, sizeof b->delays);
     }
+    q->n_filled = 0;
 }
 
 void gl_detector_reset(gl_detector *q)
@@ -168,14 +168,9 @@ static bool watch(gl_detector *q, branch *b, const float complex block[GL_BINS],
 static void watch_sum(gl_detector *q, candidate *best)
 {
     for (unsigned span = 0; span < GL_DETECTOR_SPANS; span++) {
-        const float *first = q->branches[0].state.excess[span],
-                    *second = q->branches[1].state.excess[span];
-        float *sum = q->summed[span], largest = 0;
-#pragma omp simd reduction(max : largest)
-        for (unsigned k = 0; k < GL_BINS; k++) {
-            sum[k] = first[k] + second[k];
-            largest = GL_MAX(largest, sum[k]);
-        }
+        float *sum = q->summed[span];
+        const float largest = q->kernels->add(sum, q->branches[0].state.excess[span],
+                                              q->branches[1].state.excess[span]);
         consider(best, (candidate){sum, largest, sum_thresholds[span], span});
     }
 }
@@ -183,15 +178,20 @@ static void watch_sum(gl_detector *q, candidate *best)
 /* The geometric mean over the sub-bands, which a narrow user hardly moves. */
 static float typical_power(gl_detector *q, const float complex block[GL_BINS])
 {
-    float logarithm = 0;
+    enum { FACTORS = 8 }; /* share a logarithm */
+    double logarithm = 0, product = 1;
     transform(q, block);
-    for (unsigned k = 0; k < GL_BINS; k += GL_BINS_PER_SUBBAND) {
+    for (unsigned s = 0; s < GL_SUBBANDS; s++) {
         float power = GL_SILENT_POWER;
         for (unsigned t = 0; t < GL_BINS_PER_SUBBAND; t++)
-            power += gl_power(q->spectrum[k + t]);
-        logarithm += log2f(power) / GL_SUBBANDS;
+            power += gl_power(q->spectrum[s * GL_BINS_PER_SUBBAND + t]);
+        product *= power;
+        if (s % FACTORS == FACTORS - 1) {
+            logarithm += log2(product);
+            product = 1;
+        }
     }
-    return exp2f(logarithm);
+    return (float)exp2(logarithm / GL_SUBBANDS);
 }
 
 /* The branches' outputs at a cell, averaged as its score was. */
@@ -199,7 +199,7 @@ static gl_branch_moments tap_moments(const gl_detector *q, unsigned span, unsign
 {
     gl_branch_moments tap = {0};
     float weight = 1;
-    for (unsigned age = 0; age < GL_LONGEST_DETECTION_BLOCKS && weight > 0; age++) {
+    for (unsigned age = 0; age < q->n_filled && weight > 0; age++) {
         const unsigned slot = (q->slot - age) % GL_LONGEST_DETECTION_BLOCKS;
         const float complex first = q->branches[0].delays[slot][cell % GL_BINS],
                             second = q->branches[1].delays[slot][cell % GL_BINS];
@@ -265,6 +265,7 @@ bool gl_detect(gl_detector *q, gl_branches block, gl_detection *detection)
     bool heard[GL_MAX_ANTENNAS] = {0};
     if (q->n_branches > 1)
         q->slot = (q->slot + 1) % GL_LONGEST_DETECTION_BLOCKS;
+    q->n_filled += q->n_filled < GL_LONGEST_DETECTION_BLOCKS;
     for (unsigned i = 0; i < q->n_branches; i++)
         heard[i] = watch(q, &q->branches[i], block.samples[i], &best);
     if (heard[0] && heard[1])

@@ -43,4 +43,14 @@ static void score(gl_detector_state *state, const float complex delays[GL_BINS],
     }
 }
 
-const gl_detector_kernels gl_detector_kernels_c = {.dechirp = dechirp, .score = score};
+static float add(float sum[GL_BINS], const float first[GL_BINS], const float second[GL_BINS])
+{
+    float largest = 0;
+    for (int k = 0; k < GL_BINS; k++) {
+        sum[k] = first[k] + second[k];
+        largest = fmaxf(largest, sum[k]);
+    }
+    return largest;
+}
+
+const gl_detector_kernels gl_detector_kernels_c = {.dechirp = dechirp, .score = score, .add = add};

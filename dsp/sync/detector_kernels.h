@@ -1,4 +1,4 @@
-/* The detector's two passes over a block. Cell 4 n + t belongs to sub-band or delay n, and to tones
+/* The detector's passes over a block. Cell 4 n + t belongs to sub-band or delay n, and to tones
  * that arrive in bin t of their sub-bands. */
 #pragma once
 
@@ -40,6 +40,9 @@ typedef struct {
     /* Scores each delay with half of each neighbour, for echoes. Gives each span's largest. */
     void (*score)(gl_detector_state *state, const float complex delays[GL_BINS],
                   float largest[GL_DETECTOR_SPANS]);
+
+    /* Adds two branches' scores. Gives the largest sum, or 0. */
+    float (*add)(float sum[GL_BINS], const float first[GL_BINS], const float second[GL_BINS]);
 } gl_detector_kernels;
 
 GL_DECLARE_KERNELS(gl_detector_kernels);

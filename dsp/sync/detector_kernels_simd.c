@@ -85,4 +85,19 @@ static void score(gl_detector_state *state, const float complex delays[GL_BINS],
     }
 }
 
-const gl_detector_kernels GL_SIMD(gl_detector_kernels) = {.dechirp = dechirp, .score = score};
+static float add(float sum[GL_BINS], const float first[GL_BINS], const float second[GL_BINS])
+{
+    gl_vf most = {0};
+    for (int k = 0; k < GL_BINS; k += GL_LANES) {
+        const gl_vf both = gl_vf_load(first + k) + gl_vf_load(second + k);
+        gl_vf_store(sum + k, both);
+        most = gl_vf_max(both, most);
+    }
+    float largest = 0;
+    for (int lane = 0; lane < GL_LANES; lane++)
+        largest = GL_MAX(largest, most[lane]);
+    return largest;
+}
+
+const gl_detector_kernels GL_SIMD(gl_detector_kernels) = {
+    .dechirp = dechirp, .score = score, .add = add};

@@ -5,6 +5,7 @@
 #include "base/random.h"
 #include "dsp/space/kernels.h"
 #include "dsp/space/meter_kernels.h"
+#include "dsp/sync/detector_kernels.h"
 #include "tests/support/check.h"
 
 enum { LONGEST = 100, ROOM = 2 * GL_BINS, REACH = 20 };
@@ -18,7 +19,7 @@ typedef struct {
     float precision[2][ROOM], snr[GL_BINS];
     gl_branch_moments moments;
     gl_disagreement disagreement;
-    float capacity, best_delay;
+    float capacity, best_delay, scores[GL_BINS], best_score;
 } results;
 
 static float complex x[4][ROOM];
@@ -73,6 +74,8 @@ static void run(gl_cpu_level level, results *r, size_t n)
     r->disagreement = k->compare(first, second, n);
     k->merge((gl_soft_cells){r->cells[0] + 1, r->precision[0] + 1}, first, second, 0.2f, n);
     k->interleave((gl_soft_cells){r->cells[1] + 1, r->precision[1] + 1}, first, second, n);
+    r->best_score = GL_PICK_KERNELS(gl_detector_kernels, level)
+                        ->add(r->scores, (const float *)x[0] + 1, positive[0]);
     run_meter(GL_PICK_KERNELS(gl_meter_kernels, level), r);
 }
 
