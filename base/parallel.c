@@ -4,6 +4,7 @@
 
 static void run_here(gl_task *task)
 {
+    task->thread = 0;
     task->run(task->context);
     task->pending = false;
 }

@@ -14,6 +14,7 @@ enum { GL_MAX_SEATS = 8 };
 typedef struct {
     void (*run)(void *context);
     void *context;
+    unsigned thread; /* that runs it: 0 is the caller */
     atomic_bool pending;
 } gl_task;
 

@@ -66,12 +66,13 @@ static place *oldest_offer(gl_workers *q)
     return oldest;
 }
 
-static void take_tasks(gl_workers *q)
+static void take_tasks(gl_workers *q, unsigned thread)
 {
     for (place *oldest; (oldest = oldest_offer(q));) {
         gl_task *task = atomic_exchange(&oldest->task, NULL);
         if (!task)
             continue;
+        task->thread = thread;
         task->run(task->context);
         task->pending = false;
         gl_wakeup_signal(q->finished);
@@ -82,7 +83,7 @@ static void *work(void *context)
 {
     worker *self = context;
     while (!self->pool->stopping) {
-        take_tasks(self->pool);
+        take_tasks(self->pool, 1 + (unsigned)(self - self->pool->workers));
         self->idle = true;
         if (!oldest_offer(self->pool))
             spin_then_sleep(self->wakeup);

@@ -8,17 +8,24 @@
 #include "base/memory.h"
 
 /* Beyond one for each thread: workers go on with these while the caller reads a body itself. */
-enum { SPARE_PLACES = 2, MOST_PLACES = 8 };
+enum { SPARE_PLACES = 3, MOST_PLACES = 8 };
 
-/* A frame's pointers lead into its reader, so each place has one. */
+/* A frame's pointers lead into its reader, so there are as many of these as places. */
 typedef struct {
+    gl_harq_pool *harq;
+    gl_body_reader *reader;
+    atomic_bool taken;
+    atomic_uint warm_on; /* the thread whose cache holds its working memory, from 1; or 0 */
+} workspace;
+
+typedef struct {
+    gl_body_queue *queue;
     gl_queued_body body;
     gl_branches start;
     gl_rx_options options;
     bool in_turn;
     gl_task task;
-    gl_harq_pool *harq;
-    gl_body_reader *reader;
+    workspace *workspace; /* NULL until it is read */
     gl_frame frame;
     gl_receiver_counts counts;
 } place;
@@ -29,6 +36,8 @@ struct gl_body_queue {
     gl_harq_pool *harq;
     size_t n_places, oldest, n_queued, n_retracted; /* a ring; those retracted follow the queued */
     place places[MOST_PLACES];
+    workspace workspaces[MOST_PLACES];
+    place *popped; /* whose frame is still in use */
 };
 
 gl_body_queue *gl_body_queue_create(const gl_receiver_params *params, const gl_dft_bank *dfts,
@@ -41,7 +50,7 @@ gl_body_queue *gl_body_queue_create(const gl_receiver_params *params, const gl_d
     q->in_turn = in_turn;
     q->harq = harq;
     q->n_places = GL_MIN(q->parallel->n_workers + 1 + SPARE_PLACES, (unsigned)MOST_PLACES);
-    for (place *it = q->places; it < q->places + q->n_places; it++) {
+    for (workspace *it = q->workspaces; it < q->workspaces + q->n_places; it++) {
         if (!(it->harq = gl_harq_pool_create(!!params->harq_buffers, GL_MAX_PAYLOAD_BYTES, err)) ||
             !(it->reader =
                   gl_body_reader_create(dfts, it->harq, GL_MAX(params->n_antennas, 1U), err))) {
@@ -57,7 +66,7 @@ void gl_body_queue_destroy(gl_body_queue *q)
     if (!q)
         return;
     gl_body_queue_clear(q);
-    for (place *it = q->places; it < q->places + q->n_places; it++) {
+    for (workspace *it = q->workspaces; it < q->workspaces + q->n_places; it++) {
         gl_body_reader_destroy(it->reader);
         gl_harq_pool_destroy(it->harq);
     }
@@ -69,10 +78,39 @@ static place *place_at(gl_body_queue *q, size_t position)
     return &q->places[(q->oldest + position) % q->n_places];
 }
 
+/* One is always free. The thread's own comes first, then one that no other has warmed. */
+static workspace *take_workspace(gl_body_queue *q, unsigned thread)
+{
+    for (unsigned pass = 0;; pass++) {
+        for (workspace *it = q->workspaces; it < q->workspaces + q->n_places; it++) {
+            const bool fits = pass > 1 || it->warm_on == (pass ? 0 : thread + 1);
+            if (fits && !it->taken && !atomic_exchange(&it->taken, true)) {
+                it->warm_on = thread + 1;
+                return it;
+            }
+        }
+    }
+}
+
+static void vacate(place *it)
+{
+    gl_task_cancel(it->queue->parallel, &it->task);
+    if (it->workspace)
+        it->workspace->taken = false;
+    it->workspace = NULL;
+}
+
+static void vacate_popped(gl_body_queue *q)
+{
+    if (q->popped)
+        vacate(q->popped);
+    q->popped = NULL;
+}
+
 static void drop_retracted(gl_body_queue *q)
 {
     while (q->n_retracted > 0)
-        gl_task_cancel(q->parallel, &place_at(q, q->n_queued + --q->n_retracted)->task);
+        vacate(place_at(q, q->n_queued + --q->n_retracted));
 }
 
 static uint64_t harq_key(const place *it)
@@ -86,8 +124,10 @@ static void read_ahead(void *context)
     gl_rx_options alone = it->options;
     alone.parallel = NULL;
     it->counts = (gl_receiver_counts){0};
-    gl_harq_pool_forget(it->harq);
-    gl_body_read(it->reader, &it->body.found.headed, it->start, &alone, &it->frame, &it->counts);
+    it->workspace = take_workspace(it->queue, it->task.thread);
+    gl_harq_pool_forget(it->workspace->harq);
+    gl_body_read(it->workspace->reader, &it->body.found.headed, it->start, &alone, &it->frame,
+                 &it->counts);
 }
 
 /* The channel was estimated from the header too, so the same estimate means the same plan. */
@@ -109,6 +149,7 @@ void gl_body_queue_push(gl_body_queue *q, const gl_queued_body *body, gl_branche
                         const gl_rx_options *options)
 {
     place *it = place_at(q, q->n_queued);
+    vacate_popped(q);
     if (q->n_retracted > 0 && is_same_frame(&it->body.found, &body->found)) {
         it->body.counts = body->counts;
         it->body.acquisition = body->acquisition;
@@ -116,6 +157,7 @@ void gl_body_queue_push(gl_body_queue *q, const gl_queued_body *body, gl_branche
         q->n_retracted--;
     } else {
         drop_retracted(q);
+        it->queue = q;
         it->body = *body;
         it->start = start;
         it->options = *options;
@@ -143,7 +185,8 @@ bool gl_body_queue_oldest_is_ready(const gl_body_queue *q)
 
 void gl_body_queue_pop(gl_body_queue *q, gl_frame *frame, gl_receiver_counts *counts)
 {
-    place *it = place_at(q, 0);
+    vacate_popped(q);
+    place *it = q->popped = place_at(q, 0);
     if (it->in_turn || gl_harq_pool_find(q->harq, harq_key(it))) {
         gl_task_cancel(q->parallel, &it->task);
         gl_body_read(q->in_turn, &it->body.found.headed, it->start, &it->options, frame, counts);
@@ -152,7 +195,7 @@ void gl_body_queue_pop(gl_body_queue *q, gl_frame *frame, gl_receiver_counts *co
             gl_task_take_back(q->parallel, &place_at(q, i)->task);
         gl_task_finish(q->parallel, &it->task);
         gl_harq_pool_begin_frame(q->harq);
-        gl_harq_pool_take_over(q->harq, it->harq, harq_key(it));
+        gl_harq_pool_take_over(q->harq, it->workspace->harq, harq_key(it));
         gl_receiver_counts_move(counts, &it->counts);
         *frame = it->frame;
     }

@@ -35,7 +35,7 @@ const gl_queued_body *gl_body_queue_newest(const gl_body_queue *q);
 bool gl_body_queue_oldest_is_ready(const gl_body_queue *q);
 
 /* Does for the oldest what gl_body_read does, and reads others while it has to wait. That body and
- * the frame last until the next push. */
+ * the frame last until the next push or pop. */
 void gl_body_queue_pop(gl_body_queue *q, gl_frame *frame, gl_receiver_counts *counts);
 
 /* Empties it. Workers read on, in case the same bodies are pushed again. */

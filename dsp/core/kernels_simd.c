@@ -16,8 +16,10 @@ static float complex admit(float complex *out, const float complex *in, size_t n
     for (; i + GL_LANES <= n; i += GL_LANES) {
 #pragma GCC unroll 2
         for (size_t half = 0; half < 2; half++) {
-            if (half == 0 || sizeof(gl_vf) == LINE_BYTES)
+            if (half == 0 || sizeof(gl_vf) == LINE_BYTES) {
                 __builtin_prefetch((const char *)(in + i + half * GL_PAIRS) + AHEAD_BYTES);
+                __builtin_prefetch((const char *)(out + i + half * GL_PAIRS) + AHEAD_BYTES, 1);
+            }
             gl_vf x = gl_vf_load(in + i + half * GL_PAIRS);
             x = (gl_vf)((gl_vi)x & (gl_vf_abs(x) < GL_LARGEST_SAMPLE));
             gl_vf_store(out + i + half * GL_PAIRS, x);

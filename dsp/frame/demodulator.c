@@ -50,6 +50,10 @@ static inline float complex tuning_at(gl_demodulator *q, ptrdiff_t at)
 void gl_demodulate(gl_demodulator *q, float complex *bins, const float complex *samples,
                    ptrdiff_t at)
 {
+    /* A worker finds a body in another core's cache. Lines are fetched in pairs. */
+    enum { PAIR_SAMPLES = 16 };
+    for (size_t i = 0; i <= q->size + PAIR_SAMPLES; i += PAIR_SAMPLES)
+        __builtin_prefetch(samples + at + 2 * q->size + i, 0, 2);
     const float complex gain = tuning_at(q, at);
     q->kernels->fold(q->folded, samples + at, q->taps, &gain, q->size, q->ramp);
     gl_fft(q->forward, bins, q->folded);
