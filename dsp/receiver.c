@@ -53,6 +53,7 @@ struct gl_receiver {
     gl_underlay_lane *underlay;
     bool ahead;
     int64_t cancelled_from;
+    int64_t told_until; /* the end of the latest frame that the canceller knows of */
 
     receiver_state state;
     uint8_t header[GL_HEADER_BYTES];
@@ -88,7 +89,7 @@ static void start_stream(gl_receiver *q, int64_t time)
     if (q->canceller)
         gl_canceller_reset(q->canceller);
     q->n_partial = 0;
-    q->read_until = time;
+    q->read_until = q->told_until = time;
     gl_underlay_lane_skip(q->underlay, time);
     q->state = ACQUIRING;
     gl_acquisition_reset(q->acquisition, time);
@@ -162,6 +163,18 @@ void gl_receiver_configure(gl_receiver *q, const gl_receiver_params *params)
     gl_underlay_lane_configure(q->underlay, params);
 }
 
+/* Only of heads that are found as they come: when the search goes back depends on the workers. So
+ * they matter to it only by a head that a failed body's end hides from one search and not the
+ * other. */
+static void tell_canceller(gl_receiver *q)
+{
+    const gl_frame_format *format = &q->found.headed.plan.format;
+    if (format->payload_bytes)
+        gl_canceller_expect(q->canceller, gl_mode_bits_per_cell(&format->mode));
+    gl_canceller_hear_frame(q->canceller, gl_found_frame_end(&q->found) - q->view.end);
+    q->told_until = gl_found_frame_end(&q->found);
+}
+
 static bool accept_header(gl_receiver *q)
 {
     gl_header header;
@@ -185,17 +198,13 @@ static bool accept_header(gl_receiver *q)
         q->searched.headers_bad++;
         return false;
     }
-    if (q->canceller && header.format.payload_bytes)
-        gl_canceller_expect(q->canceller, gl_mode_bits_per_cell(mode));
     const int64_t marker = gl_acquisition_marker(q->acquisition);
     q->header_symbols = gl_header_symbols(mode, &q->found.headed.bins);
     q->found.start =
         GL_MAX(marker - (int64_t)gl_chirp_samples(mode, q->found.headed.bins.count), 0);
     q->found.body_start = marker + GL_MARKER_SAMPLES + q->header_symbols * GL_HEADER_SYMBOL_SAMPLES;
-    if (q->canceller)
-        gl_canceller_hear_frame(q->canceller, q->found.body_start +
-                                                  (int64_t)q->found.headed.plan.body_samples -
-                                                  q->view.end);
+    if (q->canceller && marker >= q->told_until)
+        tell_canceller(q);
     return true;
 }
 
