@@ -19,7 +19,7 @@ bool gl_fb_tables_init(gl_fb_tables *t, const gl_fb_shape *shape)
     float *taps = t->padded_taps + GL_FB_MAX_HALF;
     gl_fb_prototype(shape, taps);
     for (size_t n = 0; n < shape->length; n++)
-        if ((n + 3 * half / 2) / size % 2)
+        if ((n + 3 * half / 2) & size)
             taps[n] = -taps[n];
     return (t->fft = gl_fft_plan(size, GL_FFT_FORWARD));
 }
