@@ -55,7 +55,7 @@ def test_a_file_arrives_whole(pair, n_bytes):
 
 
 def test_workers_share_the_decoding_across_a_change_of_settings(lab):
-    a, b = lab.pair({"radio.sample_rate_hz": 4e6, "daemon.decode_threads": 1}, device="snr_db=20")
+    a, b = lab.pair({"radio.sample_rate_hz": 2e6, "daemon.decode_threads": 1}, device="snr_db=20")
     b.set({"phy.max_iterations": 30})
     worker = Path(f"/proc/{b.threads()['gl-worker']}/schedstat")
     before = worker.read_text()
