@@ -9,9 +9,10 @@ static const double clock_deviation = 60e-6, delay_deviation = 0.01, phase_varia
 static const double known_clock_deviation = 3e-6;
 /* Scatter over what was expected: noise alone does not pass HIT, nor a fade LEAP in one symbol. */
 static const float HIT = 4, LEAP = 6, SURELY_HIT = 300, SCATTER_SYMBOLS = 4;
-static const float AGREEING = 16;        /* noises between two pilots of one symbol */
-static const float gain_inertia = 100;   /* the pilots' SNR that moves the gain halfway */
-static const float swing_by_chance = 20; /* variances, in a body's sum of squared gain errors */
+static const float AGREEING = 16;           /* noises between two pilots of one symbol */
+static const float gain_inertia = 100;      /* the pilots' SNR that moves the gain halfway */
+static const float swing_by_chance = 20;    /* variances, in a body's sum of squared gain errors */
+static const float swing_deviations = 1.5f; /* by which the symbols between bursts confirm it */
 static const float tiny = 1e-9f;
 
 void gl_ofdm_tracking_begin(gl_ofdm_tracking *q, const gl_ofdm_layout *layout,
@@ -102,7 +103,8 @@ void gl_ofdm_tracking_update(gl_ofdm_tracking *q)
     gl_pilot_moments m = turn_pilots(q, turned, measured, q->phase.value, delay);
     const float scatter = (m.zz - gl_power(m.z) / m.weight) / (float)(q->n_pilots - 1);
     watch_for_bursts(q, scatter);
-    if (q->hit && scatter > HIT) {
+    q->distrusted[q->n_symbols] = q->hit && scatter > HIT;
+    if (q->distrusted[q->n_symbols]) {
         distrust(q, turned, measured->snr, scatter);
         m = turn_pilots(q, turned, measured, q->phase.value, delay);
     }
@@ -156,6 +158,29 @@ static void measure_swing(gl_ofdm_tracking *q, float variance)
     q->gain_swing = squares / (float)q->n_symbols;
 }
 
+/* Pilots in a burst can agree by chance, and the smoothed gain then swings with them. A real swing
+ * also shows in the symbols between bursts, as a covariance of each one's gain with the last one's.
+ * Gives that, or infinity if such symbols are too few. */
+static float swing_between_bursts(const gl_ofdm_tracking *q)
+{
+    float n = 0, sum = 0, covariance = 0, squares = 0;
+    for (size_t t = 0; t < q->n_symbols; t++) {
+        n += !q->distrusted[t];
+        sum += q->distrusted[t] ? 0 : q->gains[t];
+    }
+    if (2 * n <= (float)q->n_symbols)
+        return INFINITY;
+    const float mean = sum / n;
+    for (size_t t = 1; t < q->n_symbols; t++) {
+        if (q->distrusted[t] || q->distrusted[t - 1])
+            continue;
+        const float product = (q->gains[t] - mean) * (q->gains[t - 1] - mean);
+        covariance += product;
+        squares += product * product;
+    }
+    return (covariance - swing_deviations * sqrtf(squares)) / n;
+}
+
 /* Compares each pilot's error with the last one within four places. Errors are limited in size, so
  * that bursts do not drown the rest. */
 typedef struct {
@@ -202,6 +227,7 @@ void gl_ofdm_tracking_finish(gl_ofdm_tracking *q, const float complex *whitened)
     q->change_deviation = sqrtf(errors.squares) / errors.power;
     q->noise_ratio = scatter / (float)(q->n_symbols * (q->n_pilots - 1)) + tiny;
     const float variance = q->noise_ratio * (float)q->n_symbols / (2 * all_snr);
+    const float most_swing = q->hit ? swing_between_bursts(q) : INFINITY;
     if (q->hit) {
         q->phase_rate = smooth_unevenly(q, q->phases, 1e-8);
         smooth_unevenly(q, q->gains, 1e-12);
@@ -211,6 +237,7 @@ void gl_ofdm_tracking_finish(gl_ofdm_tracking *q, const float complex *whitened)
         gl_smooth(q->gains, q->n_symbols, variance, q->scratch);
     }
     measure_swing(q, variance);
+    q->gain_swing = GL_MIN(q->gain_swing, most_swing);
     q->kernels->phasors(q->turns_back, q->phases, 0, (float)(-1 / GL_TWO_PI),
                         gl_round_up(q->n_symbols, 16));
 }

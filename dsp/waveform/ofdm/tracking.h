@@ -28,6 +28,7 @@ typedef struct {
     bool hit;            /* that has leapt, as it does in a burst and not in a fade */
     gl_ofdm_measurement measurements[GL_OFDM_MAX_SYMBOLS];
     float variances[GL_OFDM_MAX_SYMBOLS]; /* of each symbol's phase and gain */
+    bool distrusted[GL_OFDM_MAX_SYMBOLS]; /* some or all of its pilots lay in a burst */
     gl_measurement uneven[GL_OFDM_MAX_SYMBOLS];
     gl_smoothing_step scratch[GL_OFDM_MAX_SYMBOLS];
 
