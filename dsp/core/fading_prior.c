@@ -79,7 +79,8 @@ static void learn_echoes(gl_fit_prior *q, const float share[GL_FIT_ORDERS])
 #pragma omp simd
     for (size_t d = 0; d < q->n_delays; d++) {
         const float power = GL_MAX((excess[d] - sum) / expected, peak[d] / 2);
-        q->echo_power[d] = (excess[d] - sum > by_chance) | (peak[d] > ALONE_OVER_NOISE) ? power : 0;
+        const int proven = (excess[d] - sum > by_chance) | (peak[d] > ALONE_OVER_NOISE);
+        q->echo_power[d] = proven ? power : 0;
     }
 }
 

@@ -226,8 +226,8 @@ static bool judge_distances(gl_noise_map *q, size_t t, float saturation)
     for (size_t g = 0; g < n; g++) {
         const float seen = found[g + 1], relative = seen / signal[g];
         const float cause = two_thirds_power(relative * (1 / OVERSHOOT) + 1e-9f) * signal[g];
-        found[g + 1] =
-            (relative > saturation) & (relative < 1 / (OVERSHOOT * OVERSHOOT)) ? cause : seen;
+        const int outside = (relative > saturation) & (relative < 1 / (OVERSHOOT * OVERSHOOT));
+        found[g + 1] = outside ? cause : seen;
     }
 #pragma omp simd
     for (size_t g = 0; g < n; g++) {
