@@ -172,7 +172,8 @@ static void follow_underlay_level(gl_engine *q, const gl_feedback_news *news,
         return;
     }
     gl_underlay_level_reported(level, sent_db, snr_db, now);
-    peer->rate.underlay_mcs = gl_underlay_mcs_for(snr_db + gl_underlay_level_db(level) - sent_db);
+    gl_rate_underlay_reported(&peer->rate, news->latest->underlay_mcs,
+                              gl_underlay_mcs_for(snr_db + gl_underlay_level_db(level) - sent_db));
 }
 
 static void follow_drive(gl_engine *q, const gl_sent_frame *sent, const gl_control *control)

@@ -176,6 +176,7 @@ static bool send_session_frame(gl_engine *q, gl_frame_type type, gl_outgoing *ou
         .deviation_db = peer->rate.selector.deviation_db,
         .underlay = type == GL_SEND_UNDERLAY,
         .poll = control.poll,
+        .underlay_mcs = (uint8_t)peer->rate.tried_mcs,
         .level_db = type == GL_SEND_UNDERLAY ? driven_db : out->level_db,
         .lowered_db = out->level_db + peer->drive.level_db - driven_db,
         .brief = !out->payload,

@@ -63,6 +63,12 @@ void gl_rate_reported(gl_rate_control *q, float snr_db, bool by_underlay)
     q->reported_db = snr_db - (by_underlay ? UNDERLAY_GAIN_DB : 0);
 }
 
+/* A burst on a part of a frame can put its mean SNR far under what it was evidently read at. */
+void gl_rate_underlay_reported(gl_rate_control *q, unsigned heard_mcs, unsigned wanted_mcs)
+{
+    q->underlay_mcs = GL_MIN(wanted_mcs, heard_mcs + 1);
+}
+
 void gl_rate_data_reported(gl_rate_control *q, float effective_db, float deviation_then,
                            float floor_db)
 {
@@ -108,6 +114,10 @@ unsigned gl_rate_next_underlay_mcs(gl_rate_control *q, const gl_durations *t, ui
         mcs = GL_GROWING_MCS;
         q->misses = GL_MIN(q->misses, (unsigned)TRIES_PER_MCS);
     }
+    /* A poor report raises the level too, and a slow frame would hold up the probes. */
+    if (gl_underlay_level_may_grow(level) && !level->alone)
+        mcs = GL_MIN(mcs, (unsigned)GL_GROWING_MCS);
+    q->tried_mcs = mcs;
     return mcs;
 }
 

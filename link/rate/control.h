@@ -21,12 +21,13 @@ enum { GL_UNDERLAY_PAYLOAD_KEEPALIVES = 2 }; /* the longest, so that probes stil
 typedef struct {
     gl_fsm fsm;
     gl_mcs_selector selector;
-    unsigned probes;     /* since the last frame of the underlay */
-    unsigned all_probes; /* since the fallback began */
-    float reported_db;   /* what the latest report implies for a data frame's SNR */
-    bool out_of_reach;   /* data frames are heard, but so weakly that the underlay carries more */
-    unsigned underlay_mcs;
-    unsigned misses;           /* frames of the underlay since the peer last heard one in time */
+    unsigned probes;       /* since the last frame of the underlay */
+    unsigned all_probes;   /* since the fallback began */
+    float reported_db;     /* what the latest report implies for a data frame's SNR */
+    bool out_of_reach;     /* data frames are heard, but so weakly that the underlay carries more */
+    unsigned underlay_mcs; /* for the latest report */
+    unsigned tried_mcs;    /* of the latest frame of the underlay */
+    unsigned misses;       /* frames of the underlay since the peer last heard one in time */
     uint64_t underlay_samples; /* the length of the latest */
 
     uint64_t underlay_from, traffic_from; /* the next steps down */
@@ -46,6 +47,10 @@ void gl_rate_run_timers(gl_rate_control *q, const gl_durations *t, uint64_t now,
 
 /* The latest frame that the peer heard had this SNR. */
 void gl_rate_reported(gl_rate_control *q, float snr_db, bool by_underlay);
+
+/* The peer heard a frame of the underlay that had `heard_mcs`, and its SNR asks for `wanted_mcs`.
+ */
+void gl_rate_underlay_reported(gl_rate_control *q, unsigned heard_mcs, unsigned wanted_mcs);
 
 /* The peer heard a data frame at this effective SNR; see gl_mcs_report and gl_reach_floor_db. */
 void gl_rate_data_reported(gl_rate_control *q, float effective_db, float deviation_then,

@@ -19,6 +19,7 @@ typedef struct {
     uint64_t end;
     float deviation_db; /* see link/rate/mcs.h */
     bool underlay, poll;
+    uint8_t underlay_mcs;
     float level_db;   /* of a data frame, before the drive */
     float lowered_db; /* for its peaks, against the drive's level */
     bool brief;       /* it had no payload */

@@ -398,6 +398,52 @@ TEST(traffic_falls_back_to_the_underlay_and_returns)
     }
 }
 
+typedef struct {
+    bool hit;
+    uint64_t longest_frame;
+} burst_trial;
+
+static bool hit_one_underlay_frame(bench *b, int from, gl_frame *frame)
+{
+    burst_trial *trial = b->context;
+    if (from == 0 && frame->format.mode.waveform == GL_UNDERLAY && !trial->hit) {
+        frame->quality.snr_db = frame->quality.effective_db = -40;
+        trial->hit = true;
+    }
+    return true;
+}
+
+static void note_longest_frame(bench *b, int from, const bench_frame *sent)
+{
+    burst_trial *trial = b->context;
+    if (from == 0)
+        trial->longest_frame = GL_MAX(trial->longest_frame, sent->frame.end - sent->frame.start);
+}
+
+/* The peer reads it, but reports an SNR that only the slowest MCS would bear. */
+TEST(a_burst_on_one_underlay_frame_does_not_slow_the_rest)
+{
+    for (uint64_t seed = 0; seed < 8; seed++) {
+        const bool capped = seed / 2 % 2;
+        burst_trial trial = {.hit = true};
+        bench *b = pair(seed % 2, seed);
+        b->end[0].params.config.underlay_max_db = capped ? -45 : 0;
+        b->end[0].messages_wanted = UINT64_MAX;
+        b->context = &trial;
+        b->path = hit_one_underlay_frame;
+        b->tap = note_longest_frame;
+        bench_link(b);
+        bench_run(b, 100);
+        b->end[0].data_blocked = b->end[1].data_blocked = true;
+        bench_run(b, 500);
+        trial = (burst_trial){0};
+        bench_run(b, 500);
+        assert_true(trial.hit);
+        check_range(ms_of(trial.longest_frame), 50, 70); /* 50 of them are its payload */
+        bench_destroy(b);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -418,6 +464,7 @@ int main(void)
         cmocka_unit_test(live_changes_lose_nothing),
         cmocka_unit_test(maps_are_agreed_whatever_is_lost),
         cmocka_unit_test(traffic_falls_back_to_the_underlay_and_returns),
+        cmocka_unit_test(a_burst_on_one_underlay_frame_does_not_slow_the_rest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
