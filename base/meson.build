@@ -3,7 +3,7 @@ libraries = [cc.find_library('m'), dependency('threads'), dependency('jansson'),
 
 sources += files(
   'cpu.c', 'error.c', 'log.c', 'memory.c', 'names.c', 'output.c', 'quantity.c', 'random.c',
-  'parallel.c', 'ring.c', 'text.c', 'thread.c', 'wakeup.c', 'workers.c',
+  'parallel.c', 'prefault.c', 'ring.c', 'text.c', 'thread.c', 'wakeup.c', 'workers.c',
 )
 
 subdir('command')

@@ -10,6 +10,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 
 enum { MAX_RING_BYTES = 1 << 30 };
 
@@ -71,6 +72,11 @@ void gl_ring_destroy(gl_ring *q)
     if (q)
         munmap(q->bytes, 2 * q->capacity);
     gl_free(q);
+}
+
+void gl_ring_prefault(gl_ring *q)
+{
+    gl_prefault(q->bytes, q->capacity);
 }
 
 void gl_ring_notify(gl_ring *q, gl_wakeup *on_data, gl_wakeup *on_room)

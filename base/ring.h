@@ -16,6 +16,9 @@ typedef struct gl_ring gl_ring;
 gl_ring *gl_ring_create(size_t min_bytes, gl_error *err);
 void gl_ring_destroy(gl_ring *q);
 
+/* All of it; see base/prefault.h. */
+void gl_ring_prefault(gl_ring *q);
+
 /* The wakeups to signal when data arrives and when room is made; either may be NULL. Set them
  * before the threads start. */
 void gl_ring_notify(gl_ring *q, gl_wakeup *on_data, gl_wakeup *on_room);

@@ -10,6 +10,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "dsp/body_queue.h"
 #include "dsp/core/dc.h"
 #include "dsp/space/canceller.h"
@@ -113,6 +114,8 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
             gl_receiver_destroy(q);
             return gl_no_memory(err, "the receiver");
         }
+        gl_prefault(q->buffers[i], (CAPACITY - GL_MAX_FRAME_SAMPLES + has_workers * AHEAD_SAMPLES) *
+                                       sizeof *q->buffers[i]);
     }
     if ((q->n_antennas > 1 && !(q->canceller = gl_canceller_create(err))) ||
         !(q->dfts = gl_dft_bank_create(err)) ||

@@ -4,6 +4,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "link/notice_mixer.h"
 
 enum { LEAST_TASK_SAMPLES = 1 << 13 }; /* a shorter frame is made before a worker could wake */
@@ -24,9 +25,11 @@ struct gl_burst_maker {
 
 static bool create_parts(gl_burst_maker *q, gl_error *err)
 {
-    for (size_t antenna = 0; antenna < q->n_antennas; antenna++)
+    for (size_t antenna = 0; antenna < q->n_antennas; antenna++) {
         if (!(q->samples[antenna] = GL_NEW(float complex, GL_MAX_FRAME_SAMPLES + GL_QUIET_SAMPLES)))
             return gl_no_memory(err, "a burst");
+        gl_prefault(q->samples[antenna], GL_ROUTINE_BURST_SAMPLES * sizeof(float complex));
+    }
     return (q->transmitter = gl_transmitter_create_antennas(q->n_antennas, err)) &&
            (q->notices = gl_notice_mixer_create(q->engine, q->transmitter, q->n_antennas, err));
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "dsp/transmitter.h"
 #include "link/engine_state.h"
 
@@ -30,6 +31,7 @@ gl_engine *gl_engine_create(const gl_node_params *params, gl_error *err)
     gl_engine *q = GL_NEW(gl_engine, 1);
     if (!q)
         return gl_no_memory(err, "the link engine");
+    gl_prefault(q, sizeof *q);
     gl_peer *peer = &q->peer;
     q->config = *config;
     q->handlers = params->handlers;

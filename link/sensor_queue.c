@@ -4,6 +4,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 
 enum { RING = GL_SENSOR_QUEUE_SAMPLES, LEAST_TASK = 1 << 14, MOST_TASK = 1 << 17 };
 
@@ -27,6 +28,7 @@ gl_sensor_queue *gl_sensor_queue_create(const gl_sensor_params *params, const gl
         gl_free(q);
         return gl_no_memory(err, "the sensor");
     }
+    gl_prefault(q->rings[0], parallel ? n_antennas * RING * sizeof(float complex) : 0);
     q->rings[1] = n_antennas > 1 && parallel ? q->rings[0] + RING : q->rings[0];
     q->n_antennas = n_antennas;
     q->parallel = parallel;

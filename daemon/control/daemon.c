@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "base/text.h"
 #include "base/thread.h"
 #include "base/workers.h"
@@ -107,6 +108,7 @@ gl_daemon *gl_daemon_start(const gl_config *config, const gl_access *access,
     gl_daemon *q = GL_NEW(gl_daemon, 1);
     if (!q)
         return gl_no_memory(err, "the daemon");
+    gl_prefault_enable();
     q->config = q->filed = *config;
     q->source = source;
     q->board = board;

@@ -5,7 +5,6 @@
 
 enum { KIB = 1024, MIB = KIB * KIB };
 
-/* A ring's pages cost nothing until they are used, so the tap is free until a capture. */
 static const struct {
     size_t at, n_bytes;
 } rings[] = {
@@ -38,6 +37,9 @@ gl_wiring *gl_wiring_create(gl_error *err)
         gl_wiring_destroy(q);
         return NULL;
     }
+    for (size_t i = 0; i < GL_COUNT(rings); i++)
+        if (*ring_at(q, i) != q->packets_tap.ring) /* which is free until a capture */
+            gl_ring_prefault(*ring_at(q, i));
     gl_ring_notify(q->messages_out, q->dsp_wakeup, q->control_wakeup);
     gl_ring_notify(q->messages_in, q->control_wakeup, NULL);
     gl_ring_notify(q->commands, q->dsp_wakeup, NULL);

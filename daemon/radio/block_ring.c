@@ -4,6 +4,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 
 /* Counters are of blocks ever, and reclaimed <= popped <= published. */
 struct gl_block_reader {
@@ -42,6 +43,8 @@ gl_block_ring *gl_block_ring_create(const gl_block_ring_params *params, gl_error
         gl_block_ring_destroy(q);
         return gl_no_memory(err, "a ring of samples");
     }
+    gl_prefault(q->memory, GL_MIN(params->n_prefaulted, n_blocks) * params->n_antennas * stride *
+                               sizeof *q->memory);
     for (size_t i = n_blocks; i-- > 0;) {
         gl_block *block = &q->blocks[i].block;
         block->n_antennas = params->n_antennas;

@@ -23,6 +23,7 @@ enum { GL_MAX_BLOCK_READERS = 4 };
 typedef struct {
     size_t n_antennas, block_samples;
     size_t depths[GL_MAX_BLOCK_READERS]; /* in blocks; 0 after the last reader */
+    size_t n_prefaulted;                 /* blocks; see base/prefault.h */
 } gl_block_ring_params;
 
 gl_block_ring *gl_block_ring_create(const gl_block_ring_params *params, gl_error *err);

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "daemon/radio/devices.h"
 #include "dsp/frame/format.h"
+#include "link/core/config.h"
 
 #define IDLE_S 0.1
 #define PATIENCE_S 0.2
@@ -39,7 +40,10 @@ static int init_receiving(gl_streams *q, const gl_radio_config *config, gl_error
     if (q->only_sends)
         return 0;
     const gl_block_ring_params params = {
-        rx->n_antennas, air_block, {rx->depth, gl_divide_up(RECORDER_QUEUE_SAMPLES, air_block)}};
+        rx->n_antennas,
+        air_block,
+        {rx->depth, gl_divide_up(RECORDER_QUEUE_SAMPLES, air_block)},
+        rx->depth};
     if (!(rx->ring = gl_block_ring_create(&params, err)))
         return -ENOMEM;
     rx->dsp = gl_block_ring_reader(rx->ring, 0);
@@ -58,7 +62,10 @@ static int init_sending(gl_streams *q, const gl_radio_config *config, gl_error *
 {
     gl_sending *tx = &q->tx;
     tx->n_antennas = gl_chains(config->tx_chains);
-    const gl_block_ring_params params = {tx->n_antennas, GL_TX_BLOCK_SAMPLES, {TX_QUEUE_BLOCKS}};
+    const gl_block_ring_params params = {tx->n_antennas,
+                                         GL_TX_BLOCK_SAMPLES,
+                                         {TX_QUEUE_BLOCKS},
+                                         GL_ROUTINE_BURST_SAMPLES / GL_TX_BLOCK_SAMPLES};
     tx->ring = gl_block_ring_create(&params, err);
     tx->queue = tx->ring ? gl_block_ring_reader(tx->ring, 0) : NULL;
     tx->zeros[0] = tx->zeros[1] = GL_NEW(float complex, GL_TX_BLOCK_SAMPLES);

@@ -11,6 +11,7 @@ enum { GL_KEY_BYTES = 32, GL_KEY_PATH_BYTES = 512, GL_CALL_SIGN_BYTES = 16 };
 /* The underlay MCS that is tried first, and the last for routine use: sturdier frames last so long
  * that they would delay a recovery. */
 enum { GL_FIRST_MCS = 2, GL_LAST_ROUTINE_MCS = 5 };
+enum { GL_ROUTINE_BURST_SAMPLES = 5 << 17 }; /* holds a long control with that MCS */
 
 enum { GL_LEAST_UNDERLAY_DB = -70 }; /* against the full level: little is left of it in 12 bits */
 

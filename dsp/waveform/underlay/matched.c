@@ -5,6 +5,7 @@
 
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "dsp/core/block_fft.h"
 #include "dsp/core/kernels.h"
 #include "dsp/waveform/underlay/levels.h"
@@ -42,6 +43,7 @@ gl_matched_filter *gl_matched_filter_create(void)
         gl_matched_filter_destroy(q);
         return NULL;
     }
+    gl_prefault(q->output.ring, GL_HISTORY_SAMPLES * sizeof *q->output.ring);
     /* Alternating signs put the carrier in the middle bin. */
     for (size_t i = 0; i < SIZE; i++)
         q->window[i] = (i % 2 ? -1.f : 1.f) * (float)sin(GL_PI * ((double)i + 0.5) / SIZE);

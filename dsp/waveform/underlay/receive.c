@@ -2,6 +2,7 @@
  * searched and followed each on its own, and their cells are summed by precision. */
 #include "base/maths.h"
 #include "base/memory.h"
+#include "base/prefault.h"
 #include "dsp/waveform/underlay/demodulator.h"
 #include "dsp/waveform/underlay/matched.h"
 #include "dsp/waveform/underlay/repeats.h"
@@ -67,8 +68,10 @@ static void search_from(gl_underlay_rx *q, int64_t at)
 
 static bool create_branch(branch *b)
 {
-    return (b->input.ring = GL_NEW(float complex, GL_HISTORY_SAMPLES)) &&
-           (b->filter = gl_matched_filter_create()) && (b->search = gl_search_create()) &&
+    if (!(b->input.ring = GL_NEW(float complex, GL_HISTORY_SAMPLES)))
+        return false;
+    gl_prefault(b->input.ring, GL_HISTORY_SAMPLES * sizeof *b->input.ring);
+    return (b->filter = gl_matched_filter_create()) && (b->search = gl_search_create()) &&
            (b->demodulator = gl_underlay_demodulator_create());
 }
 

@@ -1,10 +1,13 @@
 #include <errno.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/error.h"
 #include "base/maths.h"
 #include "base/memory.h"
 #include "base/names.h"
+#include "base/prefault.h"
 #include "base/random.h"
 #include "tests/support/check.h"
 
@@ -63,11 +66,33 @@ TEST(the_cpu_level_can_be_held_down)
     assert_int_equal(gl_cpu_best(), GL_CPU_C);
 }
 
+TEST(prefaulting_keeps_the_bytes_and_waits_to_be_enabled)
+{
+    enum { PAGES = 4 };
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    char *bytes =
+        mmap(NULL, PAGES * page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    assert_ptr_not_equal(bytes, MAP_FAILED);
+    madvise(bytes, PAGES * page, MADV_NOHUGEPAGE);
+    bytes[page - 1] = 7;
+    for (int enabled = 0; enabled < 2; enabled++) {
+        gl_prefault(bytes + page - 1, page + 2);
+        unsigned char resident[PAGES];
+        assert_int_equal(mincore(bytes, PAGES * page, resident), 0);
+        for (size_t i = 1; i < PAGES; i++)
+            assert_int_equal(resident[i] & 1, enabled && i < 3);
+        gl_prefault_enable();
+    }
+    assert_int_equal(bytes[page - 1], 7);
+    munmap(bytes, PAGES * page);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_error_gathers_context_on_its_way_up),
         cmocka_unit_test(blocks_are_aligned_zeroed_and_have_slack),
+        cmocka_unit_test(prefaulting_keeps_the_bytes_and_waits_to_be_enabled),
         cmocka_unit_test(names_match_in_any_case),
         cmocka_unit_test(the_generator_gives_the_published_sequence),
         cmocka_unit_test(gaussians_have_the_right_moments),

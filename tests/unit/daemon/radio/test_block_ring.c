@@ -9,7 +9,7 @@
 
 enum { DEPTH = 7, SECOND_DEPTH = 3, BLOCK = 50, N_BLOCKS = 3000 };
 
-static const gl_block_ring_params params = {GL_MAX_ANTENNAS, BLOCK, {DEPTH, SECOND_DEPTH}};
+static const gl_block_ring_params params = {GL_MAX_ANTENNAS, BLOCK, {DEPTH, SECOND_DEPTH}, 0};
 
 /* Each sample tells its block and its antenna. */
 static void fill(gl_block *block, uint64_t time, size_t n_samples)
