@@ -376,6 +376,7 @@ void gl_engine_read_status(const gl_engine *q, gl_link_status *status)
     status->queued_bytes = status->waiting_bytes = peer->queue.n_bytes;
     for (size_t s = 0; s < GL_STREAMS; s++)
         status->queued_bytes += peer->outbox.streams[s].tail - peer->outbox.streams[s].head;
+    status->paced = q->now < peer->pacer.pacing_until && status->queued_bytes > 0;
     show_machines(q, status);
     status->channel = q->channel;
     status->moves_need_format_2 = q->retuner.active && status->format == 1;

@@ -13,7 +13,7 @@ const char *const gl_limit_names[] = {"host",   "clipping", "peer_version", "los
                                       "signal", "settings", "sample_rate",  NULL};
 
 static const double MOST_LOAD = 0.9, MOST_CLIPPING = 0.2, MOST_LOSS = 0.15;
-static const double MOST_LOST_SAMPLES = 0.05;
+static const double MOST_LOST_SAMPLES = 0.05, MOST_PACED = 0.5;
 static const double STRAY_FAULTS = 2.5;   /* in the last few seconds */
 static const double REPEATS_BELOW_DB = 6; /* there, format 1 plans on second tries */
 static const double SHANNON_GAP_DB = 4;   /* of our codes, with rate control's margin */
@@ -46,6 +46,10 @@ static void judge_host(verdict *q, const gl_limit_evidence *e)
         offer(q, GL_LIMIT_HOST, 0, "the host: it loses received samples; run gaplink doctor");
     if (e->recent->late_bursts > STRAY_FAULTS && e->recent->tx_loss > MOST_LOSS)
         offer(q, GL_LIMIT_HOST, 0, "the host: it feeds the radio too late; raise radio.lead_ms");
+    if (e->recent->paced > MOST_PACED)
+        offer(q, GL_LIMIT_HOST, 0,
+              "the host: it or the peer's falls behind, so traffic is held back; lower the sample "
+              "rate");
     /* The gain control lets a neighbour that takes turns with us clip. */
     if (e->recent->clipping > MOST_CLIPPING && !(e->link->time_yielded > 0))
         offer(q, GL_LIMIT_CLIPPING, 0,

@@ -62,6 +62,7 @@ void gl_recent_update(gl_recent *q, const gl_snapshot *snapshot, const gl_radio_
     const double step = -expm1(-elapsed_s / LOSS_MEMORY_S);
     q->tx_loss += step * (fmax(link->tx.frame_loss, 0) - q->tx_loss); /* fmax drops a NaN */
     q->rx_loss += step * (fmax(link->rx.frame_loss, 0) - q->rx_loss);
+    q->paced += step * (link->paced - q->paced);
     q->time_s = snapshot->time_s;
     update_frames(q, snapshot->node.link.counters, kept);
     update_aim(q, &snapshot->node.aim, radio);

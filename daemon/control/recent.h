@@ -14,6 +14,7 @@ typedef struct {
     double frames_resent;    /* or given up */
     double gaps;             /* separate runs of missed frames */
     double clipping;         /* the share of the time in which the receiver clipped */
+    double paced;            /* and in which traffic waited for a host */
 
     /* The aiming meter's latest, with the receive gain taken off the level so that the AGC does not
      * hide what the antenna does. */

@@ -156,6 +156,7 @@ typedef struct {
     unsigned n_channels;
     gl_channel_status channels[GL_MAX_CHANNELS];
     float time_yielded; /* the share left to a neighbour that defers to us */
+    bool paced;         /* traffic waits because one of the hosts lags */
     gl_link_direction tx, rx;
     unsigned streams;           /* that our traffic goes in */
     const char *streams_reason; /* static text; NULL with one sending antenna */

@@ -53,6 +53,8 @@ TEST(a_slow_host_is_kept_busy_and_never_falls_far_behind)
         }
         check_range(ms_of(most_lag), 0, 37);
         check_range(busy_ms, 490, 500);
+        assert_true(bench_status(b, 0).paced);
+        assert_false(bench_status(b, 1).paced);
         bench_destroy(b);
     }
 }

@@ -150,6 +150,22 @@ TEST(a_moment_of_loss_is_no_limit)
     expect(&s, GL_LIMIT_LOSS, "here");
 }
 
+TEST(a_host_that_lags_for_seconds_outranks_the_signal)
+{
+    static gl_snapshot snapshot;
+    situation s = clear_and_strong();
+    s.link.tx.snr_db = 25;
+    const gl_radio_status radio = {.rx_peak_db = -10};
+    snapshot.node.link.paced = true;
+    pass(&s.recent, &snapshot, &radio, 1); /* as after one stall */
+    expect(&s, GL_LIMIT_SIGNAL, "");
+    pass(&s.recent, &snapshot, &radio, 1);
+    expect(&s, GL_LIMIT_HOST, "held back");
+    snapshot.node.link.paced = false;
+    pass(&s.recent, &snapshot, &radio, 1);
+    expect(&s, GL_LIMIT_SIGNAL, "");
+}
+
 TEST(faults_are_forgotten)
 {
     static gl_snapshot snapshot;
@@ -220,6 +236,7 @@ int main(void)
         cmocka_unit_test(a_one_way_link_is_judged_by_the_way_that_it_has),
         cmocka_unit_test(a_fault_outranks_what_it_causes),
         cmocka_unit_test(a_moment_of_loss_is_no_limit),
+        cmocka_unit_test(a_host_that_lags_for_seconds_outranks_the_signal),
         cmocka_unit_test(faults_are_forgotten),
         cmocka_unit_test(late_bursts_are_told_from_an_outage_and_from_fading),
         cmocka_unit_test(the_aiming_level_ignores_the_gain_and_expires),
