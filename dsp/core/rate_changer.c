@@ -9,6 +9,7 @@
 
 /* A Kaiser-windowed sinc, in samples of the lower rate: its length, and the delays tabulated. */
 enum { SPAN = 2 * GL_RATE_CHANGER_REACH, PHASES = 1024, INPUT_BLOCK = 16384 };
+enum { TAP_MULTIPLE = 16 };
 
 #define KAISER_BETA 6.76 /* a stop band of 70 dB */
 #define ROUNDING_MARGIN 1e-9
@@ -41,31 +42,63 @@ static void filter(float complex *out, size_t n, const float complex *in, double
 
 const gl_rate_changer_kernels gl_rate_changer_kernels_c = {filter};
 
+static bool is_in_reach(double step)
+{
+    return step <= GL_MAX_RATE_RATIO && step >= 1.0 / GL_MAX_RATE_RATIO;
+}
+
+static gl_delay_table table_size(double step)
+{
+    const double widening = fmax(step, 1);
+    return (gl_delay_table){.n_taps = gl_round_up((size_t)ceil(SPAN * widening), TAP_MULTIPLE),
+                            .n_phases = (size_t)ceil(PHASES / widening)};
+}
+
+static gl_rate_changer *allocate(size_t n_taps, size_t n_tabulated, gl_error *err)
+{
+    gl_rate_changer *q = GL_NEW(gl_rate_changer, 1);
+    if (!q || !(q->table.taps = GL_NEW(float, n_tabulated)) ||
+        !(q->held = GL_NEW(float complex, 2 * n_taps + INPUT_BLOCK))) {
+        gl_rate_changer_destroy(q);
+        return gl_no_memory(err, "resampling");
+    }
+    q->kernels = GL_PICK_KERNELS(gl_rate_changer_kernels, gl_cpu_best());
+    return q;
+}
+
+bool gl_rate_changer_set_rates(gl_rate_changer *q, double from_hz, double to_hz)
+{
+    const double step = from_hz / to_hz;
+    if (!is_in_reach(step))
+        return false;
+    const gl_delay_table size = table_size(step);
+    q->step = step;
+    q->table = (gl_delay_table){q->table.taps, size.n_taps, size.n_phases};
+    gl_sinc_tabulate(q->table.taps, &(gl_sinc_params){size.n_taps, size.n_phases, size.n_taps,
+                                                      KAISER_BETA, fmax(step, 1)});
+    gl_rate_changer_reset(q);
+    return true;
+}
+
 gl_rate_changer *gl_rate_changer_create(double from_hz, double to_hz, gl_error *err)
 {
-    const double step = from_hz / to_hz, widening = fmax(step, 1);
-    if (!(step <= GL_MAX_RATE_RATIO && step >= 1.0 / GL_MAX_RATE_RATIO)) {
+    if (!is_in_reach(from_hz / to_hz)) {
         gl_fail(err, -EINVAL, "its sample rate, %.9g Hz, is more than %d times from ours, %.9g Hz",
                 from_hz, GL_MAX_RATE_RATIO, to_hz);
         return NULL;
     }
-    gl_rate_changer *q = GL_NEW(gl_rate_changer, 1);
-    if (q) {
-        q->kernels = GL_PICK_KERNELS(gl_rate_changer_kernels, gl_cpu_best());
-        q->step = step;
-        q->table.n_taps = gl_round_up((size_t)ceil(SPAN * widening), 16);
-        q->table.n_phases = (size_t)ceil(PHASES / widening);
-        q->table.taps = GL_NEW(float, ((q->table.n_phases + 1) * q->table.n_taps));
-        q->held = GL_NEW(float complex, 2 * q->table.n_taps + INPUT_BLOCK);
-    }
-    if (q && q->table.taps && q->held) {
-        gl_sinc_tabulate(q->table.taps, &(gl_sinc_params){q->table.n_taps, q->table.n_phases,
-                                                          q->table.n_taps, KAISER_BETA, widening});
-        gl_rate_changer_reset(q);
-        return q;
-    }
-    gl_rate_changer_destroy(q);
-    return gl_no_memory(err, "resampling");
+    const gl_delay_table size = table_size(from_hz / to_hz);
+    gl_rate_changer *q = allocate(size.n_taps, (size.n_phases + 1) * size.n_taps, err);
+    if (q)
+        gl_rate_changer_set_rates(q, from_hz, to_hz);
+    return q;
+}
+
+/* Widened w times, a table has under PHASES / w + 2 rows of under SPAN w + TAP_MULTIPLE taps. */
+gl_rate_changer *gl_rate_changer_create_variable(gl_error *err)
+{
+    const size_t most_taps = table_size(GL_MAX_RATE_RATIO).n_taps;
+    return allocate(most_taps, PHASES * (SPAN + TAP_MULTIPLE) + 2 * most_taps, err);
 }
 
 void gl_rate_changer_destroy(gl_rate_changer *q)

@@ -20,6 +20,11 @@ typedef struct gl_rate_changer gl_rate_changer;
 gl_rate_changer *gl_rate_changer_create(double from_hz, double to_hz, gl_error *err);
 void gl_rate_changer_destroy(gl_rate_changer *q);
 
+/* One whose rates are set later, and as often as need be. Setting them resets it, and fails if
+ * they are more than GL_MAX_RATE_RATIO apart. */
+gl_rate_changer *gl_rate_changer_create_variable(gl_error *err);
+bool gl_rate_changer_set_rates(gl_rate_changer *q, double from_hz, double to_hz);
+
 /* The next input is the first of a new stream. */
 void gl_rate_changer_reset(gl_rate_changer *q);
 

@@ -5,6 +5,12 @@
 
 #include "base/maths.h"
 
+bool gl_other_rate_make(gl_other_rate *q, gl_error *err)
+{
+    *q = (gl_other_rate){.changer = gl_rate_changer_create_variable(err)};
+    return q->changer;
+}
+
 void gl_other_rate_release(gl_other_rate *q)
 {
     gl_rate_changer_destroy(q->changer);
@@ -21,11 +27,10 @@ bool gl_other_rate_read(gl_other_rate *q, const gl_sender *from, size_t antenna,
 {
     const double from_hz = from->rate_hz, offset_hz = from->frequency_hz - frequency_hz;
     if (from_hz != q->from_hz || rate_hz != q->to_hz) {
-        gl_other_rate_release(q);
-        *q = (gl_other_rate){gl_rate_changer_create(from_hz, rate_hz, NULL), from_hz, rate_hz,
-                             .next = -1, .phase = 1};
+        const bool in_reach = gl_rate_changer_set_rates(q->changer, from_hz, rate_hz);
+        *q = (gl_other_rate){q->changer, from_hz, rate_hz, in_reach, .next = -1, .phase = 1};
     }
-    if (!q->changer || !(fabs(offset_hz) < fmax(from_hz, rate_hz) / 2))
+    if (!q->in_reach || !(fabs(offset_hz) < fmax(from_hz, rate_hz) / 2))
         return false;
     const double ratio = from_hz / rate_hz;
     if (tick != q->next) {

@@ -73,6 +73,9 @@ static int make_sender(gl_reception *q, size_t index, const gl_channel_params *w
     gl_band_filter_init(&s->filter);
     if (!(s->power > 0))
         return 0;
+    for (size_t i = 0; i < (s->sender->may_pair ? GL_MAX_ANTENNAS : s->sender->n_antennas); i++)
+        if (!gl_other_rate_make(&s->other_rates[i], err))
+            return -ENOMEM;
     const float correlation = gl_reception_correlation(q);
     if (s->sender->may_pair && s->sender->n_antennas == 1 &&
         gl_paths_make(&s->spare, &p, q->p.n_antennas, 2, correlation, err) < 0)

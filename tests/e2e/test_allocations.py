@@ -101,3 +101,13 @@ def test_nothing_is_allocated_for_a_new_peer_new_keys_or_other_streams(lab):
     b.start()
     a.wait_for(lambda status: status["counters"]["key_exchanges"] > exchanges, what="new keys")
     assert_only_others_allocated(log)
+
+
+@pytest.mark.slow
+def test_nothing_is_allocated_for_a_sender_at_another_rate(lab):
+    env, log = preload_counter(lab)
+    a = lab.daemon("a", {"radio.sample_rate_hz": 1e6}, env=env).start()
+    log.write_text("")
+    lab.daemon("b", {"radio.sample_rate_hz": 2e6}).start()
+    a.wait_for(lambda status: status["reason"] == "other_rate", what="the other rate")
+    assert_only_others_allocated(log)

@@ -1,3 +1,5 @@
+#include <string.h>
+
 #include "base/maths.h"
 #include "base/random.h"
 #include "dsp/core/rate_changer.h"
@@ -46,6 +48,26 @@ TEST(a_tone_keeps_its_frequency_level_and_time_at_any_ratio)
     }
 }
 
+TEST(a_variable_one_gives_what_a_fresh_one_does)
+{
+    gl_rate_changer *variable = gl_rate_changer_create_variable(NULL);
+    const double steps[] = {GL_MAX_RATE_RATIO, 1.001, 0.5, 511.9, 3};
+    make_tone(in, MOST, 1e-4);
+    for (size_t i = 0; i < GL_COUNT(steps); i++) {
+        gl_random random = gl_random_seeded(1), same = random;
+        const size_t n_in = steps[i] > 1 ? MOST : MOST / 4;
+        gl_rate_changer *fresh = gl_rate_changer_create(steps[i], 1, NULL);
+        const size_t n_out = change(fresh, n_in, &random);
+        memcpy(want, out, n_out * sizeof *out);
+        assert_true(gl_rate_changer_set_rates(variable, steps[i], 1));
+        assert_true(n_out > 0 && change(variable, n_in, &same) == n_out);
+        assert_memory_equal(out, want, n_out * sizeof *out);
+        gl_rate_changer_destroy(fresh);
+    }
+    assert_false(gl_rate_changer_set_rates(variable, GL_MAX_RATE_RATIO + 1, 1));
+    gl_rate_changer_destroy(variable);
+}
+
 TEST(a_neighbour_one_band_away_is_cut_by_90_db)
 {
     static const double rates_hz[] = {32e3, 128e3, 300e3};
@@ -88,6 +110,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_tone_keeps_its_frequency_level_and_time_at_any_ratio),
+        cmocka_unit_test(a_variable_one_gives_what_a_fresh_one_does),
         cmocka_unit_test(a_neighbour_one_band_away_is_cut_by_90_db),
         cmocka_unit_test(the_vector_kernels_match_the_plain_one),
     };
