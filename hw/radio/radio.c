@@ -11,7 +11,6 @@
 #include "base/memory.h"
 #include "base/text.h"
 
-/* A longer block delays every packet, and a shorter one wakes two threads more often. */
 #define DRIVER_BLOCK_S 3e-3 /* at least, where we choose it: each one is a USB transfer */
 #define HANDOVER_S 100e-6   /* from the DSP thread to the one that writes */
 #define START_S 0.1         /* from asking for a timed start until it */
