@@ -1,8 +1,9 @@
 #include "base/prefault.h"
 
 #include <stdbool.h>
-
-enum { LEAST_PAGE_BYTES = 4096 };
+#include <stdint.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 static bool enabled;
 
@@ -11,18 +12,12 @@ void gl_prefault_enable(void)
     enabled = true;
 }
 
-/* It writes, since a page that is only read stays the kernel's shared page of zeros. */
-static void touch(volatile char *byte)
-{
-    const char value = *byte;
-    *byte = value;
-}
-
+/* One call is far cheaper than a fault for each page. Linux before 5.14 refuses it, and the pages
+ * then come as they are used. */
 void gl_prefault(void *start, size_t n_bytes)
 {
     if (!enabled || !n_bytes)
         return;
-    for (size_t at = 0; at < n_bytes; at += LEAST_PAGE_BYTES)
-        touch((char *)start + at);
-    touch((char *)start + n_bytes - 1);
+    const size_t before = (uintptr_t)start % (size_t)sysconf(_SC_PAGESIZE);
+    madvise((char *)start - before, before + n_bytes, MADV_POPULATE_WRITE);
 }

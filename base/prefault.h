@@ -8,5 +8,5 @@
 /* For the whole process, before it starts threads or creates the buffers. */
 void gl_prefault_enable(void);
 
-/* Leaves the bytes as they are. No other thread may be using them yet. */
+/* Leaves the bytes as they are. */
 void gl_prefault(void *start, size_t n_bytes);

@@ -74,6 +74,8 @@ TEST(prefaulting_keeps_the_bytes_and_waits_to_be_enabled)
         mmap(NULL, PAGES * page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     assert_ptr_not_equal(bytes, MAP_FAILED);
     madvise(bytes, PAGES * page, MADV_NOHUGEPAGE);
+    if (madvise(bytes, page, MADV_POPULATE_WRITE) < 0)
+        skip();
     bytes[page - 1] = 7;
     for (int enabled = 0; enabled < 2; enabled++) {
         gl_prefault(bytes + page - 1, page + 2);
