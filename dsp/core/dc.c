@@ -20,10 +20,10 @@ gl_dc_remover gl_dc_remover_make(void)
 }
 
 /* A line can stop, as another user's carrier does. What follows it must not get its negative. */
-static size_t samples_with_line(const float complex *samples, size_t n_samples, float complex level)
+static size_t samples_with_line(const float complex *removed, size_t n_samples, float complex level)
 {
     size_t n = n_samples;
-    while (n > 0 && 4 * gl_power(samples[n - 1]) < gl_power(level))
+    while (n > 0 && 4 * gl_power(removed[n - 1] + level) < gl_power(level))
         n--;
     return n_samples - n >= SURELY_STOPPED ? n : n_samples;
 }
@@ -41,17 +41,24 @@ static void learn(gl_dc_remover *q, float complex mean, float noise)
 /* A block gets the level from before it, so whatever starts within it spoils nothing earlier. */
 void gl_dc_remove(gl_dc_remover *q, float complex *out, const float complex *in, size_t n_samples)
 {
-    float energy;
-    const float count = (float)n_samples;
-    const float complex mean = q->kernels->admit(out, in, n_samples, &energy) / count;
-    const float power = energy / count;
-    const float other_power = GL_MAX(power - gl_power(mean), 1e-6f * power) + negligible;
+    gl_sample_sums sums;
     const bool known = q->variance > 0;
     if (!known)
+        q->level = 0;
+    q->kernels->admit(out, in, &q->level, n_samples, &sums);
+    const float count = (float)n_samples;
+    const float complex mean = sums.total / count;
+    const float power = sums.energy / count;
+    const float other_power = GL_MAX(power - gl_power(mean), 1e-6f * power) + negligible;
+    if (!known) {
         q->level = mean;
+        q->kernels->shift(out, &(float complex){-mean}, n_samples);
+    }
 
     const size_t with_line = samples_with_line(out, n_samples, q->level);
-    q->kernels->shift(out, &(float complex){-q->level}, with_line);
+    if (with_line < n_samples)
+        q->kernels->admit(out + with_line, in + with_line, &(float complex){0},
+                          n_samples - with_line, &sums);
     if (with_line < n_samples || gl_power(mean - q->level) > step_power * other_power)
         q->variance = 0;
     else if (known)

@@ -11,5 +11,5 @@ typedef struct {
 
 gl_dc_remover gl_dc_remover_make(void);
 
-/* Blocks should be of a few hundred samples. */
+/* Blocks should be of a few hundred samples. out and in do not overlap. */
 void gl_dc_remove(gl_dc_remover *q, float complex *out, const float complex *in, size_t n_samples);

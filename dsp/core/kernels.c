@@ -8,16 +8,17 @@ static float admit_part(float x)
     return fabsf(x) < GL_LARGEST_SAMPLE ? x : 0;
 }
 
-static float complex admit(float complex *out, const float complex *in, size_t n, float *energy)
+static void admit(float complex *out, const float complex *in, const float complex *level, size_t n,
+                  gl_sample_sums *sums)
 {
-    float complex sum = 0;
-    *energy = 0;
+    gl_sample_sums own = {0};
     for (size_t i = 0; i < n; i++) {
-        out[i] = gl_complex(admit_part(crealf(in[i])), admit_part(cimagf(in[i])));
-        sum += out[i];
-        *energy += gl_power(out[i]);
+        const float complex x = gl_complex(admit_part(crealf(in[i])), admit_part(cimagf(in[i])));
+        out[i] = x - *level;
+        own.total += x;
+        own.energy += gl_power(x);
     }
-    return sum;
+    *sums = own;
 }
 
 static void shift(float complex *x, const float complex *offset, size_t n)

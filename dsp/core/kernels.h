@@ -11,6 +11,11 @@
 /* A sample with a part beyond this is a fault, and its square would soon overflow. */
 #define GL_LARGEST_SAMPLE 1e12f
 
+typedef struct {
+    float complex total;
+    float energy;
+} gl_sample_sums;
+
 /* Square QAM of 2 to 16 levels an axis, at odd multiples of `unit`. */
 typedef struct {
     unsigned axis_bits;
@@ -18,8 +23,10 @@ typedef struct {
 } gl_qam_grid;
 
 typedef struct {
-    /* Copies, with 0 for each part that is NaN or too large. Gives the sum and the energy. */
-    float complex (*admit)(float complex *out, const float complex *in, size_t n, float *energy);
+    /* out = in - level, with 0 for each part of `in` that is NaN or too large. The sums are from
+     * before the subtraction. */
+    void (*admit)(float complex *out, const float complex *in, const float complex *level, size_t n,
+                  gl_sample_sums *sums);
 
     /* x += offset */
     void (*shift)(float complex *x, const float complex *offset, size_t n);

@@ -7,10 +7,12 @@
 
 static const gl_frame_kernels *const plain = &gl_frame_kernels_c;
 
-static float complex admit(float complex *out, const float complex *in, size_t n, float *energy)
+static void admit(float complex *out, const float complex *in, const float complex *level, size_t n,
+                  gl_sample_sums *sums)
 {
     /* The stream comes from memory, in short bursts of reading. */
     enum { AHEAD_BYTES = 4096, LINE_BYTES = 64 };
+    const gl_vf levels = gl_vc_splat(*level);
     gl_vf sum[2] = {0}, squares[2] = {0};
     size_t i = 0;
     for (; i + GL_LANES <= n; i += GL_LANES) {
@@ -22,17 +24,19 @@ static float complex admit(float complex *out, const float complex *in, size_t n
             }
             gl_vf x = gl_vf_load(in + i + half * GL_PAIRS);
             x = (gl_vf)((gl_vi)x & (gl_vf_abs(x) < GL_LARGEST_SAMPLE));
-            gl_vf_store(out + i + half * GL_PAIRS, x);
+            gl_vf_store(out + i + half * GL_PAIRS, x - levels);
             sum[half] += x;
             squares[half] += x * x;
         }
     }
-    const float complex total = gl_vc_sum(sum[0] + sum[1]);
-    const float total_energy = gl_vf_sum(squares[0] + squares[1]);
-    *energy = 0;
-    const float complex rest = i < n ? plain->admit(out + i, in + i, n - i, energy) : 0;
-    *energy += total_energy;
-    return total + rest;
+    const gl_sample_sums whole = {gl_vc_sum(sum[0] + sum[1]), gl_vf_sum(squares[0] + squares[1])};
+    if (i == n) {
+        *sums = whole;
+        return;
+    }
+    plain->admit(out + i, in + i, level, n - i, sums);
+    sums->total += whole.total;
+    sums->energy += whole.energy;
 }
 
 static void shift(float complex *x, const float complex *offset, size_t n)

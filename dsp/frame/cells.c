@@ -318,10 +318,11 @@ static void demap_dealt(const field_layout *field, int8_t *llr, size_t stride,
 {
     hand it;
     for (size_t index = 0; deal(&it, field, index); index++) {
+        const size_t n = it.n, step = it.stride; /* memcpy might change them, for all GCC knows */
 #pragma GCC unroll 4
-        for (size_t i = 0; i < it.n; i++) {
-            memcpy(&it.cell[i], &cells[it.place + i * it.stride], sizeof *cells); /* one move */
-            it.weight[i] = precision[it.place + i * it.stride];
+        for (size_t i = 0, place = it.place; i < n; i++, place += step) {
+            memcpy(&it.cell[i], &cells[place], sizeof *cells); /* one move */
+            it.weight[i] = precision[place];
         }
         gl_constellation_demap(field->modulation, llr + it.first, stride, it.cell, it.weight, it.n);
     }

@@ -53,9 +53,10 @@ gl_ofdm_measurement *gl_ofdm_tracking_next(gl_ofdm_tracking *q, int max_slip)
 }
 
 /* The pilots with a phase and a delay taken out. */
-static gl_pilot_moments turn_pilots(const gl_ofdm_tracking *q,
-                                    float complex turned[GL_OFDM_MAX_PILOTS],
-                                    const gl_ofdm_measurement *measured, double phase, float delay)
+static inline gl_pilot_moments turn_pilots(const gl_ofdm_tracking *q,
+                                           float complex turned[GL_OFDM_MAX_PILOTS],
+                                           const gl_ofdm_measurement *measured, double phase,
+                                           float delay)
 {
     const double turns = phase * (-1 / GL_TWO_PI);
     const gl_phase_ramp ramp = {(float)(turns - rint(turns)), delay};

@@ -44,7 +44,10 @@ static void run_case(const gl_frame_kernels *k, int which, arguments *x, size_t 
         a[3] = NAN;
         a[20] = gl_complex(1, INFINITY);
         a[41] = -3e20f;
-        x->returned = k->admit(out, a, n, reals);
+        gl_sample_sums sums;
+        k->admit(out, a, &gain, n, &sums);
+        x->returned = sums.total;
+        reals[0] = sums.energy;
         break;
     case 1:
         k->shift(out, &gain, n);

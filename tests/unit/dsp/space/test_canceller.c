@@ -90,9 +90,10 @@ static bool cancel(scene *s, uint32_t most)
     for (size_t at = 0, n; at < LENGTH; at += n) {
         n = 1 + gl_random_below(&s->random, most);
         n = GL_MIN(n, LENGTH - at);
-        float energy;
+        gl_sample_sums sums;
         for (unsigned a = 0; a < GL_MAX_ANTENNAS; a++)
-            gl_frame_kernels_c.admit(s->branches[a] + at, s->heard[a] + at, n, &energy);
+            gl_frame_kernels_c.admit(s->branches[a] + at, s->heard[a] + at, &(float complex){0}, n,
+                                     &sums);
         written += gl_canceller_process(
             q, (float complex *const[]){s->branches[0] + written, s->branches[1] + written}, n);
         const size_t in_frame =
