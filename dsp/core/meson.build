@@ -6,5 +6,5 @@ sources += files(
 )
 vector_sources += files(
   'block_fft_simd.c', 'fading_kernels_simd.c', 'fft_kernels_simd.c', 'kernels_simd.c',
-  'polyphase_simd.c', 'rate_changer_simd.c',
+  'noise_kernels_simd.c', 'polyphase_simd.c', 'rate_changer_simd.c',
 )

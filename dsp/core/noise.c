@@ -3,20 +3,15 @@
 #include <string.h>
 
 #include "base/maths.h"
+#include "dsp/core/noise_kernels.h"
 
-enum { POOL_REACH = 6 }; /* sub-bands on each side */
-
-#define LEAST_POWER 1e-6f /* the signal's is about 1 */
-#define MOST_COUNT 96.0f  /* of a bin's old samples: they give its power to 10% */
-#define DEVIATIONS 4.5f   /* that a bin must stand out by */
-#define UPSET 12.0f       /* 11 dB: LLRs that were so much too sure do more harm than good */
-
-void gl_noise_pool(float pooled[GL_SUBBANDS], const float raw[GL_SUBBANDS])
+static void pool(float pooled[GL_SUBBANDS], const float raw[GL_SUBBANDS])
 {
-    float padded[POOL_REACH + GL_SUBBANDS + POOL_REACH] = {0}, sum[GL_SUBBANDS] = {0},
-                                            count[GL_SUBBANDS] = {0};
-    memcpy(padded + POOL_REACH, raw, GL_SUBBANDS * sizeof *raw);
-    for (int offset = 0; offset <= 2 * POOL_REACH; offset++) {
+    float padded[GL_NOISE_POOL_REACH + GL_SUBBANDS + GL_NOISE_POOL_REACH] = {0},
+                                                     sum[GL_SUBBANDS] = {0},
+                                                     count[GL_SUBBANDS] = {0};
+    memcpy(padded + GL_NOISE_POOL_REACH, raw, GL_SUBBANDS * sizeof *raw);
+    for (int offset = 0; offset <= 2 * GL_NOISE_POOL_REACH; offset++) {
         for (int s = 0; s < GL_SUBBANDS; s++) {
             const float other = padded[s + offset];
             const float alike = (float)((other < 3 * raw[s]) & (3 * other > raw[s]));
@@ -56,7 +51,8 @@ static float find_floor(const gl_noise *q)
 #pragma omp simd reduction(+ : sum, count)
         for (size_t i = 0; i < width; i++) {
             const float counted =
-                gl_noise_exceeds(q->mean[i], floor, q->count[i], DEVIATIONS) ? 0 : q->count[i];
+                gl_noise_exceeds(q->mean[i], floor, q->count[i], GL_NOISE_DEVIATIONS) ? 0
+                                                                                      : q->count[i];
             sum += q->mean[i] * counted;
             count += counted;
         }
@@ -66,18 +62,19 @@ static float find_floor(const gl_noise *q)
     return floor;
 }
 
-bool gl_noise_update(gl_noise *q, const float *measured, const float *count)
+static bool update(gl_noise *q, const float *measured, const float *count)
 {
     const size_t width = q->width;
 #pragma omp simd
     for (size_t i = 0; i < width; i++) {
-        const float now = GL_MAX(measured[i], LEAST_POWER), before = q->mean[i];
+        const float now = GL_MAX(measured[i], GL_NOISE_LEAST_POWER), before = q->mean[i];
         const float n = count[i];
         /* The mean of a few samples is often far below the truth, and that of none is 0. */
         const bool fluke = (now < before) & ((before - now) * n * n < now * (30 * n + 200));
-        const bool changed =
-            !fluke & gl_noise_exceeds(GL_MAX(now, before), GL_MIN(now, before), n, DEVIATIONS);
-        const float remembered = GL_MIN(q->count[i], MOST_COUNT), kept = changed ? 0 : remembered;
+        const bool changed = !fluke & gl_noise_exceeds(GL_MAX(now, before), GL_MIN(now, before), n,
+                                                       GL_NOISE_DEVIATIONS);
+        const float remembered = GL_MIN(q->count[i], GL_NOISE_MOST_COUNT),
+                    kept = changed ? 0 : remembered;
         const float fresh = count[i] + 1e-6f;
         q->count[i] = kept + fresh;
         q->mean[i] = (kept * before + fresh * now) / (kept + fresh);
@@ -87,10 +84,25 @@ bool gl_noise_update(gl_noise *q, const float *measured, const float *count)
     float upsets = 0;
 #pragma omp simd reduction(+ : upsets)
     for (size_t i = 0; i < width; i++) {
-        const float power =
-            gl_noise_exceeds(q->mean[i], floor, q->count[i], DEVIATIONS) ? q->mean[i] : floor;
-        upsets += power > UPSET * q->power[i] ? 1.0f : 0.0f;
+        const float power = gl_noise_exceeds(q->mean[i], floor, q->count[i], GL_NOISE_DEVIATIONS)
+                                ? q->mean[i]
+                                : floor;
+        upsets += power > GL_NOISE_UPSET * q->power[i] ? 1.0f : 0.0f;
         q->power[i] = power;
     }
     return upsets > 0;
+}
+
+const gl_noise_kernels gl_noise_kernels_c = {.pool = pool, .update = update};
+
+void gl_noise_pool(float pooled[GL_SUBBANDS], const float raw[GL_SUBBANDS])
+{
+    const gl_cpu_level level = gl_cpu_best();
+    GL_PICK_KERNELS(gl_noise_kernels, level)->pool(pooled, raw);
+}
+
+bool gl_noise_update(gl_noise *q, const float *measured, const float *count)
+{
+    const gl_cpu_level level = gl_cpu_best();
+    return GL_PICK_KERNELS(gl_noise_kernels, level)->update(q, measured, count);
 }

@@ -4,6 +4,8 @@
 #include "base/random.h"
 #include "dsp/core/fft_kernels.h"
 #include "dsp/core/kernels.h"
+#include "dsp/core/noise_kernels.h"
+#include "dsp/frame/quality_kernels.h"
 #include "dsp/sync/detector_kernels.h"
 #include "tests/support/check.h"
 
@@ -198,12 +200,93 @@ TEST(detector_kernels_match_their_twins)
     }
 }
 
+static bool all_near(const float *got, const float *want, size_t n)
+{
+    bool same = true;
+    for (size_t i = 0; i < n; i++)
+        same = same && near(got[i], want[i]);
+    return same;
+}
+
+/* Mostly near `usual`, with one in ten 20 dB above. */
+static void random_powers(gl_random *random, float power[GL_BINS], float usual)
+{
+    for (size_t i = 0; i < GL_BINS; i++) {
+        power[i] = usual * (0.5f + gl_power(gl_random_gaussian(random)));
+        power[i] *= gl_random_below(random, 10) ? 1.f : 100.f;
+    }
+}
+
+static void check_noise_kernels(gl_cpu_level level, size_t width)
+{
+    const gl_noise_kernels *k = GL_PICK_KERNELS(gl_noise_kernels, level);
+    gl_random random = gl_random_seeded(width);
+    float measured[GL_BINS], count[GL_BINS];
+    gl_noise got, want;
+    gl_noise_begin(&got, width);
+    gl_noise_begin(&want, width);
+    for (int round = 0; round < 6; round++) {
+        if (round % 2 == 0) /* a repeated measurement seldom upsets */
+            random_powers(&random, measured, 1);
+        for (size_t i = 0; i < GL_BINS; i++)
+            count[i] = (float)gl_random_below(&random, 60);
+        const bool upset = gl_noise_kernels_c.update(&want, measured, count);
+        check(k->update(&got, measured, count) == upset && near(got.floor, want.floor) &&
+                  all_near(got.power, want.power, GL_BINS) &&
+                  all_near(got.mean, want.mean, GL_BINS) &&
+                  all_near(got.count, want.count, GL_BINS),
+              "%s, width %zu, round %d", gl_cpu_names[level], width, round);
+    }
+    k->pool(got.power, measured);
+    gl_noise_kernels_c.pool(want.power, measured);
+    check(all_near(got.power, want.power, GL_BINS), "%s, pool", gl_cpu_names[level]);
+}
+
+static void check_quality_kernels(gl_cpu_level level, size_t n)
+{
+    const gl_quality_kernels *k[] = {&gl_quality_kernels_c,
+                                     GL_PICK_KERNELS(gl_quality_kernels, level)};
+    gl_random random = gl_random_seeded(n);
+    float signal[GL_BINS], noise[GL_BINS], error[GL_BINS], used[GL_BINS], snr[GL_BINS];
+    float sums[2][GL_BINS] = {0}, snr_db[2][GL_SUBBANDS];
+    random_powers(&random, signal, 10);
+    random_powers(&random, noise, 1);
+    random_powers(&random, error, 0.1f);
+    for (size_t i = 0; i < GL_BINS; i++) {
+        used[i] = i < n && gl_random_below(&random, 4) ? 1 : 0;
+        snr[i] = used[i] * signal[i] / noise[i];
+    }
+    gl_snr_sums symbol[2], frame[2];
+    for (size_t i = 0; i < 2; i++) {
+        symbol[i] = k[i]->add_symbol(sums[i], signal, noise, error, n);
+        frame[i] = k[i]->subbands(snr_db[i], snr, used);
+    }
+    check(all_near(sums[1], sums[0], GL_BINS) && near(symbol[1].total, symbol[0].total) &&
+              near(symbol[1].bits, symbol[0].bits),
+          "%s, a symbol of %zu", gl_cpu_names[level], n);
+    check(all_near(snr_db[1], snr_db[0], GL_SUBBANDS) && near(frame[1].total, frame[0].total) &&
+              near(frame[1].bits, frame[0].bits),
+          "%s, sub-bands of %zu", gl_cpu_names[level], n);
+}
+
+TEST(noise_and_quality_kernels_match_their_twins)
+{
+    for (size_t n = 1; n <= GL_BINS; n += 5) {
+        for_each_cpu_level(level)
+        {
+            check_noise_kernels(level, n);
+            check_quality_kernels(level, n);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(frame_kernels_match_their_twins),
         cmocka_unit_test(short_transforms_match_the_definition),
         cmocka_unit_test(detector_kernels_match_their_twins),
+        cmocka_unit_test(noise_and_quality_kernels_match_their_twins),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
