@@ -172,7 +172,7 @@ static gl_body_report demodulate(gl_body_reader *q, const gl_headed_frame *heade
         ops->uses_modulator && !it.separated && gl_leakage_add(&q->leakage, estimate.noise);
     const size_t n_ticks = plan.body_samples / GL_TICK_SAMPLES;
     const gl_frame_quality of_head = head_quality(&estimate, &headed->bins);
-    gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks}, .hit = q->hit};
+    gl_body_report report = {of_head, .hits = {GL_HITS_UNKNOWN, q->hit, n_ticks, 0}, .hit = q->hit};
     memset(q->hit, 0, n_ticks * sizeof *q->hit);
     if (!it.samples && !it.separated)
         return report;

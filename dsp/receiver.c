@@ -63,7 +63,7 @@ struct gl_receiver {
     unsigned other_identity;
     int64_t read_until;   /* the end of the last frame that was read or queued */
     int64_t series_until; /* frames in parts have come lately, so the past is worth keeping */
-    float clock_ppm;
+    gl_path_memory path;
 };
 
 gl_receiver_params gl_receiver_defaults(void)
@@ -271,7 +271,9 @@ static bool hand_over(gl_receiver *q, gl_frame *frame, const gl_found_frame *fou
     const bool held =
         frame->format.payload_bytes ? frame->payload || frame->parts_held : !!frame->priority;
     if (held && found->headed.plan.body_samples >= LEAST_CLOCK_SAMPLES)
-        q->clock_ppm += (frame->quality.clock_ppm - q->clock_ppm) / CLOCK_FRAMES;
+        q->path.clock_ppm += (frame->quality.clock_ppm - q->path.clock_ppm) / CLOCK_FRAMES;
+    if (frame->hits.floor > 0)
+        q->path.floor = frame->hits.floor;
     pass_on(q, frame, found);
     return held;
 }
@@ -331,8 +333,8 @@ static int64_t kept_from(const gl_receiver *q)
                   GL_MIN(time, q->read_until) - GL_LOCK_HISTORY);
 }
 
-/* Reads the bodies of the frames before this one whose heads were missed. They need the SFO of all
- * before them. False if the search has gone back meanwhile. */
+/* Reads the bodies of the frames before this one whose heads were missed. They need q->path from
+ * all before them. False if the search has gone back meanwhile. */
 static bool read_series(gl_receiver *q)
 {
     const int64_t kept = GL_MAX(kept_from(q), q->view.start);
@@ -341,7 +343,7 @@ static bool read_series(gl_receiver *q)
     while (missed.n_frames && oldest_queued(q))
         if (!retire_body(q))
             return false;
-    for (gl_found_frame earlier; gl_series_next(&missed, &q->found, q->clock_ppm, &earlier);) {
+    for (gl_found_frame earlier; gl_series_next(&missed, &q->found, q->path, &earlier);) {
         if (q->params.underlay)
             gl_underlay_lane_catch_up(q->underlay, q->view, q->found.body_start);
         gl_frame frame;

@@ -30,7 +30,7 @@ gl_missed_frames gl_series_before(const gl_found_frame *found, int64_t earliest)
     return missed;
 }
 
-bool gl_series_next(gl_missed_frames *missed, const gl_found_frame *found, float clock_ppm,
+bool gl_series_next(gl_missed_frames *missed, const gl_found_frame *found, gl_path_memory path,
                     gl_found_frame *oldest)
 {
     if (missed->n_frames == 0)
@@ -44,7 +44,8 @@ bool gl_series_next(gl_missed_frames *missed, const gl_found_frame *found, float
     missed->tag += headed->plan.format.parts;
     for (unsigned i = 0; i < headed->n_beams; i++) {
         headed->estimates[i].borrowed = true;
-        headed->estimates[i].clock_ppm = clock_ppm;
+        headed->estimates[i].clock_ppm = path.clock_ppm;
+        headed->estimates[i].earlier_floor = path.floor;
         headed->estimates[i].age_samples -= (float)age;
     }
     return true;

@@ -21,9 +21,15 @@ typedef struct {
     unsigned tag;                              /* of the oldest */
 } gl_missed_frames;
 
+/* What frames with heads of their own have shown. Body readers keep nothing between frames. */
+typedef struct {
+    float clock_ppm;
+    float floor; /* see gl_hits */
+} gl_path_memory;
+
 /* Those before `found` whose bodies start at `earliest` or later. */
 gl_missed_frames gl_series_before(const gl_found_frame *found, int64_t earliest);
 
 /* Takes out the oldest, and lends it the head of `found`. False if none is left. */
-bool gl_series_next(gl_missed_frames *missed, const gl_found_frame *found, float clock_ppm,
+bool gl_series_next(gl_missed_frames *missed, const gl_found_frame *found, gl_path_memory path,
                     gl_found_frame *oldest);

@@ -16,10 +16,10 @@ typedef struct {
     float carrier_deviation;                     /* its expected error, likewise */
     float last_delay;                            /* of the echoes, in samples; the first is at 0 */
     float age_samples; /* how long before body[0] the channel's phase and delay were measured */
-    /* Set for another frame's head, which says nothing of this body's phase: the SFO, from frames
-     * before, that gives its delay. */
+    /* Set for another frame's head, which says nothing of this body's phase. Then come, from frames
+     * before, the SFO that gives its delay, and the floor of gl_hits. */
     bool borrowed;
-    float clock_ppm;
+    float clock_ppm, earlier_floor;
 } gl_channel_estimate;
 
 /* Moves body[0] later. */

@@ -16,6 +16,7 @@ typedef struct {
     gl_hits_known known;
     const gl_map *hit; /* GL_MAP_ALL for a burst over most of the map */
     size_t n_ticks;
+    float floor; /* the noise between them, over the signal; 0 if it was not mapped */
 } gl_hits;
 
 /* A frame whose header held, or that of a later one in its series. Its pointers last until the

@@ -112,7 +112,7 @@ bool gl_burst_detector_take(gl_burst_detector *q, const gl_burst_view *view)
 {
     const bool ours = view->own_map & q->watched;
     gl_map hit[GL_SPARSE_STRIDE] = {find_bursts(view) & GL_MAP_USABLE};
-    gl_hits hits = {GL_HITS_ALL, hit, ours ? GL_SPARSE_STRIDE : 1};
+    gl_hits hits = {GL_HITS_ALL, hit, .n_ticks = ours ? GL_SPARSE_STRIDE : 1};
     const gl_map over = over_own(q, view), judged = beside_steady_users(q, view->start, over);
     if (ours ? 2 * gl_map_count(over & judged) > gl_map_count(judged)
              : hit[0] && clipped_mean(view, judged) > WIDE)

@@ -38,6 +38,7 @@ void gl_noise_map_begin(gl_noise_map *q, const gl_ofdm_layout *layout,
     q->layout = layout;
     q->kernels = gl_ofdm_kernels_best();
     q->borrowed = estimate->borrowed;
+    q->earlier_floor = estimate->borrowed ? estimate->earlier_floor : 0;
     q->n_symbols = 0;
     q->fades = false;
     q->n_groups = gl_divide_up(bins->count, GL_GROUP_PLACES);
@@ -112,7 +113,7 @@ static void find_blocked(gl_noise_map *q)
 static void find_floor(gl_noise_map *q)
 {
     const float head = q->kernels->median(q->head, q->n_groups);
-    const float most = q->borrowed ? MOST_FLOOR * GL_MAX(head, q->headed_floor)
+    const float most = q->borrowed ? MOST_FLOOR * GL_MAX(head, q->earlier_floor)
                                    : GL_MAX(MOST_FLOOR * head, MOST_DISTORTION);
     q->floor = q->n_symbols < FLOOR_SYMBOLS ? head : most;
     for (size_t t = 0; t + FLOOR_SYMBOLS <= q->n_symbols; t += FLOOR_SYMBOLS) {
@@ -138,7 +139,6 @@ static void find_floor(gl_noise_map *q)
         }
         q->floor = GL_CLAMP(sum / count, GL_LEAST_MAPPED_NOISE, most);
     }
-    q->headed_floor = q->borrowed ? q->headed_floor : q->floor;
     find_blocked(q);
 }
 

@@ -17,7 +17,7 @@ typedef struct {
     float head[GL_GROUPS];              /* the noise that the head saw */
     float steady[GL_GROUPS];            /* between bursts */
     float level;                        /* of the channel, which the powers are divided by */
-    float floor, headed_floor;          /* of this body, and of the last that had its own head */
+    float floor, earlier_floor; /* of this body; and, if its head is borrowed, of one before */
     bool borrowed;
     const gl_ofdm_layout *layout;
     const gl_ofdm_kernels *kernels;

@@ -69,6 +69,7 @@ void gl_noise_map_report(const gl_noise_map *q, gl_body_report *report)
     quality->hit_db =
         n_blocked > 0 ? gl_db_of_capacity(blocked_bits / n_blocked) : quality->clear_db;
     quality->erased = GL_MIN(lost / (n_clear * clear + 1e-9f), 1.f);
+    report->hits.floor = q->floor;
     report->hits.known =
         q->abrupt || n_blocked < FEW_BLOCKED * n_clear ? GL_HITS_ALL : GL_HITS_UNKNOWN;
 }

@@ -114,15 +114,19 @@ static void send_twice(void)
     }
 }
 
+/* Its bodies have distortion that no preamble shows, so a lost head is read by what the frames
+ * before it showed. */
 static void send_series_with_lost_heads(void)
 {
+    enum { PREAMBLE_SAMPLES = 1000 };
     gl_series series = {0};
     for (unsigned i = 0; i < 5; i++) {
         gl_frame_format format = {gl_mode_default(), 800, .tag = 4 * i, .parts = 4};
         gl_series_add(&series, &format, air.n_samples, gl_frame_samples(&format, NULL), false);
         const size_t start = send(&format);
+        add_noise(start + PREAMBLE_SAMPLES, air.n_samples, 0.28f);
         for (unsigned antenna = 0; i % 3 == 1 && antenna < air.n_antennas; antenna++)
-            memset(air.samples[antenna] + start, 0, 1000 * sizeof **air.samples);
+            memset(air.samples[antenna] + start, 0, PREAMBLE_SAMPLES * sizeof **air.samples);
     }
 }
 

@@ -33,7 +33,7 @@ static gl_bursts measure(air a)
     gl_map hit[FRAME_TICKS];
     for (size_t i = 0; i < FRAME_TICKS; i++)
         hit[i] = i % 32 == 31 ? a.flickering : 0;
-    gl_frame frame = {.format.mode = gl_mode_default(), .hits = {GL_HITS_ALL, hit, FRAME_TICKS}};
+    gl_frame frame = {.format.mode = gl_mode_default(), .hits = {GL_HITS_ALL, hit, FRAME_TICKS, 0}};
     frame.format.mode.map = a.map;
     frame.quality.level_db = (float)gl_to_db(OWN * (float)gl_map_count(a.map) / GL_SUBBANDS);
     for (uint64_t round = 1; round <= N_ROUNDS; round++) {
