@@ -49,6 +49,10 @@ typedef float gl_vf __attribute__((vector_size(4 * GL_LANES)));
 typedef int32_t gl_vi __attribute__((vector_size(4 * GL_LANES)));
 typedef uint32_t gl_vu __attribute__((vector_size(4 * GL_LANES)));
 
+#define GL_LANE_NUMBERS(i) 2 * (i), 2 * (i) + 1
+#define GL_VF_LANES ((gl_vf){GL_EACH_PAIR(GL_LANE_NUMBERS)})
+#define GL_VI_LANES ((gl_vi){GL_EACH_PAIR(GL_LANE_NUMBERS)})
+
 GL_INLINE gl_vf gl_vf_load(const void *from)
 {
     gl_vf v;
@@ -75,6 +79,12 @@ GL_INLINE gl_vf gl_vf_abs(gl_vf v)
 GL_INLINE gl_vf gl_vf_select(gl_vi mask, gl_vf if_set, gl_vf if_clear)
 {
     return (gl_vf)((mask & (gl_vi)if_set) | (~mask & (gl_vi)if_clear));
+}
+
+/* v where a comparison held, and 0 elsewhere. */
+GL_INLINE gl_vf gl_vf_where(gl_vi mask, gl_vf v)
+{
+    return (gl_vf)(mask & (gl_vi)v);
 }
 
 /* Bit i is set if lane i is negative, as it is where a comparison holds. */
@@ -248,6 +258,12 @@ GL_INLINE gl_vf gl_vc_imags(gl_vf low, gl_vf high)
 }
 #endif
 
+/* The sums of adjacent lanes, of one vector and then of the other. */
+GL_INLINE gl_vf gl_vf_add_pairs(gl_vf low, gl_vf high)
+{
+    return gl_vc_reals(low, high) + gl_vc_imags(low, high);
+}
+
 GL_INLINE gl_vf gl_vc_zip_low(gl_vf re, gl_vf im)
 {
     return GL_SHUFFLE(re, im, GL_ZIP_LOW);
@@ -317,4 +333,39 @@ GL_INLINE float gl_vf_sum(gl_vf v)
 {
     const float complex halves = gl_vc_sum(v);
     return crealf(halves) + cimagf(halves);
+}
+
+#define GL_PAIRS_LOW(i) (i) % 2 * GL_LANES + (i) / 2 * 2, (i) % 2 * GL_LANES + (i) / 2 * 2 + 1
+#define GL_PAIRS_HIGH(i)                                                                           \
+    GL_PAIRS + (i) % 2 * GL_LANES + (i) / 2 * 2, GL_PAIRS + (i) % 2 * GL_LANES + (i) / 2 * 2 + 1
+
+/* Of GL_PAIRS by GL_PAIRS complex numbers: each round is a perfect shuffle. */
+GL_INLINE void gl_vc_transpose(gl_vf x[GL_PAIRS])
+{
+#if defined(GL_SIMD_AVX2) /* which has no shuffle of two vectors across their halves */
+    gl_vf y[GL_PAIRS];
+#pragma GCC unroll 2
+    for (int i = 0; i < GL_PAIRS; i += 2) {
+        y[i] = _mm256_shuffle_ps(x[i], x[i + 1], 0x44);
+        y[i + 1] = _mm256_shuffle_ps(x[i], x[i + 1], 0xee);
+    }
+#pragma GCC unroll 2
+    for (int i = 0; i < 2; i++) {
+        x[i] = _mm256_permute2f128_ps(y[i], y[i + 2], 0x20);
+        x[i + 2] = _mm256_permute2f128_ps(y[i], y[i + 2], 0x31);
+    }
+#else
+#pragma GCC unroll 3
+    for (int round = 1; round < GL_PAIRS; round *= 2) {
+        gl_vf y[GL_PAIRS];
+#pragma GCC unroll 4
+        for (int i = 0; i < GL_PAIRS / 2; i++) {
+            y[2 * i] = GL_SHUFFLE(x[i], x[i + GL_PAIRS / 2], GL_PAIRS_LOW);
+            y[2 * i + 1] = GL_SHUFFLE(x[i], x[i + GL_PAIRS / 2], GL_PAIRS_HIGH);
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < GL_PAIRS; i++)
+            x[i] = y[i];
+    }
+#endif
 }

@@ -1,6 +1,6 @@
 #include "dsp/core/fading_kernels.h"
 
-#include "dsp/core/vectors.h"
+#include "base/simd.h"
 
 #define UNROLLED _Pragma("GCC unroll 12")
 

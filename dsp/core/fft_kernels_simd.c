@@ -3,7 +3,7 @@
 #include "dsp/core/fft_kernels.h"
 
 #include "base/maths.h"
-#include "dsp/core/vectors.h"
+#include "base/simd.h"
 
 #define UNROLLED _Pragma("GCC unroll 16")
 

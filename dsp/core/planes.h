@@ -7,9 +7,6 @@ typedef struct {
     gl_vf re, im;
 } gl_vz;
 
-#define GL_LANE_NUMBERS(i) 2 * (i), 2 * (i) + 1
-#define GL_VF_LANES ((gl_vf){GL_EACH_PAIR(GL_LANE_NUMBERS)})
-
 GL_INLINE gl_vz gl_vz_splat(float complex x)
 {
     return (gl_vz){gl_vf_splat(crealf(x)), gl_vf_splat(cimagf(x))};
@@ -26,12 +23,6 @@ GL_INLINE void gl_vz_join(float complex *to, gl_vz v)
 {
     gl_vf_store(to, gl_vc_zip_low(v.re, v.im));
     gl_vf_store(to + GL_PAIRS, gl_vc_zip_high(v.re, v.im));
-}
-
-/* The sums of adjacent lanes. */
-GL_INLINE gl_vf gl_vf_add_pairs(gl_vf low, gl_vf high)
-{
-    return gl_vc_reals(low, high) + gl_vc_imags(low, high);
 }
 
 GL_INLINE gl_vz gl_vz_add(gl_vz a, gl_vz b)

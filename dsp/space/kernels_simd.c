@@ -2,8 +2,7 @@
 #include "dsp/space/kernels.h"
 
 #include "base/maths.h"
-#include "dsp/core/vectors.h"
-#include "dsp/space/parts.h"
+#include "dsp/core/planes.h"
 
 static const gl_space_kernels *const plain = &gl_space_kernels_c;
 
@@ -78,28 +77,33 @@ static gl_branch_moments moments(gl_branches in, size_t n)
 static void mmse(gl_mmse *out, const gl_channel_matrix *matrix, const float added_noise[GL_BINS])
 {
     for (unsigned k = 0; k < GL_BINS; k += GL_LANES) {
-        parts a[2][2];
+        gl_vz a[2][2];
         gl_vf whiten[2];
 #pragma GCC unroll 2
         for (unsigned b = 0; b < 2; b++) {
             const gl_vf noise = gl_vf_load(matrix->noise[b] + k) * (1 + matrix->misfit);
             whiten[b] = 1 / gl_vf_square_root(noise + gl_vf_load(added_noise + k));
-            a[b][0] = times(load_parts(matrix->gain[b][0] + k), whiten[b] * (float)M_SQRT1_2);
-            a[b][1] = times(load_parts(matrix->gain[b][1] + k), whiten[b] * (float)M_SQRT1_2);
+            a[b][0] =
+                gl_vz_scale(gl_vz_split(matrix->gain[b][0] + k), whiten[b] * (float)M_SQRT1_2);
+            a[b][1] =
+                gl_vz_scale(gl_vz_split(matrix->gain[b][1] + k), whiten[b] * (float)M_SQRT1_2);
         }
-        const parts det = sum_of(product(a[0][0], a[1][1]), -1, product(a[0][1], a[1][0]));
-        const gl_vf column[2] = {power_of(a[0][0]) + power_of(a[1][0]),
-                                 power_of(a[0][1]) + power_of(a[1][1])};
-        const gl_vf scale = 1 / (1 + column[0] + column[1] + power_of(det));
+        const gl_vz det =
+            gl_vz_subtract(gl_vz_multiply(a[0][0], a[1][1]), gl_vz_multiply(a[0][1], a[1][0]));
+        const gl_vf column[2] = {gl_vz_power(a[0][0]) + gl_vz_power(a[1][0]),
+                                 gl_vz_power(a[0][1]) + gl_vz_power(a[1][1])};
+        const gl_vf scale = 1 / (1 + column[0] + column[1] + gl_vz_power(det));
 #pragma GCC unroll 2
         for (unsigned s = 0; s < 2; s++) {
 #pragma GCC unroll 2
             for (unsigned b = 0; b < 2; b++) {
-                const parts weight = sum_of(conjugate(a[b][s]), s == b ? 1 : -1,
-                                            product(conjugate(det), a[1 - b][1 - s]));
-                store_parts(out->weight[s][b] + k, times(times(weight, scale), whiten[b]));
+                const gl_vz own = gl_vz_conj(a[b][s]);
+                const gl_vz cross = gl_vz_multiply(gl_vz_conj(det), a[1 - b][1 - s]);
+                const gl_vz weight = s == b ? gl_vz_add(own, cross) : gl_vz_subtract(own, cross);
+                gl_vz_join(out->weight[s][b] + k,
+                           gl_vz_scale(gl_vz_scale(weight, scale), whiten[b]));
             }
-            gl_vf_store(out->share[s] + k, (column[s] + power_of(det)) * scale);
+            gl_vf_store(out->share[s] + k, (column[s] + gl_vz_power(det)) * scale);
             gl_vf_store(out->error[s] + k, (1 + column[1 - s]) * scale);
         }
     }
@@ -198,14 +202,15 @@ static void merge(gl_soft_cells out, gl_soft_cells first, gl_soft_cells second, 
 {
     size_t i = 0;
     for (; i + GL_LANES <= n; i += GL_LANES) {
-        const parts a = load_parts(first.cells + i);
-        const parts difference = sum_of(load_parts(second.cells + i), -1, a);
+        const gl_vz a = gl_vz_split(first.cells + i);
+        const gl_vz difference = gl_vz_subtract(gl_vz_split(second.cells + i), a);
         const gl_vf p0 = gl_vf_load(first.precision + i), p1 = gl_vf_load(second.precision + i);
         const gl_vf added = p1 / (1 + p1 * doubt), total = p0 + added;
-        const parts moved = sum_of(a, 1, times(difference, added / (total + GL_NO_PRECISION)));
-        const gl_vi sound = total + power_of(difference) < INFINITY;
-        store_parts(out.cells + i, (parts){gl_vf_select(sound, moved.re, a.re),
-                                           gl_vf_select(sound, moved.im, a.im)});
+        const gl_vz moved =
+            gl_vz_add(a, gl_vz_scale(difference, added / (total + GL_NO_PRECISION)));
+        const gl_vi sound = total + gl_vz_power(difference) < INFINITY;
+        gl_vz_join(out.cells + i, (gl_vz){gl_vf_select(sound, moved.re, a.re),
+                                          gl_vf_select(sound, moved.im, a.im)});
         gl_vf_store(out.precision + i, gl_vf_select(sound, total, p0));
     }
     plain->merge(gl_cells_after(out, i), gl_cells_after(first, i), gl_cells_after(second, i), doubt,

@@ -10,11 +10,6 @@ GL_INLINE gl_vi lanes_in(gl_map map, size_t s)
     return gl_vi_from_signs((unsigned)(map >> s));
 }
 
-GL_INLINE gl_vf only(gl_vi mask, gl_vf v)
-{
-    return (gl_vf)(mask & (gl_vi)v);
-}
-
 static bool raise_levels(float *power, float least)
 {
     gl_vi sane = ~(gl_vi){0};
@@ -40,7 +35,7 @@ static float sum(const float *power, gl_map map)
 {
     gl_vf total = {0};
     for (size_t s = 0; s < GL_SUBBANDS; s += GL_LANES)
-        total += only(lanes_in(map, s), gl_vf_load(power + s));
+        total += gl_vf_where(lanes_in(map, s), gl_vf_load(power + s));
     return gl_vf_sum(total);
 }
 
@@ -48,8 +43,9 @@ static float clipped_sum(const float *power, const float *noise, float most, gl_
 {
     gl_vf total = {0};
     for (size_t s = 0; s < GL_SUBBANDS; s += GL_LANES)
-        total += only(lanes_in(map, s),
-                      gl_vf_min(gl_vf_load(power + s) / gl_vf_load(noise + s), gl_vf_splat(most)));
+        total +=
+            gl_vf_where(lanes_in(map, s), gl_vf_min(gl_vf_load(power + s) / gl_vf_load(noise + s),
+                                                    gl_vf_splat(most)));
     return gl_vf_sum(total);
 }
 
@@ -57,7 +53,7 @@ static float clipped_sum(const float *power, const float *noise, float most, gl_
 GL_INLINE void follow(float *mean, gl_vf to, float rate, gl_vi mask)
 {
     const gl_vf old = gl_vf_load(mean);
-    gl_vf_store(mean, old + only(mask, rate * (to - old)));
+    gl_vf_store(mean, old + gl_vf_where(mask, rate * (to - old)));
 }
 
 /* Returns which of the sub-bands from s on are active. */
@@ -68,7 +64,7 @@ GL_INLINE gl_vi weigh_clear(gl_tally *t, const gl_tally_view *view, size_t s)
     const gl_vf x = gl_vf_max(gl_vf_min(power / noise, gl_vf_splat(GL_TALLY_BREAK_EVEN)),
                               power / (noise + gl_vf_load(view->leaked + s)));
     const gl_vf evidence =
-        gl_vf_load(t->evidence + s) + only(clear, GL_TALLY_GAIN * (x - GL_TALLY_BREAK_EVEN));
+        gl_vf_load(t->evidence + s) + gl_vf_where(clear, GL_TALLY_GAIN * (x - GL_TALLY_BREAK_EVEN));
     gl_vf_store(t->evidence + s, gl_vf_clamp(evidence, 0, GL_TALLY_CERTAIN));
     const gl_vi active = (evidence >= GL_TALLY_CERTAIN) | (lanes_in(t->active, s) & (evidence > 0));
 
@@ -77,7 +73,7 @@ GL_INLINE gl_vi weigh_clear(gl_tally *t, const gl_tally_view *view, size_t s)
     follow(t->user + s, power, 1 / GL_TALLY_USER_FRAMES, on & clear);
     follow(t->recent + s, gl_vf_min(x, gl_vf_splat(GL_TALLY_RECENT_CLIP)),
            1 / GL_TALLY_RECENT_FRAMES, clear);
-    follow(t->duty + s, only(on, gl_vf_splat(1)) + GL_TALLY_LEAST_DUTY, view->rate, clear);
+    follow(t->duty + s, gl_vf_where(on, gl_vf_splat(1)) + GL_TALLY_LEAST_DUTY, view->rate, clear);
     follow(t->level + s, x * noise, view->rate, clear);
     follow(t->weight + s, gl_vf_splat(1), view->rate, clear);
     return active;

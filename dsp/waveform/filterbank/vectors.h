@@ -14,9 +14,3 @@ GL_INLINE void gl_vz_store(gl_fb_row *row, size_t i, gl_vz v)
     gl_vf_store(row->re + i, v.re);
     gl_vf_store(row->im + i, v.im);
 }
-
-/* v where a comparison held, and 0 elsewhere. */
-GL_INLINE gl_vf gl_vf_where(gl_vi mask, gl_vf v)
-{
-    return (gl_vf)(mask & (gl_vi)v);
-}

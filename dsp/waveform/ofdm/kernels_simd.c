@@ -4,20 +4,13 @@
 #include "dsp/core/planes.h"
 
 #define UNROLLED _Pragma("GCC unroll 8")
-#define TWO_LANES(i) 2 * (i), 2 * (i) + 1
 
 _Static_assert(GL_GROUP_PLACES == 4, "groups are made by pairing twice");
 
 /* The lanes of the vector at i that lie below n. */
 GL_INLINE gl_vi lanes_below(size_t i, size_t n)
 {
-    return (gl_vi){GL_EACH_PAIR(TWO_LANES)} < (int32_t)(n - i);
-}
-
-/* The sums of adjacent lanes, of a and then of b. */
-GL_INLINE gl_vf add_pairs(gl_vf a, gl_vf b)
-{
-    return gl_vc_reals(a, b) + gl_vc_imags(a, b);
+    return GL_VI_LANES < (int32_t)(n - i);
 }
 
 GL_INLINE gl_vz ramp_at(gl_phase_ramp ramp, gl_vf frequency)
@@ -41,14 +34,14 @@ static gl_pilot_moments turn_pilots(float complex turned[GL_OFDM_MAX_PILOTS],
         gl_vz_join(turned + i, z);
         UNROLLED
         for (size_t k = 0; k < N_SUMS; k++)
-            sums[k] += (gl_vf)((gl_vi)terms[k] & lanes_below(i, n));
+            sums[k] += gl_vf_where(lanes_below(i, n), terms[k]);
     }
     /* Each round halves the lanes that a sum takes up. */
     UNROLLED
     for (size_t round = 1; round < GL_LANES; round *= 2) {
         UNROLLED
         for (size_t k = 0; k < N_SUMS / 2; k++)
-            sums[k] = add_pairs(sums[2 * k], sums[2 * k + 1]);
+            sums[k] = gl_vf_add_pairs(sums[2 * k], sums[2 * k + 1]);
     }
     gl_pilot_moments m;
     memcpy(&m, (const gl_vf[]){sums[0], sums[1]}, sizeof m);
@@ -102,7 +95,7 @@ static void distances(float *error, const float complex *x, gl_qam_grid grid, si
             const gl_vf miss = level - gl_vf_round(gl_vf_clamp(level, -half, half - 1));
             squares[k] = miss * miss;
         }
-        gl_vf_store(error + i, add_pairs(squares[0], squares[1]) * (step * step));
+        gl_vf_store(error + i, gl_vf_add_pairs(squares[0], squares[1]) * (step * step));
     }
 }
 
@@ -137,7 +130,8 @@ static void group_means(float means[GL_GROUPS], const float x[GL_BINS], const fl
             const size_t i = g * GL_GROUP_PLACES + k * GL_LANES;
             terms[k] = gl_vf_load(x + i) * gl_vf_load(weight + i);
         }
-        const gl_vf sums = add_pairs(add_pairs(terms[0], terms[1]), add_pairs(terms[2], terms[3]));
+        const gl_vf sums = gl_vf_add_pairs(gl_vf_add_pairs(terms[0], terms[1]),
+                                           gl_vf_add_pairs(terms[2], terms[3]));
         gl_vf_store(means + g, sums * (gain / GL_GROUP_PLACES));
     }
 }
@@ -165,8 +159,7 @@ static float median(const float *x, size_t n)
         gl_vi rank = {0};
         for (size_t j = 0; j < n; j++)
             rank -= x[j] < own;
-        best =
-            gl_vf_max((gl_vf)((gl_vi)own & (rank + rank < (int32_t)n) & lanes_below(i, n)), best);
+        best = gl_vf_max(gl_vf_where((rank + rank < (int32_t)n) & lanes_below(i, n), own), best);
     }
     UNROLLED
     for (size_t round = 1; round < GL_LANES; round *= 2)
