@@ -53,7 +53,7 @@ gl_body_queue *gl_body_queue_create(const gl_receiver_params *params, const gl_d
     for (workspace *it = q->workspaces; it < q->workspaces + q->n_places; it++) {
         if (!(it->harq = gl_harq_pool_create(!!params->harq_buffers, GL_MAX_PAYLOAD_BYTES, err)) ||
             !(it->reader =
-                  gl_body_reader_create(dfts, it->harq, GL_MAX(params->n_antennas, 1U), err))) {
+                  gl_body_reader_create(dfts, it->harq, gl_chains(params->n_antennas), err))) {
             gl_body_queue_destroy(q);
             return NULL;
         }

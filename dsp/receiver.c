@@ -107,7 +107,7 @@ gl_receiver *gl_receiver_create(const gl_receiver_params *params, gl_frame_handl
     gl_receiver *q = GL_NEW(gl_receiver, 1);
     if (!q)
         return gl_no_memory(err, "the receiver");
-    q->n_antennas = GL_MAX(params->n_antennas, 1U);
+    q->n_antennas = gl_chains(params->n_antennas);
     const bool has_workers = params->options.parallel;
     for (unsigned i = 0; i < q->n_antennas; i++) {
         if (!(q->buffers[i] = GL_NEW(float complex, CAPACITY + has_workers * AHEAD_SAMPLES))) {

@@ -56,7 +56,7 @@ gl_transmitter *gl_transmitter_create_antennas(unsigned n_antennas, gl_error *er
     gl_transmitter *q = GL_NEW(gl_transmitter, 1);
     if (!q)
         return gl_no_memory(err, "the transmitter");
-    q->n_antennas = GL_MAX(n_antennas, 1U);
+    q->n_antennas = gl_chains(n_antennas);
     if (create_parts(q, err))
         return q;
     gl_transmitter_destroy(q);

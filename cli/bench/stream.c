@@ -27,7 +27,7 @@ int gl_bench_impair_antennas(float complex *const samples[], size_t n_samples, d
         const size_t n =
             gl_matrix_channel_process(channel, (float complex *const[]){heard[0], heard[1]}, sent,
                                       GL_MIN(n_samples - at, (size_t)PIECE));
-        for (size_t a = 0; a < GL_MAX(antennas->n_rx, 1u); a++)
+        for (size_t a = 0; a < gl_chains(antennas->n_rx); a++)
             memcpy(samples[a] + at, heard[a], n * sizeof heard[a][0]);
     }
     gl_matrix_channel_destroy(channel);

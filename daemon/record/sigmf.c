@@ -54,7 +54,7 @@ static int write_waiting(void *file, const gl_recording_params *params, gl_recor
                          gl_error *err)
 {
     sigmf_file *q = file;
-    const size_t step_bytes = GL_MAX(params->n_antennas, 1u) * sizeof(float complex);
+    const size_t step_bytes = gl_chains(params->n_antennas) * sizeof(float complex);
     const uint64_t limit = GL_MIN(params->max_count, params->max_bytes / step_bytes);
     uint64_t budget = gl_block_reader_samples(params->samples);
     const gl_ring_block *next;

@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 
+#include "dsp/core/antennas.h"
 #include "hw/radio/capabilities.h"
 #include "hw/radio/channels.h"
 #include "hw/radio/command.h"
@@ -38,11 +39,6 @@ typedef struct {
 static inline double gl_air_rate_hz(const gl_radio_config *config)
 {
     return config->auto_air_rate ? config->sample_rate_hz : config->air_rate_hz;
-}
-
-static inline unsigned gl_chains(unsigned setting)
-{
-    return setting ? setting : 1;
 }
 
 /* What stands before "device" and "sample_rate_hz" in the keys that an error should name. */

@@ -26,7 +26,7 @@ struct gl_matrix_channel {
 static bool create_parts(gl_matrix_channel *q, const gl_channel_params *p,
                          const gl_antenna_params *antennas, gl_error *err)
 {
-    const size_t n_rx = GL_MAX(antennas->n_rx, 1u), n_tx = GL_MAX(antennas->n_tx, 1u);
+    const size_t n_rx = gl_chains(antennas->n_rx), n_tx = gl_chains(antennas->n_tx);
     if (n_rx * n_tx == 1 && !antennas->interferers_fade && antennas->rx_loss_db[0] == 0)
         return (q->plain = gl_channel_create(p, err));
     if (gl_paths_make(&q->signal, p, n_rx, n_tx, antennas->correlation, err) < 0)

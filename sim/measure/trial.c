@@ -76,7 +76,7 @@ static bool create_parts(gl_trial *q, gl_error *err)
             !(q->received[i] = GL_NEW(float complex, gl_channel_max_output(CHUNK))))
             return gl_no_memory(err, "a trial's samples");
     return (q->channel = gl_matrix_channel_create(&q->params.channel, antennas, err)) &&
-           (q->transmitter = gl_transmitter_create_antennas(GL_MAX(antennas->n_tx, 1u), err)) &&
+           (q->transmitter = gl_transmitter_create_antennas(gl_chains(antennas->n_tx), err)) &&
            (q->receiver = gl_receiver_create(&q->params.receiver, judge_frame, q, err));
 }
 

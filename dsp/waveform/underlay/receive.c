@@ -87,7 +87,7 @@ gl_underlay_rx *gl_underlay_rx_create(const gl_receiver_params *params, gl_frame
         .context = context,
         .counts = counts,
         .harq = harq,
-        .n_branches = GL_MAX(params->n_antennas, 1U),
+        .n_branches = gl_chains(params->n_antennas),
         .sync = gl_sync_create(),
         .decoder = gl_fec_decoder_create(GL_UNDERLAY_MAX_PAYLOAD_BYTES, err),
         .llr = GL_NEW(int8_t, MOST_BITS * GL_UNDERLAY_MAX_CELLS),
