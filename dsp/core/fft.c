@@ -13,16 +13,6 @@ struct gl_planned_transform {
 
 static pthread_mutex_t planner = PTHREAD_MUTEX_INITIALIZER;
 
-void gl_fft_lock_planner(void)
-{
-    pthread_mutex_lock(&planner);
-}
-
-void gl_fft_unlock_planner(void)
-{
-    pthread_mutex_unlock(&planner);
-}
-
 gl_transform gl_fft_plan(size_t size, gl_fft_direction direction)
 {
     return gl_fft_plan_interleaved(size, 1, direction);
@@ -35,10 +25,10 @@ static fftwf_plan plan_with_fftw(size_t size, size_t count, gl_fft_direction dir
                   *out = GL_NEW(float complex, size *count);
     fftwf_plan plan = NULL;
     if (in && out) {
-        gl_fft_lock_planner();
+        pthread_mutex_lock(&planner);
         plan = fftwf_plan_many_dft(1, &length, stride, in, NULL, stride, 1, out, NULL, stride, 1,
                                    direction, FFTW_ESTIMATE);
-        gl_fft_unlock_planner();
+        pthread_mutex_unlock(&planner);
     }
     gl_free(in);
     gl_free(out);
@@ -64,9 +54,9 @@ gl_transform gl_fft_plan_interleaved(size_t size, size_t count, gl_fft_direction
 void gl_fft_destroy(gl_transform plan)
 {
     if (plan && plan->fftw) {
-        gl_fft_lock_planner();
+        pthread_mutex_lock(&planner);
         fftwf_destroy_plan(plan->fftw);
-        gl_fft_unlock_planner();
+        pthread_mutex_unlock(&planner);
     }
     gl_free(plan);
 }

@@ -22,7 +22,3 @@ void gl_fft_destroy(gl_transform plan); /* accepts NULL */
 
 /* Real-time safe. out and in are distinct and aligned to 16 bytes; in is preserved. */
 void gl_fft(gl_transform plan, float complex *out, const float complex *in);
-
-/* Hold this around any other call of FFTW's planner, liquid-dsp's use of it included. */
-void gl_fft_lock_planner(void);
-void gl_fft_unlock_planner(void);

@@ -29,7 +29,7 @@ gl_mode gl_mode_default(void)
         .code_rate = GL_RATE_1_2,
         .map = GL_MAP_USABLE,
         .prefix = GL_PREFIX_NORMAL,
-        .shaping = {.taper_samples = 4},
+        .shaping = {.taper_samples = GL_USUAL_TAPER},
     };
 }
 

@@ -26,6 +26,7 @@ enum {
     GL_MAX_GUARD_BINS = 15,
     GL_MIN_FRAME_BINS = 23, /* the narrowest frame that can be found */
     GL_MAX_TAPER_SAMPLES = 32,
+    GL_USUAL_TAPER = 4, /* which receivers assume, for no header states it */
 };
 
 typedef enum { GL_OFDM, GL_SC, GL_WAVELET, GL_FMT, GL_UNDERLAY, GL_WAVEFORMS } gl_waveform;

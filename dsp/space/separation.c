@@ -15,7 +15,6 @@
 enum {
     STREAMS = GL_MAX_ANTENNAS,
     HALF = GL_BINS / 2,
-    USUAL_TAPER = 4,
     SAVE_HOP = 128,
     VECTOR_BINS = 8,
     BUFFER_SAMPLES = GL_MAX_FRAME_SAMPLES + 2 * GL_SEPARATION_MARGIN,
@@ -84,7 +83,7 @@ static void choose_window(gl_separator *q, const gl_mode *mode)
 {
     const gl_echo_span echoes = q->matrix.echoes;
     const int spare =
-        (int)gl_prefix_samples(mode->prefix) - USUAL_TAPER - (echoes.last - echoes.first);
+        (int)gl_prefix_samples(mode->prefix) - GL_USUAL_TAPER - (echoes.last - echoes.first);
     float noise[GL_BINS];
     memcpy(noise, q->matrix.noise[0], sizeof noise);
     const bool leaky = mode->waveform == GL_OFDM && gl_leakage_add(&q->plain_leakage, noise);
@@ -190,7 +189,7 @@ static void await_symbols(gl_separator *q, int prefix, const gl_bins *bins, int 
 {
     ofdm_symbols *symbols = &q->symbols;
     symbols->prefix = prefix;
-    symbols->start = middle + (prefix + USUAL_TAPER - (int)q->demodulator.ramp) / 2;
+    symbols->start = middle + (prefix + GL_USUAL_TAPER - (int)q->demodulator.ramp) / 2;
     symbols->lead = NONE;
     symbols->count = (size_t)q->body / (size_t)(prefix + GL_BINS);
     symbols->first_bin = bins->bin[0] / VECTOR_BINS * VECTOR_BINS;

@@ -2,8 +2,6 @@
 
 #include "base/maths.h"
 
-enum { USUAL_TAPER = 4 };
-
 static const unsigned WINDOW_RAMPS[GL_OFDM_RAMPS] = {0, 8, 16, 24, 40, 56, 80};
 
 /* Of a neighbour's power, what a plain FFT spreads; and the share of all the noise that a ramp's
@@ -22,7 +20,7 @@ void gl_ofdm_windows_init(gl_ofdm_windows *q, const gl_dft_bank *dfts)
  * which is (spread / delay)^2 at most, times the window's energy there. */
 static float overlap_cost(float delay_spread, float ramp, float spare, float last_delay)
 {
-    const float overlap = ramp + USUAL_TAPER / 2.f - spare,
+    const float overlap = ramp + GL_USUAL_TAPER / 2.f - spare,
                 x = (float)GL_PI * fminf(overlap / ramp, 1);
     const float energy = ramp * (3 * x / 8 - sinf(x) / 2 + sinf(2 * x) / 16) / (float)GL_PI;
     const float amplitude = fminf(delay_spread / (last_delay + 1), 0.7f);
@@ -47,11 +45,11 @@ gl_ofdm_window gl_ofdm_choose_window(gl_ofdm_windows *q, const gl_ofdm_layout *l
                                      gl_burst_belief bursts)
 {
     const float span = (float)(echoes.last - echoes.first);
-    const float spare = (float)layout->prefix - USUAL_TAPER / 2.f - span;
+    const float spare = (float)layout->prefix - GL_USUAL_TAPER / 2.f - span;
     const float bearable = body->leaky ? bearable_cost(layout, body) : 0;
     size_t i = body->leaky || bursts == GL_BURSTS_EXPECTED ? GL_COUNT(WINDOW_RAMPS) - 1 : 0;
-    while (i && (float)WINDOW_RAMPS[i] + USUAL_TAPER > spare &&
-           !(WINDOW_RAMPS[i] + USUAL_TAPER < layout->prefix &&
+    while (i && (float)WINDOW_RAMPS[i] + GL_USUAL_TAPER > spare &&
+           !(WINDOW_RAMPS[i] + GL_USUAL_TAPER < layout->prefix &&
              overlap_cost(delay_spread, (float)WINDOW_RAMPS[i], spare, span) < bearable))
         i--;
     const float ramp = (float)WINDOW_RAMPS[i];
