@@ -156,7 +156,7 @@ static void solve_sparse(const far_problem *p, const float *used, float complex 
     float before = INFINITY;
     for (int iteration = 0; iteration < FAR_ITERATIONS; iteration++) {
         kernels->weigh(slope, slope, used, GL_BINS);
-        const float left = crealf(kernels->multiply_conj(image, slope, slope, 1, GL_BINS));
+        const float left = crealf(gl_correlate(kernels, slope, slope, GL_BINS));
         if (!(left > 0.05f * p->least))
             break;
         kernels->scale((float *)direction, (float *)direction, left / before, 2 * GL_BINS);
@@ -165,8 +165,7 @@ static void solve_sparse(const far_problem *p, const float *used, float complex 
         gl_fft(p->dft.forward, channel, direction);
         correlate(p->dft, image, channel, p->weight, NULL);
         kernels->add_scaled(image, direction, p->ridge, GL_BINS);
-        const float length =
-            left / crealf(kernels->multiply_conj(channel, direction, image, 1, GL_BINS));
+        const float length = left / crealf(gl_correlate(kernels, direction, image, GL_BINS));
         kernels->add_scaled(taps, direction, length, GL_BINS);
         kernels->add_scaled(slope, image, length, GL_BINS);
     }

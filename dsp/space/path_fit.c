@@ -46,7 +46,7 @@ static void set_up(problem *p, gl_dft dft, const gl_sounded_comb *comb, const fl
         y[m] = bins[comb->first_bin + 2 * m];
     memset(weighted + GL_COMB_BINS, 0, sizeof y);
     kernels->weigh(weighted, y, comb->weight, GL_COMB_BINS);
-    p->energy = crealf(kernels->multiply_conj(y, y, weighted, 1, GL_COMB_BINS));
+    p->energy = crealf(gl_correlate(kernels, y, weighted, GL_COMB_BINS));
     gl_fft(dft.inverse, p->profile, weighted);
     memset(p->explained, 0, sizeof p->explained);
     const float total_weight = crealf(comb->correlation[0]);

@@ -69,7 +69,7 @@ static float mean_power(const gl_sounder *q, const float complex y[GL_BINS], con
 {
     _Alignas(64) float complex own[GL_BINS];
     gl_spans_gather(&bins->spans, own, y);
-    return crealf(q->kernels->multiply_conj(own, own, own, 1 / (float)bins->count, bins->count));
+    return crealf(gl_correlate(q->kernels, own, own, bins->count)) / (float)bins->count;
 }
 
 /* 1 / the noise on the bins that show the body's channel, and otherwise 0. A filter bank's body is

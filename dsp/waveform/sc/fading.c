@@ -52,9 +52,8 @@ static float complex take_out_phase(gl_sc_receiver *q, size_t block, const gl_sc
 {
     gl_sc_reader *reader = &q->payload;
     const unsigned size = q->layout.payload.size;
-    _Alignas(64) float complex product[GL_MAX_DFT_SIZE];
-    const float complex match = reader->kernels->multiply_conj(
-        product, reader->symbols, decided->mean, 1 / (float)size, size);
+    const float complex match =
+        gl_correlate(reader->kernels, reader->symbols, decided->mean, size) / (float)size;
     const double before = q->moving.phase.value;
     gl_sc_tracker_take_phase(&q->moving, gl_complex(1, cimagf(match)) * gl_phasor(before),
                              (reader->error + decided->variance) / (float)size);

@@ -124,9 +124,8 @@ static float marker_sigmas(const gl_combiner *c, const marker *m, const float co
 {
     const int from = GL_MAX(first, 0);
     const int to = GL_MIN(first + GL_UNDERLAY_GROUPS, GL_COMBINER_MOST_GROUPS);
-    float complex products[GL_UNDERLAY_GROUPS];
-    const float complex match = c->kernels->multiply_conj(
-        products, m->seen + from, change + (from - first), 1, (size_t)(to - from));
+    const float complex match =
+        gl_correlate(c->kernels, m->seen + from, change + (from - first), (size_t)(to - from));
     /* The difference of two sums is no better than their rounding. */
     const float variance = m->variance_below[to] * (1 + 1e-5f) - m->variance_below[from];
     return crealf(match) / sqrtf(variance + 1e-30f);
