@@ -57,17 +57,20 @@ GL_INLINE gl_vf scaled(gl_vf x, float complex gain)
 static void fold(float complex *out, const float complex *x, const float complex *taps,
                  const float complex *gain, size_t n, size_t overlap)
 {
-    if ((n | overlap) % GL_PAIRS) {
+    if (n % GL_PAIRS) {
         plain->fold(out, x, taps, gain, n, overlap);
         return;
     }
     const float complex by = *gain;
+    const size_t whole = overlap - overlap % GL_PAIRS;
     for (size_t i = 0; i < n; i += GL_PAIRS) {
         gl_vf sum = gl_vc_multiply(gl_vf_load(x + i), gl_vf_load(taps + i));
-        if (i < overlap)
+        if (i < whole)
             sum += gl_vc_multiply(gl_vf_load(x + n + i), gl_vf_load(taps + n + i));
         gl_vf_store(out + i, scaled(sum, by));
     }
+    if (whole < overlap)
+        plain->multiply_add(out + whole, x + n + whole, taps + n + whole, by, overlap - whole);
 }
 
 static void correlate(float complex *sum, const float complex *a, const float complex *b, size_t n)
