@@ -149,11 +149,24 @@ static void send_under_a_jammer(void)
     }
 }
 
+/* An echo whose phase turns, so that no head's channel lasts. */
+static void send_in_fading(void)
+{
+    enum { ECHO_DELAY = 5 };
+    const size_t from = air.n_samples;
+    for (unsigned n = 0; n < 4; n++)
+        send_any_waveform();
+    for (unsigned antenna = 0; antenna < air.n_antennas; antenna++)
+        for (size_t i = air.n_samples; i-- > from + ECHO_DELAY;)
+            air.samples[antenna][i] +=
+                0.5f * gl_phasor(3e-5 * (double)i) * air.samples[antenna][i - ECHO_DELAY];
+}
+
 static void fill_air(uint64_t seed, unsigned n_antennas, size_t n_samples)
 {
     static void (*const events[])(void) = {
-        send_any_waveform,           send_cut_short, send_twice,
-        send_series_with_lost_heads, send_underlay,  send_under_a_jammer,
+        send_any_waveform, send_cut_short,      send_twice,     send_series_with_lost_heads,
+        send_underlay,     send_under_a_jammer, send_in_fading,
     };
     air.dice = gl_random_seeded(seed);
     air.n_antennas = n_antennas;
