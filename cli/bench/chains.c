@@ -16,8 +16,7 @@
 
 enum { SENSITIVITY_FRAMES = 40, UNDERLAY_FRAME_BYTES = 32, PIPELINE_SAMPLES = 1 << 21 };
 
-/* Fades and bursts need a longer stream to be typical. It ends with silence, for the paths' delay.
- */
+/* Fades and bursts need a longer stream to be typical. Silence at its end lets echoes die. */
 enum { LONG_STREAM_SAMPLES = 4 * GL_BENCH_STREAM_SAMPLES, TRAIL_SAMPLES = 64 };
 
 /* A scenario's air at 10 MS/s, and the full frames of about 3 ms that a link settles on there. */
@@ -251,8 +250,8 @@ static double receive_and_settle(gl_workload *workload)
 static void hash_frame(void *context, const gl_frame *frame)
 {
     crypto_generichash_state *heard = &((chain *)context)->heard;
-    const uint64_t facts[] = {frame->start, frame->end, frame->parts_held, !frame->payload};
-    crypto_generichash_update(heard, (const uint8_t *)facts, sizeof facts);
+    const uint64_t fields[] = {frame->start, frame->end, frame->parts_held, !frame->payload};
+    crypto_generichash_update(heard, (const uint8_t *)fields, sizeof fields);
     crypto_generichash_update(heard, (const uint8_t *)&frame->quality.snr_db, sizeof(float));
     if (frame->payload)
         crypto_generichash_update(heard, frame->payload, frame->format.payload_bytes);

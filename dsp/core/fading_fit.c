@@ -22,8 +22,7 @@ static const float BAND_SHARE = 0.8f;   /* of a delay's freedom that lies in the
 static const float LEAST_NOISE = 3e-6f; /* of the signal, for the sake of rounding */
 static const float LEAST_LEFT = 0.3f;   /* of the noise, that a fit is taken to leave */
 static const float LEAST_VARIANCE = 1e-3f;
-/* Iterations end with this little to gain, in coefficients' noises: outright, and for each pilot.
- */
+/* Iterations end with this little to gain, in coefficients' noises: outright, and by pilot. */
 static const float ENOUGH = 0.15f, ENOUGH_A_PILOT = 3e-4f;
 /* One fit is too few if its top order holds this share of a pilot's noise and this many of its own;
  * or if it needs nearly all orders, and leaves so many times the noise and this share of the

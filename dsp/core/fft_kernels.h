@@ -1,5 +1,5 @@
 /* Transforms of the few short sizes that frames are made of. FFTW's estimated plans take twice
- * as long for these. */
+ * as long for these. Kernels that keep I and Q apart inline planar_fft.h instead. */
 #pragma once
 
 #include <complex.h>

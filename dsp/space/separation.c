@@ -220,8 +220,7 @@ const gl_separated_stream *gl_separate(gl_separator *q, const gl_mode *mode, siz
     return q->streams;
 }
 
-/* The echoes decide where the window lies. The weights make it seem to lie where it is asked for.
- */
+/* The echoes decide where the window lies. The weights make it seem to lie at `lead`. */
 static void turn_weights(gl_separator *q, int lead)
 {
     ofdm_symbols *symbols = &q->symbols;

@@ -7,7 +7,8 @@
 #include "dsp/waveform/ofdm/noise_map.h"
 #include "dsp/waveform/ofdm/window.h"
 
-/* Arrays of GL_BINS are indexed by place in the row, and padded with zeros to `width`. */
+/* Arrays of GL_BINS are indexed by place in the row. Kernels run on to `width`, where zeros in
+ * `inverse` and `snr` keep what lies beyond the row out of the sums. */
 typedef struct {
     _Alignas(64) float complex inverse[GL_BINS]; /* of the channel, as the FFT window sees it */
     float complex whitened[GL_BINS];             /* the channel, over the noise's amplitude */

@@ -7,8 +7,7 @@
 #include "dsp/waveform/ofdm/faded.h"
 #include "dsp/waveform/ofdm/still.h"
 
-static const float burst_body =
-    2.5f; /* errors over what is usual, in a body that may have bursts */
+static const float burst_body = 2.5f; /* errors over the usual, in a body that may have bursts */
 /* Shares of the pilots' noise that are the channel's change: at which a fit may beat the head's
  * channel, at which it should, and must. Then that share's deviations from none; and the noise,
  * over the head's, that shows a change too fast for that measure. */

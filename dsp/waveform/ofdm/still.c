@@ -7,8 +7,7 @@
 
 enum { RAMP_REFRESH = 32 }; /* symbols between exact phase ramps, which are stepped in between */
 
-static const float burst_symbol =
-    1.5f;                            /* errors over what is usual, in a symbol that a burst hit */
+static const float burst_symbol = 1.5f; /* errors over the usual, in a symbol that a burst hit */
 static const float head_count = 200; /* the pilots that the head's noise estimate is as good as */
 static const float bin_deviations = 3.5f; /* a bin this far above the rest has noise of its own */
 
